@@ -1,0 +1,62 @@
+"""Results as compact tables: plain text in a terminal, HTML in a notebook."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from html import escape
+
+_CELL = 'style="text-align:left;padding:0.15em 0.8em 0.15em 0.4em"'
+
+
+@dataclass(frozen=True)
+class Table:
+    title: str
+    rows: Sequence[Sequence[str]]
+    header: Sequence[str] = ()
+    notes: Sequence[str] = ()
+
+    def text(self) -> str:
+        rows = [[_printable(cell) for cell in row] for row in (self.header, *self.rows) if row]
+        widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+        lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+        body = [f"  {line}" for line in (*lines, *map(_printable, self.notes))]
+        return "\n".join([_printable(self.title), *body])
+
+    def html(self) -> str:
+        head = _html_row(self.header, len(self.header)) if self.header else ""
+        body = "".join(_html_row(row, 1) for row in self.rows)
+        notes = "".join(f"<div><small>{escape(note)}</small></div>" for note in self.notes)
+        return (
+            f"<div><strong>{escape(self.title)}</strong>"
+            '<table style="margin:0.3em 0;table-layout:auto">'
+            f"<thead>{head}</thead><tbody>{body}</tbody></table>{notes}</div>"
+        )
+
+
+class Tabular:
+    """Shows as its `_table`."""
+
+    def _table(self) -> Table:
+        raise NotImplementedError
+
+    def __repr__(self) -> str:
+        return self._table().text()
+
+    def _repr_html_(self) -> str:
+        return self._table().html()
+
+
+def yes_no(flag: bool) -> str:
+    return "yes" if flag else "no"
+
+
+def _html_row(cells: Sequence[str], headings: int) -> str:
+    tags = ["th"] * headings + ["td"] * (len(cells) - headings)
+    parts = (
+        f"<{tag} {_CELL}>{escape(cell)}</{tag}>" for tag, cell in zip(tags, cells, strict=True)
+    )
+    return f"<tr>{''.join(parts)}</tr>"
+
+
+def _printable(text: str) -> str:
+    """Spell out control characters, which a terminal would obey."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)

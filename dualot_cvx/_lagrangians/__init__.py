@@ -1,0 +1,1 @@
+"""Costs of motion: L and its Legendre transform H, as numbers and as cones."""

@@ -1,0 +1,107 @@
+"""One side, L or H, of a Lagrangian as the user wrote it in CVXPY."""
+
+import math
+from collections.abc import Callable
+
+import cvxpy as cp
+import numpy as np
+
+from .._checks import Array
+from .balance import balanced
+from .cone_form import ConeForm
+
+Function = Callable[[cp.Expression], cp.Expression]
+
+
+def star(dimension: int) -> Array:
+    """Unit steps both ways along each axis, as columns."""
+    return np.hstack([np.eye(dimension), -np.eye(dimension)])
+
+
+class Formula:
+    """A checked convex scalar expression of a vector."""
+
+    def __init__(self, name: str, expression: object, x: cp.Variable) -> None:
+        example = "such as lambda v: cp.sum_squares(v) / 2"
+        if not isinstance(expression, cp.Expression):
+            raise TypeError(
+                f"{name} returned a {type(expression).__name__}, not a CVXPY expression. "
+                f"Build it from CVXPY atoms, {example}."
+            )
+        if expression.size != 1:
+            raise ValueError(
+                f"{name} is not scalar: it returned shape {expression.shape} for a vector of "
+                f"length {x.size}. Wrap it in cp.sum(...)."
+            )
+        if not expression.is_real() or not expression.is_convex():
+            raise ValueError(
+                f"{name} is not convex by CVXPY's rules: the curvature of {expression} is "
+                f"{expression.curvature.lower()}. Rewrite it with convex atoms, {example}."
+            )
+        if [variable.id for variable in expression.variables()] != [x.id]:
+            raise ValueError(f"{name} must depend on its argument, and on no other variable.")
+        if expression.parameters():
+            raise ValueError(
+                f"{name} holds a cp.Parameter, but a Problem cannot change once it is made. "
+                "Use the parameter's .value, and make a new Convex for each value."
+            )
+        self.name, self._expression, self._x = name, expression, x
+        self._form = ConeForm.of(name, expression, x)
+        self._balanced: dict[int, ConeForm] = {}
+
+    @classmethod
+    def of(cls, name: str, function: Function, dimension: int) -> "Formula | None":
+        x = cp.Variable(dimension, name="v" if name == "L" else "w")
+        try:
+            expression = function(x)
+        except Exception as error:
+            raise ValueError(
+                f"{name} failed on a CVXPY vector of length {dimension}, the dimension of the "
+                f"grid: {error}\nWrite it for that dimension, with CVXPY atoms and not NumPy's."
+            ) from error
+        return None if expression is NotImplemented else cls(name, expression, x)
+
+    def values(self, points: Array) -> Array:
+        """The expression at a few columns, one by one: NaN outside its domain."""
+        values = []
+        domain = self._expression.domain
+        with np.errstate(all="ignore"):
+            for point in points.T:
+                self._x.value = point
+                outside = any(np.max(limit.violation()) > 1e-12 for limit in domain)
+                values.append(math.nan if outside else np.asarray(self._expression.value).item())
+        return np.array(values, dtype=float)
+
+    def growth(self) -> str:
+        """Far from 0 the function is "infinite" somewhere, else "linear", else "superlinear"."""
+        directions = np.hstack([star(self._x.size), np.outer(np.ones(self._x.size), [1, -1])])
+        near, far = self.values(1e8 * directions) / 1e8, self.values(1e14 * directions) / 1e14
+        if np.isnan(far).any():
+            return "infinite"
+        linear = np.isfinite(far) & (far <= near + 1e-3 * np.abs(near))
+        return "linear" if linear.any() else "superlinear"
+
+    def scale_of_slope(self, slope: float) -> float:
+        """Roughly the size of argument at which the gradient has size `slope`."""
+        directions = star(self._x.size)
+        low, high = -80, 80
+        while high - low > 1:
+            middle = (low + high) // 2
+            scale = 2.0**middle
+            with np.errstate(invalid="ignore"):
+                rise = self.values(1.25 * scale * directions) - self.values(scale * directions)
+                gentle = rise.mean() < 0.25 * scale * slope
+            low, high = (middle, high) if gentle else (low, middle)
+        return 2.0**low
+
+    def cone_form(self, scale: float) -> ConeForm:
+        """The cone form, balanced for arguments of about this size."""
+        level = round(2 * math.log2(scale))
+        if level not in self._balanced:
+            points = np.pad(2 ** (level / 2) * star(self._x.size), ((0, 0), (0, 1)))
+            variation = np.ptp(self.values(points))
+            usable = np.isfinite(variation) and variation > 0
+            self._balanced[level] = (
+                balanced(self._form, points, variation) if usable else self._form
+            )
+        return self._balanced[level]

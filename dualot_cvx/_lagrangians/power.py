@@ -1,0 +1,123 @@
+"""The power laws: the cost of the p-Wasserstein distance, and its separable cousin."""
+
+import math
+from dataclasses import dataclass
+
+import cvxpy as cp
+import numpy as np
+
+from .. import _checks
+from .._checks import Array
+from . import ranges
+from .base import Lagrangian
+from .cone_form import Atom
+from .power_cones import power_perspective
+
+
+@dataclass(frozen=True)
+class _PowerLaw(Lagrangian):
+    """|v|^p / p summed over groups of components, each held to the speed `_limit`."""
+
+    p: float
+    _limit = math.inf
+
+    def __post_init__(self) -> None:
+        if _checks.real("p", self.p) <= 1:
+            raise ValueError(
+                f"p must be greater than 1, not {self.p}: otherwise |v|^p / p is not strictly "
+                "convex. For a cost close to the distance itself, try p = 1.1."
+            )
+        object.__setattr__(self, "p", float(self.p))
+
+    @property
+    def q(self) -> float:
+        """The conjugate exponent, with 1/p + 1/q = 1."""
+        return self.p / (self.p - 1)
+
+    def value(self, v: Array) -> Array:
+        return (self._sizes(v) ** self.p).sum(axis=0) / self.p
+
+    def gradient(self, v: Array) -> Array:
+        sizes = self._sizes(v)
+        return v / np.where(sizes > 0, sizes, 1.0) * sizes ** (self.p - 1)
+
+    def hamiltonian(self, w: Array) -> Array:
+        sizes = self._sizes(w)
+        within = np.minimum(sizes, self._limit ** (self.p - 1))
+        return (within ** (self.q - 1) * (sizes - within / self.p)).sum(axis=0)
+
+    def hamiltonian_gradient(self, w: Array) -> Array:
+        sizes = self._sizes(w)
+        within = np.minimum(sizes, self._limit ** (self.p - 1))
+        return w / np.where(sizes > 0, sizes, 1.0) * within ** (self.q - 1)
+
+    def distance(self, cost: float) -> float:
+        return float((self.p * max(cost, 0.0)) ** (1 / self.p))
+
+    def speed_bounds(self, slope: float, dimension: int) -> Array:
+        if self._limit < math.inf:
+            return np.full(dimension, self._limit)
+        return super().speed_bounds(slope, dimension)
+
+    def _sizes(self, v: Array) -> Array:
+        """The length of each group of components, along the first axis."""
+        raise NotImplementedError
+
+    def _groups(self, v: cp.Expression) -> list[cp.Expression]:
+        raise NotImplementedError
+
+    def _limited(self, displacements: Array) -> Lagrangian:
+        limited = type(self)(self.p)
+        object.__setattr__(limited, "_limit", float(self._sizes(displacements).max()))
+        return limited
+
+    def _restrict(self, v: Array) -> Array:
+        if self._limit == math.inf:
+            return v
+        return v * (self._limit / np.maximum(self._sizes(v), self._limit))
+
+    def _perspective_atom(self, rho: cp.Expression, m: cp.Expression, speed: float) -> Atom:
+        total, constraints = 0, []
+        for group in self._groups(m / speed):
+            value, cones = power_perspective(group, rho, self.p)
+            total += speed**self.p / self.p * value
+            constraints += cones
+            if self._limit < math.inf:
+                constraints.append(cp.SOC(self._limit / speed * rho, group, axis=0))
+        return Atom(total, constraints)
+
+    def _hamiltonian_atom(self, w: cp.Expression, speed: float) -> Atom:
+        total, constraints = 0, []
+        for group in self._groups(w / speed ** (self.p - 1)):
+            if self._limit < math.inf:
+                # Past the limit H grows linearly: an inf-convolution with limit·|w|.
+                within, beyond = cp.Variable(group.shape), cp.Variable(group.shape[1])
+                constraints.append(cp.SOC(beyond, group - within, axis=0))
+                total += speed ** (self.p - 1) * self._limit * beyond
+                group = within
+            value, cones = power_perspective(group, np.ones(w.shape[1]), self.q)
+            total += speed**self.p / self.q * value
+            constraints += cones
+        return Atom(total, constraints)
+
+
+@dataclass(frozen=True)
+class Power(_PowerLaw):
+    """L(v) = |v|^p / p and H(w) = |w|^q / q, for p > 1 and the Euclidean norm."""
+
+    def _sizes(self, v: Array) -> Array:
+        return ranges.norm(np.asarray(v, dtype=float))[None]
+
+    def _groups(self, v: cp.Expression) -> list[cp.Expression]:
+        return [v]
+
+
+@dataclass(frozen=True)
+class SeparablePower(_PowerLaw):
+    """L(v) = Σ |v_k|^p / p and H(w) = Σ |w_k|^q / q, for p > 1."""
+
+    def _sizes(self, v: Array) -> Array:
+        return np.abs(np.asarray(v, dtype=float))
+
+    def _groups(self, v: cp.Expression) -> list[cp.Expression]:
+        return [v[k : k + 1] for k in range(v.shape[0])]
