@@ -1,0 +1,1 @@
+"""The dual and the primal as CVXPY programs."""

@@ -1,0 +1,106 @@
+"""What a program is made of, and the units that keep its numbers near 1."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from .._checks import Array
+from .._lagrangians import ranges
+from .._problem import Problem, negligible_cost
+
+_SLOWEST = 1e-4  # of the domain, in unit time
+
+
+@dataclass(frozen=True)
+class Units:
+    """Typical sizes. The programs hold densities, which are masses × nodes, for the same reason."""
+
+    speed: float
+    slope: float
+    cost: float
+    potential: float
+
+    @classmethod
+    def at(cls, problem: Problem, speed: float) -> "Units":
+        side = max(problem.grid.length)
+        speed = max(speed, _SLOWEST * side)
+        while True:
+            slope = problem.lagrangian._slope_unit(problem.grid.ndim, speed)
+            if speed * slope >= negligible_cost(problem) or speed > side:
+                return cls(speed, slope, speed * slope, side * slope)
+            speed *= 1.5
+
+    def primal_objective(self, cells: int) -> float:
+        """Between the mean over cells, where Clarabel stops early, and the sum, where it stalls."""
+        return float(self.cost / cells**0.4)
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A solver's raw answer, with frames flattened."""
+
+    potential: Array  # shape (steps + 1, n)
+    mass: Array  # shape (steps + 1, n)
+    flux: Array  # shape (c, steps, n)
+    momentum: Array  # shape (d, steps, n)
+    clamp_flux: Array  # shape (d·n,)
+
+
+@dataclass(frozen=True)
+class Model:
+    """One program in one set of units. Expressions are in the units and shapes of `Solution`."""
+
+    maximise: bool
+    units: Units
+    objective_unit: float  # the solver sees cost / objective_unit
+    cost: cp.Expression
+    constraints: list[cp.Constraint]
+    expressions: dict[str, cp.Expression]
+    unknowns: Any  # what a model in other units needs in order to share these variables
+    estimate: Callable[[], Estimate]  # reads the values and multipliers after a solve
+    seal: Callable[[], list[cp.Constraint]] = list  # keeps mass from slipping past added terms
+    rounding: Callable[[], float] = float  # the true cost after a solve, less `cost.value`
+
+
+def first_speed(problem: Problem) -> float:
+    """A typical speed, guessed from the data before any solve."""
+    differences, mu, nu = problem._discrete.differences, problem.mu.ravel(), problem.nu.ravel()
+    travel = np.abs(differences.flux_for(nu - mu)).sum()
+    # Every scheme blurs by about a cell, and it takes speed to undo that.
+    blur = max(problem.grid.spacing) * np.abs(differences.forward @ (mu + nu)).sum() / 4
+    side = max(problem.grid.length)
+    farthest = np.linalg.norm(ranges.reach(problem.grid.length, problem.grid.periodic))
+    return float(min(1.5 * travel + min(blur, 0.2 * side), farthest))
+
+
+def path_expressions(
+    problem: Problem, density: cp.Expression, momentum: cp.Expression
+) -> dict[str, cp.Expression]:
+    """The public `mass` and `momentum`, from densities end to end and momentum of shape (d, …)."""
+    grid, steps = problem.grid, problem.steps
+    mass = cp.hstack([problem.mu.ravel(), density / grid.size])
+    by_step = cp.hstack([cp.reshape(momentum[k], (steps, -1), order="C") for k in range(grid.ndim)])
+    return {
+        "mass": cp.reshape(mass, (steps + 1, *grid.shape), order="C"),
+        "momentum": cp.reshape(by_step / grid.size, (steps, grid.ndim, *grid.shape), order="C"),
+    }
+
+
+def action_rounding(
+    problem: Problem,
+    running_cost: Callable[[Array], Array],
+    density: cp.Expression,
+    flux: cp.Expression,
+    action: cp.Expression,
+) -> float:
+    """The true action less the one in cones, whose exponent may be rounded."""
+    if not problem.lagrangian.exact:
+        return 0.0
+    occupied = density.value > 1e-4  # elsewhere flux / density is noise
+    mass = density.value[occupied]
+    with np.errstate(over="ignore"):
+        exact = mass * running_cost(flux.value[:, occupied] / mass)
+    return float((exact - action.value[occupied]).sum() / problem._discrete.cells)

@@ -1,0 +1,1 @@
+"""Discretizations of the Hamilton–Jacobi equation and of the continuity equation."""

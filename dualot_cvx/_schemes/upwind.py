@@ -1,0 +1,165 @@
+"""A convex upwind scheme, which blurs far less than a viscosity."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from .. import _checks
+from .._checks import Array
+from .._grid import Grid
+from .._lagrangians.base import Lagrangian
+from .._lagrangians.cone_form import Atom
+from .._lagrangians.survey import survey
+from . import defaults
+from .base import Scheme
+from .hamilton_jacobi import HamiltonJacobi
+
+
+@dataclass(frozen=True)
+class Upwind(Scheme):
+    """S(Φ) = Φ − Δt·H(g), with g_k = √(max(a_k, 0)² + min(b_k, 0)²).
+
+    Here a and b are the backward and forward difference quotients. L must keep its value when
+    any one coordinate changes sign.
+
+    Args:
+        clamp: The bound R on each slope of Φ[0]. By default the least that the theorem allows.
+    """
+
+    clamp: float | None = None
+    name = "upwind"
+
+    def __post_init__(self) -> None:
+        if self.clamp is not None:
+            _checks.positive("clamp", self.clamp, allow_inf=True)
+
+    def _discretize(
+        self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None
+    ) -> "DiscreteUpwind":
+        facts = survey(lagrangian, grid.length, grid.periodic)
+        if not facts.symmetric:
+            raise ValueError(
+                "scheme 'upwind' sees only the size of each slope, so it needs a lagrangian that "
+                f"is symmetric in each coordinate, and {lagrangian!r} changes when one changes "
+                "sign. Use scheme='viscosity' or 'staggered'."
+            )
+        steepest = slope or defaults.steepest_slope(grid, lagrangian)
+        clamp = float(defaults.choose_clamp(self.clamp, steepest))
+
+        def fewest_steps(speeds: Array) -> int:
+            # At a peak, mass leaves both ways along an axis: hence √2 here and in the slope.
+            return defaults.whole_steps(math.sqrt(2) * (speeds / grid.spacing).sum() * tolerance)
+
+        tolerance = 1.0 if lagrangian.exact else 1 - 1e-4  # the rounding of sampled speeds
+        lagrangian, speeds = defaults.choose_speeds(
+            grid,
+            lagrangian,
+            facts,
+            math.sqrt(2) * (clamp if clamp < math.inf else steepest),
+            may_limit=slope is None,
+            already_fit=lambda speeds: steps is not None and steps >= fewest_steps(speeds),
+        )
+        fewest = fewest_steps(speeds)
+        used = steps or defaults.default_steps(grid, fewest)
+        if used < fewest:
+            defaults.warn_not_monotone(f"steps={used}", f"steps ≥ {fewest}")
+        monotone = used >= fewest and clamp < math.inf
+        return DiscreteUpwind(
+            Upwind(clamp), grid, lagrangian, used, steepest, clamp, speeds, monotone
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class DiscreteUpwind(HamiltonJacobi):
+    """The 2d slopes are (a, −b), and the controls are speeds up and down each axis."""
+
+    @cached_property
+    def slopes(self) -> sp.csr_array:
+        return sp.vstack([self.differences.backward, -self.differences.forward], format="csr")
+
+    @cached_property
+    def diffusion(self) -> sp.csr_array:
+        return sp.csr_array((self.grid.size, self.grid.size))
+
+    def hamiltonian(self, slopes: Array) -> Array:
+        return self.lagrangian.hamiltonian(_sizes(np.maximum(slopes, 0)))
+
+    def controls(self, slopes: Array) -> Array:
+        rising = np.maximum(slopes, 0)
+        sizes = _sizes(rising)
+        return _resized(rising, sizes, self.lagrangian.hamiltonian_gradient(sizes))
+
+    def running_cost(self, controls: Array) -> Array:
+        return self.lagrangian.value(_sizes(controls))
+
+    def restrict(self, controls: Array) -> Array:
+        controls = np.maximum(controls, 0)
+        sizes = _sizes(controls)
+        return _resized(controls, sizes, self.lagrangian._restrict(sizes))
+
+    def admissible(self, controls: Array) -> Array:
+        controls = self.restrict(controls)
+        leaving = (self.dt / np.tile(self.grid.spacing, 2)) @ controls
+        return controls / np.maximum(leaving, 1.0)
+
+    def net(self, flux: Array) -> Array:
+        return flux[: self.grid.ndim] - flux[self.grid.ndim :]
+
+    def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
+        # Across each face runs the upward flux of the cell ahead and the downward flux of the
+        # cell behind. Cancelling the opposing one comes first, since that lowers the cost.
+        d, ahead = self.grid.ndim, self._ahead
+        change = self.differences.flux_for(excess).reshape(d, -1) / self.dt
+        up, down = np.take_along_axis(flux[:d], ahead, axis=1), flux[d:]
+        more_up = np.clip(change - down, 0, self.speeds[:, None] * mass[ahead])
+        more_down = np.clip(-change - up, 0, self.speeds[:, None] * mass)
+        up = np.maximum(up + np.minimum(change, 0), 0) + more_up
+        down = np.maximum(down - np.maximum(change, 0), 0) + more_down
+        faces = ahead != np.arange(self.grid.size)
+        result = np.vstack([np.zeros_like(up), down])
+        result[np.nonzero(faces)[0], ahead[faces]] = up[faces]
+        return result
+
+    def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
+        unit = self.lagrangian._slope_unit(self.grid.ndim, speed)
+        rising = cp.Variable(slopes.shape)
+        sizes, cones = _size_atom(rising)
+        value, constraints = self.lagrangian.hamiltonian_atom(unit * sizes, speed=speed)
+        return Atom(value, [rising >= slopes / unit, cones, *constraints])
+
+    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+        sizes, cones = _size_atom(flux / speed)
+        value, constraints = self.lagrangian.perspective_atom(mass, speed * sizes, speed=speed)
+        return Atom(value, [flux / speed >= 0, cones, *constraints])
+
+    def seal(
+        self, start: Array, mass: cp.Expression, flux: cp.Expression, clamp_flux: cp.Expression
+    ) -> list[cp.Constraint]:
+        # Fluxes are non-negative and leave only occupied cells, so nothing else can leak.
+        return [] if clamp_flux.is_constant() else [clamp_flux / max(self.grid.spacing) == 0]
+
+    @cached_property
+    def _ahead(self) -> Array:
+        return self.differences.neighbours(1)
+
+
+def _sizes(pairs: Array) -> Array:
+    """The length of the pair of components on each axis."""
+    up, down = pairs[: len(pairs) // 2], pairs[len(pairs) // 2 :]
+    return np.sqrt(up * up + down * down)
+
+
+def _resized(pairs: Array, sizes: Array, new_sizes: Array) -> Array:
+    ratio = new_sizes / np.where(sizes > 0, sizes, 1.0)
+    return pairs * np.concatenate([ratio, ratio])
+
+
+def _size_atom(pairs: cp.Expression) -> tuple[cp.Expression, cp.Constraint]:
+    """Bounds on `_sizes`. They are tight, since a symmetric convex function grows with them."""
+    sizes = cp.Variable((pairs.shape[0] // 2, pairs.shape[1]))
+    cones = cp.SOC(cp.reshape(sizes, -1, order="C"), cp.reshape(pairs, (2, -1), order="C"), axis=0)
+    return sizes, cones

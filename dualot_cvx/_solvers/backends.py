@@ -1,0 +1,188 @@
+"""Drive a conic solver on a standard form, under a monitor.
+
+Clarabel and SCS are called directly, since through CVXPY they show no progress, mishandle Ctrl-C
+and drop their last iterate when they stop early. Each backend yields ever better points.
+"""
+
+import contextlib
+import itertools
+import signal
+import threading
+import warnings
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import clarabel
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+import scs
+
+from .._checks import Array
+from .._cones import StandardForm, clarabel_cones, membership, scs_cones
+from .._errors import SolverError
+from .monitor import Monitor
+
+_CLARABEL_ITERATIONS = 200
+_PATIENCE = 8  # iterations without progress, once only the last digits are left
+_SCS_ITERATIONS = 200_000
+_SCS_BATCH = 250
+_SCS_INTERRUPTED = -5
+
+
+@dataclass(frozen=True)
+class Point:
+    """Variables, multipliers and slacks; or a ray, if the status says there is no solution."""
+
+    x: Array
+    y: Array
+    s: Array
+    status: str
+
+
+@dataclass(frozen=True)
+class Request:
+    form: StandardForm
+    monitor: Monitor
+    options: Mapping[str, Any]
+    careful: bool  # trade speed for accuracy
+    thin: bool  # one space dimension, so that the factors have little fill
+    dual: bool  # the dual program needs a far weaker regularisation than the primal bears
+
+
+def run_clarabel(request: Request) -> Iterator[Point]:
+    form, monitor = request.form, request.monitor
+    accuracy = min(1e-10, 1e-3 * monitor.tol)  # the last digits take few iterations
+    chosen = {
+        "verbose": False,
+        "max_iter": min(monitor.iterations_left(10**6), monitor.max_iter or _CLARABEL_ITERATIONS),
+        "direct_solve_method": "qdldl" if request.thin else "auto",
+        "iterative_refinement_enable": request.careful,
+        "static_regularization_constant": 1e-12 if request.dual else 1e-8,
+        "tol_feas": accuracy,
+        "tol_gap_abs": accuracy,
+        "tol_gap_rel": accuracy,
+        **request.options,
+    }
+    settings = clarabel.DefaultSettings()
+    quadratic = sp.csc_array((len(form.c), len(form.c)))
+    try:
+        for name, value in chosen.items():
+            setattr(settings, name, value)
+        cones = clarabel_cones(form.cones)
+        solver = clarabel.DefaultSolver(quadratic, form.c, form.A, form.b, cones, settings)
+    except Exception as error:  # Clarabel raises the bare class for a bad value
+        raise ValueError(f"solver_options were refused by Clarabel: {error}") from error
+    before = monitor.iterations
+    errors: list[float] = []
+
+    def should_stop(info: Any) -> bool:
+        monitor.iterations = before + info.iterations
+        errors.append(max(info.gap_rel, info.res_primal, info.res_dual))
+        monitor.show(errors[-1], accuracy)
+        earlier = min(errors[:-_PATIENCE], default=np.inf)
+        stalled = earlier < 1e-7 and earlier / 2 < errors[-1] < 2 * min(errors)
+        return interrupted.is_set() or monitor.seconds_left <= 0 or stalled
+
+    solver.set_termination_callback(should_stop)
+    with _deferred_interrupt() as interrupted:
+        result = solver.solve()
+    monitor.iterations = before + result.iterations
+    yield Point(np.array(result.x), np.array(result.z), np.array(result.s), str(result.status))
+
+
+def run_scs(request: Request) -> Iterator[Point]:
+    form, monitor = request.form, request.monitor
+    options = dict(request.options)
+    allowed = min(monitor.iterations_left(_SCS_ITERATIONS), options.pop("max_iters", np.inf))
+    if "eps" in options:  # CVXPY's shorthand
+        options["eps_abs"] = options["eps_rel"] = options.pop("eps")
+    settings = {"verbose": False, "eps_abs": 1e-12, "eps_rel": 1e-12, **options}
+    if monitor.seconds_left < np.inf:
+        settings["time_limit_secs"] = max(monitor.seconds_left / 4, 1e-3)
+    data = {"A": sp.csc_matrix(form.A), "b": form.b, "c": form.c}
+    solver, batch, start = None, 0, {}
+    while allowed > 0:
+        if solver is None or allowed < batch:
+            batch = int(min(_SCS_BATCH, allowed))
+            try:
+                solver = scs.SCS(data, scs_cones(form.cones), max_iters=batch, **settings)
+            except (TypeError, ValueError) as error:
+                raise ValueError(f"solver_options were refused by SCS: {error}") from error
+        result = solver.solve(warm_start=bool(start), **start)
+        info = result["info"]
+        if info["status_val"] == _SCS_INTERRUPTED:
+            raise KeyboardInterrupt
+        monitor.iterations += info["iter"]
+        allowed -= max(info["iter"], 1)
+        yield Point(result["x"], result["y"], result["s"], info["status"])
+        if info["status_val"] in (1, -1, -2) or monitor.seconds_left <= 0:
+            return
+        start = {name: result[name] for name in "xys"}
+        if not all(np.isfinite(vector).all() for vector in start.values()):
+            start = {}
+
+
+def run_through_cvxpy(name: str, request: Request) -> Iterator[Point]:
+    """Any other solver gets the standard form as a CVXPY problem."""
+    form, monitor = request.form, request.monitor
+    x, s = cp.Variable(len(form.c)), cp.Variable(len(form.b))
+    constraints, row = [form.A @ x + s == form.b], 0
+    for cone, run in itertools.groupby(form.cones):
+        end = row + cone.size * len(list(run))
+        constraints.append(membership(cone, cp.reshape(s[row:end], (cone.size, -1), order="F")))
+        row = end
+    problem = cp.Problem(cp.Minimize(form.c @ x), constraints)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", UserWarning)  # accuracy is judged by recomputing
+            problem.solve(solver=name.upper(), **{**_limits(name, monitor), **request.options})
+    except cp.SolverError as error:
+        raise SolverError(f"{name} failed: {error} Try solver='clarabel'.") from error
+    monitor.iterations += problem.solver_stats.num_iters or 0
+    values = [
+        np.full(size, np.nan) if value is None else value
+        for value, size in (
+            (x.value, x.size),
+            (constraints[0].dual_value, s.size),
+            (s.value, s.size),
+        )
+    ]
+    yield Point(values[0], values[1], values[2], problem.status)
+
+
+def _limits(name: str, monitor: Monitor) -> dict[str, Any]:
+    """`max_iter` and `time_limit` under the solver's own names."""
+    iterations = {"ecos": "max_iters", "cvxopt": "max_iters", "qoco": "max_iters"}
+    seconds = {"gurobi": "TimeLimit", "copt": "TimeLimit"}
+    limits = {}
+    for argument, value, names in (
+        ("max_iter", monitor.max_iter and monitor.iterations_left(0), iterations),
+        ("time_limit", monitor.seconds_left < np.inf and max(monitor.seconds_left, 1e-3), seconds),
+    ):
+        if value and name not in names:
+            raise ValueError(
+                f"{argument} cannot be passed on to {name}. Set that solver's own limit in "
+                "solver_options, or use solver='clarabel'."
+            )
+        if value:
+            limits[names[name]] = value
+    return limits
+
+
+@contextlib.contextmanager
+def _deferred_interrupt() -> Iterator[threading.Event]:
+    """Note Ctrl-C while Clarabel runs, which would swallow it, and raise it afterwards."""
+    interrupted = threading.Event()
+    in_main_thread = threading.current_thread() is threading.main_thread()
+    if not in_main_thread or not callable(signal.getsignal(signal.SIGINT)):
+        yield interrupted
+        return
+    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
+    try:
+        yield interrupted
+    finally:
+        signal.signal(signal.SIGINT, previous)
+    if interrupted.is_set():
+        raise KeyboardInterrupt

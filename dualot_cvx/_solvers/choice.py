@@ -1,0 +1,40 @@
+"""Which solver takes a problem."""
+
+from .._cones import conic_solvers
+from .._problem import Problem
+from .._programs.program import Program
+from .._size import check_cells
+from .base import Solver
+from .conic import Conic
+
+_STRUCTURED: tuple[Solver, ...] = ()  # fastest first
+_CLARABEL = Conic("clarabel")
+_QUICK_FOR_CLARABEL = {1: 4200, 2: 1800, 3: 700}  # cells; about a second
+
+
+def solver_names() -> list[str]:
+    return ["auto", *(solver.name for solver in _STRUCTURED), *conic_solvers()]
+
+
+def choose(name: str, problem: Problem, program: Program | None, max_cells: int | None) -> Solver:
+    """The solver called `name`, once it is known to apply and the problem to fit."""
+    if not isinstance(name, str) or name.lower() not in solver_names():
+        error = ValueError if isinstance(name, str) else TypeError
+        raise error(
+            f"solver {name!r} is unknown, not installed or not conic. "
+            f"Choose from {', '.join(map(repr, solver_names()))}."
+        )
+    name, modelled = name.lower(), program is not None and program._modelled
+    fastest = next((s for s in _STRUCTURED if not s.refusal(problem, modelled)), _CLARABEL)
+    if name == "auto":
+        quick = problem._discrete.cells <= _QUICK_FOR_CLARABEL[problem.grid.ndim]
+        # Whoever passes a program expects its variables to be filled in.
+        solver = _CLARABEL if quick or program is not None else fastest
+    else:
+        solver = next((s for s in _STRUCTURED if s.name == name), Conic(name))
+    if reason := solver.refusal(problem, modelled):
+        raise ValueError(f"solver {name!r} does not apply: {reason}. Use solver={fastest.name!r}.")
+    roomier = fastest.max_cells(problem) > solver.max_cells(problem)
+    alternative = f"solver={fastest.name!r}" if roomier else None
+    check_cells(problem._discrete, solver.name, solver.max_cells(problem), max_cells, alternative)
+    return solver

@@ -1,0 +1,187 @@
+"""Solve a CVXPY program with a conic solver, judge the answer, and rescale if it is poor."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from .. import _certificate
+from .._certificate import LowerBound, UpperBound, per_mass
+from .._cones import StandardForm, standard_form
+from .._errors import InfeasibleError, SolverError
+from .._lagrangians import ranges
+from .._problem import Problem, negligible_cost
+from .._programs.model import Estimate
+from .._programs.program import Program, primal
+from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .backends import Point, Request, run_clarabel, run_scs, run_through_cvxpy
+from .base import Outcome
+from .monitor import Monitor
+
+_MAX_CELLS = {1: 300_000, 2: 120_000, 3: 25_000}  # several minutes each
+_RETRIES = (1.3, 2.0, 0.9)  # multiples of the speed seen in the best answer so far
+_UNUSABLE = 1e-2
+
+
+@dataclass(frozen=True)
+class Conic:
+    name: str
+
+    def refusal(self, problem: Problem, modelled: bool) -> str | None:
+        return None
+
+    def max_cells(self, problem: Problem) -> int:
+        return _MAX_CELLS[problem.grid.ndim]
+
+    def run(
+        self,
+        problem: Problem,
+        program: Program | None,
+        monitor: Monitor,
+        options: Mapping[str, Any],
+    ) -> Outcome:
+        program = program or primal(problem, max_cells=problem._discrete.cells)
+        return self.run_program(program, monitor, options)[0]
+
+    def run_program(
+        self, program: Program, monitor: Monitor, options: Mapping[str, Any]
+    ) -> tuple[Outcome, Estimate]:
+        """The best outcome of all attempts, and the raw answer that came closest by itself."""
+        problem, retries = program.problem, iter(() if self.name == "scs" else _RETRIES)
+        best: Outcome | None = None
+        closest, least_error, careful = None, np.inf, program._modelled
+        while True:
+            form = standard_form(program.cvxpy, for_scs=self.name == "scs")
+            thin, maximise = problem.grid.ndim == 1, program._model.maximise
+            request = Request(form, monitor, options, careful, thin, maximise)
+            for point in self._backend()(request):
+                _raise_if_unsolvable(program, form, point)
+                if not all(np.isfinite(vector).all() for vector in (point.x, point.y, point.s)):
+                    continue
+                form.store(point.x, point.y)
+                estimate = program._model.estimate()
+                outcome = _judged(program, estimate, form, point)
+                if closest is None or outcome.error(problem) < least_error:
+                    closest, least_error = estimate, outcome.error(problem)
+                best = outcome if best is None else best.improved(outcome, problem)
+                monitor.show(best.error(problem))
+                if best.error(problem) <= monitor.tol:
+                    return best, closest
+            factor = next(retries, None)
+            if factor is None or monitor.exhausted():
+                break
+            speed = _speed_seen(problem, best) or program._model.units.speed
+            program = program._at_speed(factor * speed, share_variables=program._modelled)
+            careful = True
+        if (
+            best is None
+            or closest is None
+            or (best.residual > _UNUSABLE and not monitor.exhausted())
+        ):
+            raise SolverError(
+                f"{self.name} returned nothing usable, with the status {point.status!r}. "
+                + (_doubt(program) or "Try another solver, or a coarser grid.")
+            )
+        return best, closest
+
+    def _backend(self) -> Callable[[Request], Iterator[Point]]:
+        direct = {"clarabel": run_clarabel, "scs": run_scs}
+        return direct.get(self.name) or partial(run_through_cvxpy, self.name)
+
+
+def _judged(program: Program, estimate: Estimate, form: StandardForm, point: Point) -> Outcome:
+    scheme = _certificate.certifiable(program.problem)
+    if scheme is None or program._modelled:
+        return _recomputed(program, estimate, form, point)
+    return _certified(program.problem, scheme, estimate)
+
+
+def _certified(problem: Problem, scheme: HamiltonJacobi, estimate: Estimate) -> Outcome:
+    """Each side takes the best of several starts. Standing still settles μ = ν exactly."""
+    starts = [estimate.potential[0], np.zeros(problem.grid.size)]
+    lowers = [_certificate.lower_bound(problem, scheme, start) for start in starts]
+    lower = max(lowers, key=lambda bound: bound.value)
+    guesses = [estimate.clamp_flux, np.zeros_like(estimate.clamp_flux)]
+    sources: list[Callable[[int], Any]] = [
+        lambda i: per_mass(estimate.flux[:, i], np.maximum(estimate.mass[i + 1], 1e-30)),
+        lambda i: scheme.controls(scheme.slopes_of(lower.potential[i])),
+    ]
+    uppers = [_certificate.upper_bound(problem, scheme, source, guesses) for source in sources]
+    return Outcome(lower, min(uppers, key=lambda bound: bound.value))
+
+
+def _recomputed(program: Program, estimate: Estimate, form: StandardForm, point: Point) -> Outcome:
+    """Objectives and residuals from the cone program itself, where marching proves nothing."""
+    problem, model = program.problem, program._model
+    x, y, s = point.x, point.y, point.s
+    own = float(program.cost.value)
+    gap = model.objective_unit * (form.c @ x + form.b @ y)
+    lower, upper = (own, own + gap) if model.maximise else (own - gap, own)
+    shift = model.rounding()
+
+    primal_residual, dual_residual = form.A @ x + s - form.b, form.A.T @ y + form.c
+    effect_on_cost = model.objective_unit * (abs(y @ primal_residual) + abs(x @ dual_residual))
+    residual = max(
+        np.abs(primal_residual).max() / max(1.0, np.abs(form.b).max(), np.abs(s).max()),
+        np.abs(dual_residual).max() / max(np.abs(form.c).max(), np.abs(y).max()),
+        (effect_on_cost + abs(shift)) / max(abs(own), negligible_cost(problem)),
+    )
+    mass = np.maximum(estimate.mass, 0)
+    if not (model.maximise and program._modelled):  # there, added terms change the flow's law
+        residual = max(residual, np.abs(mass.sum(axis=1) - 1).max())
+        mass /= np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
+        mass[0], mass[-1] = problem.mu.ravel(), problem.nu.ravel()
+    momentum = np.ascontiguousarray(estimate.momentum.swapaxes(0, 1))
+    return Outcome(
+        LowerBound(lower + shift, estimate.potential),
+        UpperBound(upper + shift, mass, momentum, estimate.clamp_flux),
+        certified=False,
+        residual=float(np.nan_to_num(residual, nan=np.inf)),
+        added_cost=own - float(model.cost.value),
+    )
+
+
+def _speed_seen(problem: Problem, outcome: Outcome | None) -> float | None:
+    """The speed at which the answer's cost is typical."""
+    if outcome is None or outcome.residual > _UNUSABLE:
+        return None
+    d, side = problem.grid.ndim, max(problem.grid.length)
+    cost = outcome.upper.value - outcome.added_cost
+    if outcome.certified and outcome.lower.value > 0:
+        cost = np.sqrt(cost * outcome.lower.value)
+    travelled = ranges.norm(outcome.upper.momentum.swapaxes(0, 1)).sum() / problem.steps
+    return max(problem.lagrangian.distance(cost) or 0.0, float(travelled), 1e-9 * side * d)
+
+
+def _raise_if_unsolvable(program: Program, form: StandardForm, point: Point) -> None:
+    """Believe a claim of infeasibility only if the model allows it and the ray proves it."""
+    doubt, status = _doubt(program), point.status.lower()
+    if doubt is None or not ("infeasible" in status or "unbounded" in status):
+        return
+    unbounded = "unbounded" in status or "dualinfeasible" in status
+    gain = -(form.c @ point.x if unbounded else form.b @ point.y)
+    defect = np.abs(form.A @ point.x + point.s if unbounded else form.A.T @ point.y).max()
+    if np.isnan(gain) or defect <= 1e-4 * gain:  # through CVXPY there is no ray to check
+        finding = "its cost is unbounded" if unbounded else "it is infeasible"
+        raise InfeasibleError(
+            f"The model has no solution: {finding} (status {point.status!r}). {doubt}"
+        )
+
+
+def _doubt(program: Program) -> str | None:
+    """Why the program might have no solution. A finite clamp alone guarantees one."""
+    scheme = program.problem._discrete
+    if program._modelled:
+        return (
+            "The added terms may admit no solution. Check that mu and nu obey the constraints and "
+            "that a way between them is open, then loosen them, add steps, or use "
+            "scheme='upwind', which can follow sharp shapes and narrow gaps."
+        )
+    if isinstance(scheme, HamiltonJacobi) and scheme.clamp < np.inf:
+        return None
+    return (
+        "With no clamp flux, this scheme may have no path from mu to nu. Add steps, or use "
+        "scheme='viscosity' or 'upwind' with the default clamp."
+    )
