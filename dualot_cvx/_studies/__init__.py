@@ -1,0 +1,1 @@
+"""Closed-form cases, and the checks and studies that are built on `solve`."""

@@ -1,0 +1,126 @@
+"""Check strong duality from two separate solves."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .. import _certificate, _checks
+from .._display import Table, Tabular, yes_no
+from .._problem import Problem, negligible_cost, relative_gap
+from .._programs.model import Estimate
+from .._programs.program import dual, primal
+from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._solvers.choice import choose
+from .._solvers.conic import Conic
+from .._solvers.monitor import Monitor
+
+_MEANINGS = {
+    "hamilton_jacobi": "A_t Φ + H(A_x Φ) ≤ 0",
+    "clamp": "|A_R Φ| ≤ R",
+    "continuity": "A_tᵀ ρ + A_xᵀ m + A_Rᵀ η = F",
+    "complementary_slackness": "ρ and η sit where the constraints are tight",
+    "velocity": "v = ∇H(∇Φ)",
+}
+
+
+@dataclass(frozen=True, repr=False, kw_only=True)
+class DualityReport(Tabular):
+    """The two optimal values, and how well the dual's Φ and the primal's flow fit together.
+
+    Attributes:
+        primal_value, dual_value: Each objective, recomputed at its own solver's raw answer.
+        gap: Their relative difference.
+        residuals: Relative errors in the optimality conditions, keyed "hamilton_jacobi",
+            "clamp", "continuity", "complementary_slackness" and "velocity".
+        tol: What the gap and the residuals are held to.
+    """
+
+    primal_value: float
+    dual_value: float
+    gap: float
+    residuals: dict[str, float]
+    tol: float
+
+    @property
+    def holds(self) -> bool:
+        return all(error <= self.tol for error in (self.gap, *self.residuals.values()))
+
+    def _table(self) -> Table:
+        rows = [
+            ("primal value", f"{self.primal_value:.9g}", ""),
+            ("dual value", f"{self.dual_value:.9g}", ""),
+            ("gap", f"{self.gap:.1e}", ""),
+            *((k.replace("_", " "), f"{v:.1e}", _MEANINGS[k]) for k, v in self.residuals.items()),
+            ("holds", yes_no(self.holds), f"everything within {self.tol:g}"),
+        ]
+        return Table("Strong duality", rows)
+
+
+def check_duality(
+    problem: Problem,
+    *,
+    solver: str = "clarabel",
+    tol: float = 1e-4,
+    progress: bool | None = None,
+    max_cells: int | None = None,
+) -> DualityReport:
+    """Solve the dual and the primal separately, and test the answers against each other.
+
+    `solver` is a conic one. The check holds if the gap and every residual are within `tol`.
+    """
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem(mu, nu), not a {type(problem).__name__}.")
+    tol = _checks.positive("tol", tol)
+    conic = choose("clarabel" if solver == "auto" else solver, problem, None, max_cells)
+    if not isinstance(conic, Conic):
+        raise ValueError(
+            f"solver {solver!r} finds both sides at once, so it cannot check one against the "
+            "other. Use solver='clarabel' or 'scs'."
+        )
+    answers = []
+    for build in (dual, primal):
+        program = build(problem, max_cells=problem._discrete.cells)
+        with Monitor(f"{conic.name}, {build.__name__}", tol / 10, progress=progress) as monitor:
+            answers.append(conic.run_program(program, monitor, {})[1])
+    return compare(problem, *answers, tol=tol)
+
+
+def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -> DualityReport:
+    """Only Φ is read from `dual`, and only the flow from `primal`."""
+    scheme = problem._discrete
+    assert isinstance(scheme, HamiltonJacobi)
+    A_t, A_x, A_R = scheme.operators()
+    phi, eta = dual.potential.ravel(), primal.clamp_flux
+    rho = scheme.dt * np.maximum(primal.mass[1:], 0).ravel()
+    flux = scheme.dt * primal.flux.reshape(scheme.components, -1)
+    # In all but empty cells the quotient is noise; `continuity` pays for what is cut off here.
+    controls = _certificate.per_mass(flux, np.where(rho > 1e-9 * rho.mean(), rho, 0))
+    controls = scheme.admissible(controls) if scheme.monotone else scheme.restrict(controls)
+
+    slopes, first_slopes = (A_x @ phi).reshape(flux.shape), A_R @ phi
+    H, L = scheme.hamiltonian(slopes), scheme.running_cost(controls)
+    clamp_cost = scheme.clamp * np.abs(eta).sum() if scheme.clamp < np.inf else 0.0
+    primal_value = float(rho @ L + clamp_cost)
+    dual_value = _certificate.dual_objective(problem, dual.potential)
+    scale = max(abs(primal_value), abs(dual_value), negligible_cost(problem))
+
+    slack = A_t @ phi + H
+    imbalance = A_t.T @ rho + A_x.T @ (rho * controls).ravel() + A_R.T @ eta
+    imbalance[: problem.grid.size] += problem.mu.ravel()
+    imbalance[-problem.grid.size :] -= problem.nu.ravel()
+    residuals = {
+        "hamilton_jacobi": max(slack.max(), 0) / max(scale, np.abs(H).max()),
+        "clamp": max(np.abs(first_slopes).max() / scheme.clamp - 1, 0),
+        "continuity": np.abs(imbalance).sum(),
+        "complementary_slackness": (rho @ np.abs(slack) + abs(clamp_cost - eta @ first_slopes))
+        / scale,
+        # The Fenchel–Young gap vanishes exactly when v = ∇H(∇Φ), and stays tame near p = 1.
+        "velocity": abs(rho @ (L + H - (controls * slopes).sum(axis=0))) / scale,
+    }
+    return DualityReport(
+        primal_value=primal_value,
+        dual_value=dual_value,
+        gap=relative_gap(problem, dual_value, primal_value),
+        residuals={name: float(value) for name, value in residuals.items()},
+        tol=tol,
+    )
