@@ -27,6 +27,8 @@ class Lagrangian:
     Numeric methods take arrays of shape (d, ...), with the components along the first axis.
     """
 
+    _radial = False  # whether L depends on |v| alone, in every dimension
+
     def expression(self, v: cp.Expression) -> cp.Expression:
         """L at one CVXPY vector of length d."""
         return NotImplemented

@@ -59,12 +59,11 @@ class ConeForm:
     def conjugate(self) -> "ConeForm":
         """The Legendre transform, by conic duality: its auxiliary variables are the multipliers."""
         d, (count, width) = self.dimension, self.rows.shape
-        stationarity = np.column_stack(
-            [np.eye(width - 1, d), self.rows[:, :-1].T, -self.objective[:-1]]
-        )
+        rows = self._unit * self.rows  # so that the multipliers are of order 1
+        stationarity = np.column_stack([np.eye(width - 1, d), rows[:, :-1].T, -self.objective[:-1]])
         onto_cones = block_diag(*(_dual_cone_map(cone) for cone in self.cones))
         in_cones = np.pad(onto_cones, ((0, 0), (d, 1)))
-        objective = np.concatenate([np.zeros(d), self.rows[:, -1], -self.objective[-1:]])
+        objective = np.concatenate([np.zeros(d), rows[:, -1], -self.objective[-1:]])
         cones = [cone for cone in self.cones if cone.kind != "zero"]
         return _eliminated(d, objective, stationarity, in_cones.reshape(-1, d + count + 1), cones)
 
@@ -100,9 +99,13 @@ class ConeForm:
         values, gradients, minimisers = (np.hstack(part) for part in zip(*batches, strict=True))
         return values, gradients, minimisers
 
+    @property
+    def _unit(self) -> float:
+        return float(np.abs(self.objective[self.dimension : -1]).max(initial=0.0)) or 1.0
+
     def _evaluate_batch(self, points: Array) -> tuple[Array, Array, Array]:
         d, count = points.shape
-        unit = np.abs(self.objective[d:-1]).max(initial=0.0) or 1.0
+        unit = self._unit
         # The spare zero column keeps the program non-empty when there is no auxiliary variable.
         cost = np.tile(np.append(self.objective[d:-1] / unit, 0.0), count)
         block = np.pad(-self.rows[:, d:-1], ((0, 0), (0, 1)))
@@ -149,6 +152,7 @@ def _eliminated(
         update = np.outer(table[:, pivot] / table[row, pivot], table[row])
         table = np.where(np.abs(table - update) > 1e-13 * np.abs(update), table - update, 0.0)
         table = np.delete(table, pivot, axis=1)
-    rows = np.vstack([table[unsolved], table[len(equations) + 1 :]])
+    equations_left = table[unsolved] / np.abs(table[unsolved]).max(axis=1, keepdims=True)
+    rows = np.vstack([equations_left, table[len(equations) + 1 :]])
     cones = [Cone("zero", len(unsolved)), *cones] if unsolved else cones
     return ConeForm(d, table[len(equations)], rows, cones)

@@ -12,6 +12,8 @@ from .cone_form import ConeForm
 
 Function = Callable[[cp.Expression], cp.Expression]
 
+_LEVELS_PER_OCTAVE = 8  # a tenth power doubles in less than a seventh of an octave
+
 
 def star(dimension: int) -> Array:
     """Unit steps both ways along each axis, as columns."""
@@ -48,6 +50,7 @@ class Formula:
         self.name, self._expression, self._x = name, expression, x
         self._form = ConeForm.of(name, expression, x)
         self._balanced: dict[int, ConeForm] = {}
+        self._scales: dict[float, float] = {}
 
     @classmethod
     def of(cls, name: str, function: Function, dimension: int) -> "Formula | None":
@@ -83,22 +86,29 @@ class Formula:
 
     def scale_of_slope(self, slope: float) -> float:
         """Roughly the size of argument at which the gradient has size `slope`."""
+        if slope not in self._scales:
+            self._scales[slope] = self._search_scale(slope)
+        return self._scales[slope]
+
+    def _search_scale(self, slope: float) -> float:
         directions = star(self._x.size)
-        low, high = -80, 80
-        while high - low > 1:
-            middle = (low + high) // 2
+        low, high = -128.0, 128.0
+        while high - low > 1 / _LEVELS_PER_OCTAVE:
+            middle = (low + high) / 2
             scale = 2.0**middle
             with np.errstate(invalid="ignore"):
-                rise = self.values(1.25 * scale * directions) - self.values(scale * directions)
-                gentle = rise.mean() < 0.25 * scale * slope
+                rise = self.values(1.05 * scale * directions) - self.values(scale * directions)
+                gentle = rise.mean() < 0.05 * scale * slope
             low, high = (middle, high) if gentle else (low, middle)
         return 2.0**low
 
     def cone_form(self, scale: float) -> ConeForm:
         """The cone form, balanced for arguments of about this size."""
-        level = round(2 * math.log2(scale))
+        level = round(_LEVELS_PER_OCTAVE * math.log2(scale))
         if level not in self._balanced:
-            points = np.pad(2 ** (level / 2) * star(self._x.size), ((0, 0), (0, 1)))
+            points = np.pad(
+                2 ** (level / _LEVELS_PER_OCTAVE) * star(self._x.size), ((0, 0), (0, 1))
+            )
             variation = np.ptp(self.values(points))
             usable = np.isfinite(variation) and variation > 0
             self._balanced[level] = (

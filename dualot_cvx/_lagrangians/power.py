@@ -105,6 +105,8 @@ class _PowerLaw(Lagrangian):
 class Power(_PowerLaw):
     """L(v) = |v|^p / p and H(w) = |w|^q / q, for p > 1 and the Euclidean norm."""
 
+    _radial = True
+
     def _sizes(self, v: Array) -> Array:
         return ranges.norm(np.asarray(v, dtype=float))[None]
 

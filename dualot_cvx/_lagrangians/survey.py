@@ -40,12 +40,17 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
     bounded = bool(growth & {("L", "infinite"), ("H", "linear")})
     linear = bool(growth & {("L", "linear"), ("H", "infinite")})
     with np.errstate(over="ignore"):
-        finite = np.isfinite(lagrangian.value(1.01 * ranges.faces(reach))).all()
-    if not finite:
+        values = lagrangian.value(np.pad(1.01 * ranges.faces(reach), ((0, 0), (0, 1))))
+    if not np.isfinite(values).all():
         raise ValueError(
             f"lagrangian is infinite at speeds that this grid needs, up to {reach.max():g} along "
             "an axis, and the theorem needs a finite L. Shorten the grid, or bound the momentum "
             f"of primal(problem) with subject_to. Note that {_DOMAIN_HINT}"
+        )
+    if bounded and np.ptp(values) < 1e-9 * reach.max() ** 2:
+        raise ValueError(
+            "lagrangian is constant up to some speed and infinite past it, but the theorem needs "
+            "it finite and strictly convex. Add a small quadratic term to L, or to H."
         )
     if len(formulas) == 2:
         _check_conjugate(formulas["L"], formulas["H"], reach)

@@ -7,13 +7,20 @@ import numpy as np
 
 from .._problem import Problem
 from .._schemes.hamilton_jacobi import HamiltonJacobi
-from .model import Estimate, Model, Units
+from .model import OCCUPIED, Estimate, Model, Units
 
 
 def dual_model(
-    problem: Problem, scheme: HamiltonJacobi, units: Units, phi: cp.Expression | None = None
+    problem: Problem,
+    scheme: HamiltonJacobi,
+    units: Units,
+    phi: cp.Expression | None = None,
+    sealed: bool = False,
 ) -> Model:
-    """max <Φ[steps], ν> − <Φ[0], μ>  subject to  A_t Φ + H(A_x Φ) ≤ 0  and  |A_R Φ| ≤ R."""
+    """max <Φ[steps], ν> − <Φ[0], μ>  subject to  A_t Φ + H(A_x Φ) ≤ 0  and  |A_R Φ| ≤ R.
+
+    The dual has no flow to seal, and ignores `sealed`.
+    """
     mu, nu, n, steps = problem.mu.ravel(), problem.nu.ravel(), problem.grid.size, problem.steps
     A_t, A_x, A_R = scheme.operators()
     if phi is None:
@@ -40,6 +47,16 @@ def dual_model(
             clamp_flux = (clamp[0].dual_value - clamp[1].dual_value) * unit / scheme.clamp
         return Estimate(phi.value.reshape(-1, n), mass, flux, scheme.net(flux), clamp_flux)
 
+    def rounding() -> float:
+        density = hamilton_jacobi.dual_value
+        occupied = density > OCCUPIED
+        if not occupied.any():
+            return math.inf
+        exact = scheme.hamiltonian(slopes.value.reshape(scheme.components, -1)[:, occupied])
+        return float(density[occupied] @ (H.value[occupied] - exact) / scheme.cells)
+
     potential = cp.reshape(phi, (steps + 1, *problem.grid.shape), order="C")
     constraints = [link, hamilton_jacobi, *clamp, gauge, *cones]
-    return Model(True, units, unit, cost, constraints, {"potential": potential}, phi, estimate)
+    return Model(
+        True, units, unit, cost, constraints, {"potential": potential}, phi, estimate, rounding
+    )

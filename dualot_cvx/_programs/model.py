@@ -1,5 +1,6 @@
 """What a program is made of, and the units that keep its numbers near 1."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,7 +12,9 @@ from .._checks import Array
 from .._lagrangians import ranges
 from .._problem import Problem, negligible_cost
 
+OCCUPIED = 1e-4  # the density below which a solver's velocities and slopes are noise
 _SLOWEST = 1e-4  # of the domain, in unit time
+_FASTEST_MODELLED = 20.0
 
 
 @dataclass(frozen=True)
@@ -61,8 +64,7 @@ class Model:
     expressions: dict[str, cp.Expression]
     unknowns: Any  # what a model in other units needs in order to share these variables
     estimate: Callable[[], Estimate]  # reads the values and multipliers after a solve
-    seal: Callable[[], list[cp.Constraint]] = list  # keeps mass from slipping past added terms
-    rounding: Callable[[], float] = float  # the true cost after a solve, less `cost.value`
+    rounding: Callable[[], float]  # the cost recomputed from numeric L or H, less `cost.value`
 
 
 def first_speed(problem: Problem) -> float:
@@ -89,6 +91,11 @@ def path_expressions(
     }
 
 
+def fastest(problem: Problem) -> float:
+    """A far-off limit on speed, without which a blocked model looks merely very expensive."""
+    return _FASTEST_MODELLED * max(problem.grid.length)
+
+
 def action_rounding(
     problem: Problem,
     running_cost: Callable[[Array], Array],
@@ -96,11 +103,11 @@ def action_rounding(
     flux: cp.Expression,
     action: cp.Expression,
 ) -> float:
-    """The true action less the one in cones, whose exponent may be rounded."""
-    if not problem.lagrangian.exact:
-        return 0.0
-    occupied = density.value > 1e-4  # elsewhere flux / density is noise
+    """The true action less the one in cones, whose exponent may be rounded or bound be slack."""
+    occupied = density.value > OCCUPIED
     mass = density.value[occupied]
+    if not occupied.any():
+        return math.inf
     with np.errstate(over="ignore"):
         exact = mass * running_cost(flux.value[:, occupied] / mass)
     return float((exact - action.value[occupied]).sum() / problem._discrete.cells)

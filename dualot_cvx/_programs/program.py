@@ -44,8 +44,9 @@ class Program:
     def cvxpy(self) -> cp.Problem:
         model = self._model
         sense = cp.Maximize if model.maximise else cp.Minimize
-        added = [*self._constraints, *model.seal()] if self._modelled else []
-        return cp.Problem(sense(self.cost / model.objective_unit), [*model.constraints, *added])
+        return cp.Problem(
+            sense(self.cost / model.objective_unit), [*model.constraints, *self._constraints]
+        )
 
     @property
     def potential(self) -> cp.Expression:
@@ -69,7 +70,7 @@ class Program:
                     f"a {type(constraint).__name__}."
                 )
             self._check_addition("constraints", constraint, constraint.is_dcp())
-        return replace(self._for_modelling(), _constraints=(*self._constraints, *flat))
+        return self._with(tuple(flat), ())
 
     def plus(self, cost: cp.Expression) -> "Program":
         """A new program with this scalar added to the cost: convex, or concave for the dual."""
@@ -79,7 +80,7 @@ class Program:
         if cost.size != 1:
             raise ValueError(f"cost has shape {cost.shape}, not a scalar's. Wrap it in cp.sum.")
         self._check_addition("cost", cost, (-cost if self._model.maximise else cost).is_convex())
-        return replace(self._for_modelling(), _costs=(*self._costs, cp.sum(cost)))
+        return self._with((), (cp.sum(cost),))
 
     def __repr__(self) -> str:
         added = f", {len(self._constraints)} added constraints, {len(self._costs)} added costs"
@@ -97,13 +98,20 @@ class Program:
     def _at_speed(self, speed: float, *, share_variables: bool) -> "Program":
         """The same program, with its cones scaled for another typical speed."""
         unknowns = self._model.unknowns if share_variables else None
-        return replace(self, _model=self._build(Units.at(self.problem, speed), unknowns))
+        return replace(
+            self, _model=self._build(Units.at(self.problem, speed), unknowns, self._modelled)
+        )
 
-    def _for_modelling(self) -> "Program":
-        slowest = _SLOWEST_MODELLED * max(self.problem.grid.length)
-        if self._model.units.speed >= slowest:
-            return self
-        return self._at_speed(slowest, share_variables=True)
+    def _with(
+        self, constraints: tuple[cp.Constraint, ...], costs: tuple[cp.Expression, ...]
+    ) -> "Program":
+        new = replace(
+            self, _constraints=self._constraints + constraints, _costs=self._costs + costs
+        )
+        if new._modelled == self._modelled:
+            return new
+        speed = max(self._model.units.speed, _SLOWEST_MODELLED * max(self.problem.grid.length))
+        return new._at_speed(speed, share_variables=True)
 
     def _expression(self, name: str) -> cp.Expression:
         if name not in self._model.expressions:
@@ -121,7 +129,13 @@ class Program:
                 "Rewrite it with atoms of the right curvature."
             )
         own = {v.id for e in self._model.expressions.values() for v in e.variables()}
+        inner = {v.id for v in self._model.cost.variables()} - own
         for variable in item.variables():
+            if variable.id in inner:
+                raise ValueError(
+                    f"{name} uses the primal's cost, whose cones are rebuilt when terms are added. "
+                    "Use mass and momentum, with lagrangian.perspective_atom for an action."
+                )
             if variable.attributes["integer"] or variable.attributes["boolean"]:
                 raise ValueError(f"{name} has an integer variable, which is not convex. Relax it.")
             if variable.name().startswith("dualot_") and variable.id not in own:

@@ -7,13 +7,17 @@ import scipy.sparse as sp
 from .._checks import Array
 from .._problem import Problem
 from .._schemes.staggered import DiscreteStaggered
-from .model import Estimate, Model, Units, action_rounding, path_expressions
+from .model import Estimate, Model, Units, action_rounding, fastest, path_expressions
 
 Unknowns = tuple[cp.Expression, cp.Expression]
 
 
 def staggered_model(
-    problem: Problem, scheme: DiscreteStaggered, units: Units, unknowns: Unknowns | None = None
+    problem: Problem,
+    scheme: DiscreteStaggered,
+    units: Units,
+    unknowns: Unknowns | None = None,
+    sealed: bool = False,
 ) -> Model:
     """min Σ Δt·ρ̄ L(m̄/ρ̄)  subject to  ρ[i+1] − ρ[i] + Δt·div m[i] = 0, ρ[0] = μ, ρ[steps] = ν.
 
@@ -30,6 +34,9 @@ def staggered_model(
     mean_rho = (earlier + rho) / 2
     mean_m = cp.reshape(scheme.each_step(average, every_step) @ m, (-1, steps * n), order="C")
     action, cones = scheme.lagrangian.perspective_atom(mean_rho, mean_m, speed=units.speed)
+    if sealed:
+        top = fastest(problem)
+        cones += [side * part / top <= mean_rho for part in mean_m for side in (1, -1)]
 
     cost = cp.sum(action) / (steps * n)
     continuity = rho - earlier + sp.kron(every_step, divergence, format="csr") @ m / steps == 0

@@ -13,15 +13,16 @@ from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import Survey
 
 _ROUNDING = 1e-9
+_SAMPLING = 1e-4  # bounds found by conic solves, or copied from a message, are no more precise
 _WORTH_A_SPEED_LIMIT = 1.5  # how much it must slow the fastest velocity
 
 
 def at_least(value: float, bound: float) -> bool:
-    return value >= bound * (1 - _ROUNDING)
+    return value >= bound * (1 - _SAMPLING)
 
 
-def whole_steps(steps: float) -> int:
-    return math.ceil(steps * (1 - _ROUNDING))
+def whole_steps(steps: float, *, exact: bool) -> int:
+    return math.ceil(steps * (1 - (_ROUNDING if exact else _SAMPLING)))
 
 
 def default_steps(grid: Grid, fewest: int = 1) -> int:

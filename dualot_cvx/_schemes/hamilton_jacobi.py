@@ -6,6 +6,7 @@ the c slopes at a node. Its gradient gives c *controls*, and mass times control 
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import cvxpy as cp
 import scipy.sparse as sp
@@ -13,6 +14,14 @@ import scipy.sparse as sp
 from .._checks import Array
 from .._lagrangians.cone_form import Atom
 from .base import Discretization
+
+
+class Seal(NamedTuple):
+    """Terms that the primal gains when users add their own."""
+
+    diffusion: cp.Expression  # added to diffusion·mass at each step
+    cost: cp.Expression  # added to the sum of the action over all cells
+    constraints: list[cp.Constraint]
 
 
 @dataclass(frozen=True, eq=False)
@@ -67,13 +76,8 @@ class HamiltonJacobi(Discretization):
     def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
         raise NotImplementedError
 
-    def seal(
-        self, start: Array, mass: cp.Expression, flux: cp.Expression, clamp_flux: cp.Expression
-    ) -> list[cp.Constraint]:
-        """Constraints under which no mass passes through a cell without being in it.
-
-        `start` is the first frame and `mass` holds the others, end to end.
-        """
+    def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
+        """How to do without the clamp flux, so that no mass skips a cell or beats `fastest`."""
         raise NotImplementedError
 
     @property

@@ -16,7 +16,7 @@ from .._lagrangians.cone_form import Atom
 from .._lagrangians.survey import survey
 from . import defaults
 from .base import Scheme
-from .hamilton_jacobi import HamiltonJacobi
+from .hamilton_jacobi import HamiltonJacobi, Seal
 
 
 @dataclass(frozen=True)
@@ -52,9 +52,9 @@ class Upwind(Scheme):
 
         def fewest_steps(speeds: Array) -> int:
             # At a peak, mass leaves both ways along an axis: hence √2 here and in the slope.
-            return defaults.whole_steps(math.sqrt(2) * (speeds / grid.spacing).sum() * tolerance)
+            crossings = math.sqrt(2) * (speeds / grid.spacing).sum()
+            return defaults.whole_steps(crossings, exact=lagrangian.exact)
 
-        tolerance = 1.0 if lagrangian.exact else 1 - 1e-4  # the rounding of sampled speeds
         lagrangian, speeds = defaults.choose_speeds(
             grid,
             lagrangian,
@@ -127,20 +127,26 @@ class DiscreteUpwind(HamiltonJacobi):
     def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         unit = self.lagrangian._slope_unit(self.grid.ndim, speed)
         rising = cp.Variable(slopes.shape)
-        sizes, cones = _size_atom(rising)
+        sizes, cones = self._size_atom(rising)
         value, constraints = self.lagrangian.hamiltonian_atom(unit * sizes, speed=speed)
-        return Atom(value, [rising >= slopes / unit, cones, *constraints])
+        return Atom(value, [rising >= slopes / unit, *cones, *constraints])
 
     def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
-        sizes, cones = _size_atom(flux / speed)
+        sizes, cones = self._size_atom(flux / speed)
         value, constraints = self.lagrangian.perspective_atom(mass, speed * sizes, speed=speed)
-        return Atom(value, [flux / speed >= 0, cones, *constraints])
+        return Atom(value, [flux / speed >= 0, *cones, *constraints])
 
-    def seal(
-        self, start: Array, mass: cp.Expression, flux: cp.Expression, clamp_flux: cp.Expression
-    ) -> list[cp.Constraint]:
-        # Fluxes are non-negative and leave only occupied cells, so nothing else can leak.
-        return [] if clamp_flux.is_constant() else [clamp_flux / max(self.grid.spacing) == 0]
+    def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
+        # Fluxes are non-negative and leave only occupied cells as it is.
+        return Seal(np.zeros(self.cells), 0.0, [cp.sum(flux, axis=0) / fastest <= mass])
+
+    def _size_atom(self, pairs: cp.Expression) -> Atom:
+        """Bounds on `_sizes`, which are tight since a symmetric convex function grows with them."""
+        if self.lagrangian._radial:  # it sees only the length, which the pairs share
+            return Atom(pairs, [])
+        sizes = cp.Variable((pairs.shape[0] // 2, pairs.shape[1]))
+        columns = cp.reshape(pairs, (2, -1), order="C")
+        return Atom(sizes, [cp.SOC(cp.reshape(sizes, -1, order="C"), columns, axis=0)])
 
     @cached_property
     def _ahead(self) -> Array:
@@ -156,10 +162,3 @@ def _sizes(pairs: Array) -> Array:
 def _resized(pairs: Array, sizes: Array, new_sizes: Array) -> Array:
     ratio = new_sizes / np.where(sizes > 0, sizes, 1.0)
     return pairs * np.concatenate([ratio, ratio])
-
-
-def _size_atom(pairs: cp.Expression) -> tuple[cp.Expression, cp.Constraint]:
-    """Bounds on `_sizes`. They are tight, since a symmetric convex function grows with them."""
-    sizes = cp.Variable((pairs.shape[0] // 2, pairs.shape[1]))
-    cones = cp.SOC(cp.reshape(sizes, -1, order="C"), cp.reshape(pairs, (2, -1), order="C"), axis=0)
-    return sizes, cones

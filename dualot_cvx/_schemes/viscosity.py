@@ -17,9 +17,7 @@ from .._lagrangians.cone_form import Atom
 from .._lagrangians.survey import survey
 from . import defaults
 from .base import Scheme
-from .hamilton_jacobi import HamiltonJacobi
-
-_LANDING_ALLOWANCE = 4.0  # how many times a cell's next mass may hop into it
+from .hamilton_jacobi import HamiltonJacobi, Seal
 
 
 @dataclass(frozen=True)
@@ -68,9 +66,10 @@ class Viscosity(Scheme):
         least = least_epsilon(speeds)
         epsilon = least if self.epsilon is None else float(self.epsilon)
         stiffness = 2 * sum(dx**-2 for dx in grid.spacing)
-        fewest = defaults.whole_steps(max(epsilon, least) * stiffness)
+        valid_epsilon = epsilon if defaults.at_least(epsilon, least) else least
+        fewest = defaults.whole_steps(valid_epsilon * stiffness, exact=lagrangian.exact)
         steps = steps or defaults.default_steps(grid, fewest)
-        monotone = defaults.at_least(epsilon, least) and steps >= fewest
+        monotone = epsilon == valid_epsilon and steps >= fewest
         if not monotone:
             valid = f"epsilon ≥ {least:.6g} with steps ≥ {fewest}"
             if defaults.at_least(steps / stiffness, least):
@@ -132,31 +131,21 @@ class DiscreteViscosity(HamiltonJacobi):
     def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
         return self.lagrangian.perspective_atom(mass, flux, speed=speed)
 
-    def seal(
-        self, start: Array, mass: cp.Expression, flux: cp.Expression, clamp_flux: cp.Expression
-    ) -> list[cp.Constraint]:
-        # The clamp flux cannot simply vanish: a centred flux never changes the checkerboard part
-        # of a frame, so most μ would be out of reach. It may hop one cell, into occupied cells.
-        differences, n, d = self.differences, self.grid.size, self.grid.ndim
-        hop = differences.per_spacing @ clamp_flux
-        here, ahead = differences.shift(0).T, differences.shift(1).T
-        up = cp.Variable(d * n, nonneg=True)
-        down = up - hop
-        constraints = [
-            down >= 0,
-            here @ up + ahead @ down <= start,
-            ahead @ up + here @ down <= _LANDING_ALLOWANCE * mass[:n],
-        ]
-        # Past the top speed a cell passes negative mass to a neighbour. In an empty cell that
-        # would cancel mass from the far side, so the neighbour must hold what it gives up.
-        landing = start + differences.forward.T @ clamp_flux
-        earlier = cp.hstack([landing, mass[:-n]]) if self.steps > 1 else landing
-        every_step = sp.eye_array(self.steps)
-        spacing = np.repeat(self.grid.spacing, self.cells)
-        spread = self.each_step(differences.shift(0), every_step) @ mass
-        for side in (1, -1):
-            drift = side * cp.reshape(flux, -1, order="C")
-            passed = cp.multiply(self.epsilon / spacing, spread) - drift / 2
-            held = self.each_step(differences.shift(side), every_step) @ earlier
-            constraints.append(cp.multiply(self.dt / spacing, passed) + held >= 0)
-        return constraints
+    def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
+        # With a fixed viscosity and no clamp flux, most pairs of frames could not be joined, and
+        # a fast cell would pass negative mass through an empty one. So each cell may change its
+        # viscosity, which moves no mass on average. The price is the most that this could gain
+        # under the clamp, so that it never lowers the cost.
+        n, every_step = self.grid.size, sp.eye_array(self.steps)
+        clamp = self.clamp if self.clamp < math.inf else self.steepest
+        diffusion, cost, constraints = 0, 0, []
+        for k, (dx, speed) in enumerate(zip(self.grid.spacing, self.speeds, strict=True)):
+            change = cp.Variable(self.cells)  # of viscosity × mass, in units of speed·Δx/2
+            forward = self.differences.forward[k * n : (k + 1) * n]
+            second_difference = sp.kron(every_step, -forward.T @ forward, format="csr")
+            diffusion += speed * dx / 2 * second_difference @ change
+            cost += clamp * speed * cp.norm1(change)
+            spread = self.top_speeds[k] / speed * mass + change
+            constraints += [flux[k] / speed <= spread, -flux[k] / speed <= spread]
+            constraints.append(spread <= fastest / speed * mass)
+        return Seal(diffusion, cost, constraints)

@@ -26,7 +26,7 @@ from .monitor import Monitor
 
 _CLARABEL_ITERATIONS = 200
 _PATIENCE = 8  # iterations without progress, once only the last digits are left
-_SCS_ITERATIONS = 200_000
+_SCS_ITERATIONS = 50_000
 _SCS_BATCH = 250
 _SCS_INTERRUPTED = -5
 
@@ -46,20 +46,23 @@ class Request:
     form: StandardForm
     monitor: Monitor
     options: Mapping[str, Any]
-    careful: bool  # trade speed for accuracy
+    modelled: bool
     thin: bool  # one space dimension, so that the factors have little fill
-    dual: bool  # the dual program needs a far weaker regularisation than the primal bears
+    dual: bool  # the dual program is scaled differently, and wants other settings
+    retry: int
 
 
 def run_clarabel(request: Request) -> Iterator[Point]:
     form, monitor = request.form, request.monitor
     accuracy = min(1e-10, 1e-3 * monitor.tol)  # the last digits take few iterations
+    # A 1-D dual is best nearly unregularised. Where that fails, the default fails differently.
+    weak = request.thin and request.dual and request.retry % 2 == 0
     chosen = {
         "verbose": False,
         "max_iter": min(monitor.iterations_left(10**6), monitor.max_iter or _CLARABEL_ITERATIONS),
-        "direct_solve_method": "qdldl" if request.thin else "auto",
-        "iterative_refinement_enable": request.careful,
-        "static_regularization_constant": 1e-12 if request.dual else 1e-8,
+        "direct_solve_method": "qdldl" if request.thin else "faer",
+        "iterative_refinement_enable": request.modelled or request.retry > 0,
+        "static_regularization_constant": 1e-11 if weak else 1e-8,
         "tol_feas": accuracy,
         "tol_gap_abs": accuracy,
         "tol_gap_rel": accuracy,
@@ -98,7 +101,8 @@ def run_scs(request: Request) -> Iterator[Point]:
     allowed = min(monitor.iterations_left(_SCS_ITERATIONS), options.pop("max_iters", np.inf))
     if "eps" in options:  # CVXPY's shorthand
         options["eps_abs"] = options["eps_rel"] = options.pop("eps")
-    settings = {"verbose": False, "eps_abs": 1e-12, "eps_rel": 1e-12, **options}
+    fixed_scale = {"scale": 1.0, "adaptive_scale": False} if request.dual else {}
+    settings = {"verbose": False, "eps_abs": 1e-12, "eps_rel": 1e-12, **fixed_scale, **options}
     if monitor.seconds_left < np.inf:
         settings["time_limit_secs"] = max(monitor.seconds_left / 4, 1e-3)
     data = {"A": sp.csc_matrix(form.A), "b": form.b, "c": form.c}

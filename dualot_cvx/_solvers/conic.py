@@ -1,7 +1,8 @@
 """Solve a CVXPY program with a conic solver, judge the answer, and rescale if it is poor."""
 
+import itertools
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -21,7 +22,7 @@ from .base import Outcome
 from .monitor import Monitor
 
 _MAX_CELLS = {1: 300_000, 2: 120_000, 3: 25_000}  # several minutes each
-_RETRIES = (1.3, 2.0, 0.9)  # multiples of the speed seen in the best answer so far
+_RETRIES = (1.3, 0.8, 2.0)  # multiples of the speed seen in the best answer so far
 _UNUSABLE = 1e-2
 
 
@@ -46,23 +47,33 @@ class Conic:
         return self.run_program(program, monitor, options)[0]
 
     def run_program(
-        self, program: Program, monitor: Monitor, options: Mapping[str, Any]
+        self,
+        program: Program,
+        monitor: Monitor,
+        options: Mapping[str, Any],
+        *,
+        certify: bool = True,
     ) -> tuple[Outcome, Estimate]:
         """The best outcome of all attempts, and the raw answer that came closest by itself."""
         problem, retries = program.problem, iter(() if self.name == "scs" else _RETRIES)
+        scheme = _certificate.certifiable(problem) if certify and not program._modelled else None
         best: Outcome | None = None
-        closest, least_error, careful = None, np.inf, program._modelled
-        while True:
+        closest, least_error = None, np.inf
+        for attempt in itertools.count():
             form = standard_form(program.cvxpy, for_scs=self.name == "scs")
-            thin, maximise = problem.grid.ndim == 1, program._model.maximise
-            request = Request(form, monitor, options, careful, thin, maximise)
+            thin, dual = problem.grid.ndim == 1, program._model.maximise
+            request = Request(form, monitor, options, program._modelled, thin, dual, attempt)
             for point in self._backend()(request):
                 _raise_if_unsolvable(program, form, point)
                 if not all(np.isfinite(vector).all() for vector in (point.x, point.y, point.s)):
                     continue
                 form.store(point.x, point.y)
                 estimate = program._model.estimate()
-                outcome = _judged(program, estimate, form, point)
+                outcome = (
+                    _certified(problem, scheme, estimate)
+                    if scheme
+                    else _recomputed(program, estimate, form, point)
+                )
                 if closest is None or outcome.error(problem) < least_error:
                     closest, least_error = estimate, outcome.error(problem)
                 best = outcome if best is None else best.improved(outcome, problem)
@@ -73,13 +84,16 @@ class Conic:
             if factor is None or monitor.exhausted():
                 break
             speed = _speed_seen(problem, best) or program._model.units.speed
-            program = program._at_speed(factor * speed, share_variables=program._modelled)
-            careful = True
+            speed = min(factor * speed, 30 * program._model.units.speed)
+            program = program._at_speed(speed, share_variables=program._modelled)
         if (
             best is None
             or closest is None
-            or (best.residual > _UNUSABLE and not monitor.exhausted())
+            or (_doubt(program) and best.residual > _UNUSABLE and not monitor.exhausted())
         ):
+            if _doubt(program) and not monitor.exhausted():
+                relaxed = replace(request, form=_linear_part(form), options={}, dual=False)
+                _raise_if_unsolvable(program, relaxed.form, next(run_clarabel(relaxed)))
             raise SolverError(
                 f"{self.name} returned nothing usable, with the status {point.status!r}. "
                 + (_doubt(program) or "Try another solver, or a coarser grid.")
@@ -89,13 +103,6 @@ class Conic:
     def _backend(self) -> Callable[[Request], Iterator[Point]]:
         direct = {"clarabel": run_clarabel, "scs": run_scs}
         return direct.get(self.name) or partial(run_through_cvxpy, self.name)
-
-
-def _judged(program: Program, estimate: Estimate, form: StandardForm, point: Point) -> Outcome:
-    scheme = _certificate.certifiable(program.problem)
-    if scheme is None or program._modelled:
-        return _recomputed(program, estimate, form, point)
-    return _certified(program.problem, scheme, estimate)
 
 
 def _certified(problem: Problem, scheme: HamiltonJacobi, estimate: Estimate) -> Outcome:
@@ -119,15 +126,19 @@ def _recomputed(program: Program, estimate: Estimate, form: StandardForm, point:
     own = float(program.cost.value)
     gap = model.objective_unit * (form.c @ x + form.b @ y)
     lower, upper = (own, own + gap) if model.maximise else (own - gap, own)
-    shift = model.rounding()
 
     primal_residual, dual_residual = form.A @ x + s - form.b, form.A.T @ y + form.c
     effect_on_cost = model.objective_unit * (abs(y @ primal_residual) + abs(x @ dual_residual))
+    scale = max(abs(own), negligible_cost(problem))
     residual = max(
         np.abs(primal_residual).max() / max(1.0, np.abs(form.b).max(), np.abs(s).max()),
         np.abs(dual_residual).max() / max(np.abs(form.c).max(), np.abs(y).max()),
-        (effect_on_cost + abs(shift)) / max(abs(own), negligible_cost(problem)),
+        effect_on_cost / scale,
     )
+    # With no closed forms this takes conic solves, so it waits until the answer is close.
+    shift = model.rounding() if residual < _UNUSABLE else 0.0
+    residual = max(residual, abs(shift) / scale)
+    shift = shift if residual < _UNUSABLE else 0.0
     mass = np.maximum(estimate.mass, 0)
     if not (model.maximise and program._modelled):  # there, added terms change the flow's law
         residual = max(residual, np.abs(mass.sum(axis=1) - 1).max())
@@ -145,7 +156,7 @@ def _recomputed(program: Program, estimate: Estimate, form: StandardForm, point:
 
 def _speed_seen(problem: Problem, outcome: Outcome | None) -> float | None:
     """The speed at which the answer's cost is typical."""
-    if outcome is None or outcome.residual > _UNUSABLE:
+    if outcome is None:
         return None
     d, side = problem.grid.ndim, max(problem.grid.length)
     cost = outcome.upper.value - outcome.added_cost
@@ -168,6 +179,13 @@ def _raise_if_unsolvable(program: Program, form: StandardForm, point: Point) -> 
         raise InfeasibleError(
             f"The model has no solution: {finding} (status {point.status!r}). {doubt}"
         )
+
+
+def _linear_part(form: StandardForm) -> StandardForm:
+    """The linear constraints alone, whose infeasibility is far easier to prove."""
+    cones = [cone for cone in form.cones if cone.kind in ("zero", "nonneg")]
+    rows = sum(cone.size for cone in cones)
+    return replace(form, A=form.A[:rows], b=form.b[:rows], c=0 * form.c, cones=cones)
 
 
 def _doubt(program: Program) -> str | None:

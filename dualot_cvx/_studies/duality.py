@@ -81,7 +81,7 @@ def check_duality(
     for build in (dual, primal):
         program = build(problem, max_cells=problem._discrete.cells)
         with Monitor(f"{conic.name}, {build.__name__}", tol / 10, progress=progress) as monitor:
-            answers.append(conic.run_program(program, monitor, {})[1])
+            answers.append(conic.run_program(program, monitor, {}, certify=False)[1])
     return compare(problem, *answers, tol=tol)
 
 
