@@ -1,0 +1,86 @@
+"""What one cell of a table holds: a number, a clock time, a word or nothing."""
+
+import re
+
+_GROUP_MARKS = " '’\u00a0\u202f\u2009"
+
+
+def _number_pattern(decimal: str, group: str) -> re.Pattern[str]:
+    whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:[{group}{_GROUP_MARKS}]\d{{3}})+)"
+    bare_fraction = r"|\.\d+|\d+\." if decimal == "." else ""
+    return re.compile(
+        rf"[-+−]?(?:{whole}(?:[{decimal}]\d+)?{bare_fraction}|\d+\.(?=[eE]))(?:[eEdD][-+]?\d+)?",
+        re.ASCII,
+    )
+
+
+_NUMBER = {".": _number_pattern(".", ","), ",": _number_pattern(",", ".")}
+# Fortran writes its exponents with a D.
+_TO_PYTHON = {
+    ".": str.maketrans("−dD", "-ee", "," + _GROUP_MARKS),
+    ",": str.maketrans("−dD,", "-ee.", "." + _GROUP_MARKS),
+}
+_COMPLEX = re.compile(r"\(?[-+]?[\d.][-+\d.eE]*[ij]\)?")
+_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞)", re.IGNORECASE)
+_CLOCK = re.compile(
+    r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE
+)
+_NUMERIC = re.compile(
+    "|".join(kind.pattern for kind in (*_NUMBER.values(), _CLOCK, _NOT_FINITE, _COMPLEX)),
+    re.IGNORECASE,
+)
+_MISSING = {"", "na", "n/a", "#n/a", "<na>", "n.a.", "n.d.", "null", "none", "missing", "-", "?"}
+_COMMENT = re.compile(r"\s*#(\s|#|$)")
+_SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV\b")
+
+
+def parse_number(cell: str, decimal: str) -> float | None:
+    """The cell's value with this decimal mark, or None if it is not written as a number."""
+    if _NUMBER[decimal].fullmatch(cell):
+        return float(cell.translate(_TO_PYTHON[decimal]))
+    return None
+
+
+def parse_clock(cell: str) -> float | None:
+    """Hours since midnight, or None if the cell is not a time of day."""
+    match = _CLOCK.fullmatch(cell)
+    if not match:
+        return None
+    hour, minute, second, half = match.groups()
+    hours = int(hour)
+    if half:
+        if not 1 <= hours <= 12:
+            return None
+        hours = hours % 12 + (12 if half.lower() == "p" else 0)
+    time = hours + int(minute) / 60 + float((second or "0").replace(",", ".")) / 3600
+    return time if time <= 24 else None
+
+
+def is_missing(cell: str) -> bool:
+    return cell.lower() in _MISSING
+
+
+def is_complex(cell: str) -> bool:
+    return bool(_COMPLEX.fullmatch(cell))
+
+
+def is_not_finite(cell: str) -> bool:
+    return bool(_NOT_FINITE.fullmatch(cell))
+
+
+def is_numeric(cell: str) -> bool:
+    """Whether the cell is some kind of number or time, usable or not."""
+    return bool(_NUMERIC.fullmatch(cell.removesuffix("°")))
+
+
+def is_word(cell: str) -> bool:
+    """Whether the cell could be a name. A damaged number such as 1.2.3 or 5% is not."""
+    if is_missing(cell) or is_numeric(cell) or _SPREADSHEET_ERROR.match(cell):
+        return False
+    has_digit = any(character.isdigit() for character in cell)
+    return not has_digit or bool(re.search(r"^[^\W\d]|[^\W\d]{3}", cell))
+
+
+def is_comment(line: str) -> bool:
+    """A cell may start with # too, as #1 and #N/A do, so a comment needs a space after it."""
+    return bool(_COMMENT.match(line))

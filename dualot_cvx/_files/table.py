@@ -1,0 +1,211 @@
+"""A parsed table: named columns of cells that remember their place in the file."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from numbers import Integral
+
+from .cells import is_complex, is_not_finite, is_word, parse_clock, parse_number
+from .layout import count_index_columns, split_header
+from .messages import option, quoted
+from .rows import Row, split_rows
+from .text import decode
+
+Column = str | int
+
+_TOTALS = {"total", "totals", "grand total", "sum"}
+
+
+@dataclass(frozen=True)
+class Table:
+    names: list[str] | None
+    rows: list[Row]
+    index_columns: int
+    delimiter: str
+    margin: int
+    """How many empty columns were dropped on the left."""
+
+    @property
+    def data_columns(self) -> range:
+        return range(self.index_columns, len(self.rows[0].cells))
+
+    def place(self, row: Row, column: int) -> str:
+        return f"line {row.line}, cell {self.margin + column + 1}"
+
+    def describe_columns(self) -> str:
+        if self.names is None:
+            return f"numbered 0 to {len(self.data_columns) - 1}"
+        names = [quoted(self.names[column]) for column in self.data_columns]
+        return ", ".join(names[:12] + ["..."] * (len(names) > 12))
+
+    def find_column(self, wanted: Column) -> int:
+        """The column with this name or, failing that, at this position among the data columns."""
+        if isinstance(wanted, str):
+            names = self.names or []
+            matches = [i for i, name in enumerate(names) if name == wanted] or [
+                i for i, name in enumerate(names) if _folded(name) == _folded(wanted)
+            ]
+            if len(matches) > 1:
+                raise ValueError(
+                    f"{len(matches)} columns are named {wanted!r}; "
+                    f"give {option('column')} a position, counted from 0"
+                )
+            if matches:
+                return matches[0]
+        if str(wanted).isdecimal() and int(wanted) < len(self.data_columns):
+            return self.data_columns[int(wanted)]
+        columns = self.describe_columns()
+        raise ValueError(
+            f"there is no column {wanted!r}; give {option('column')} one of these: {columns}"
+            + ("" if columns.isascii() else f"; if they look garbled, give {option('encoding')}")
+        )
+
+    def decimal_mark(self, columns: Sequence[int]) -> str:
+        """The mark that the cells of these columns agree on."""
+        # 1.234 may be a thousand beside semicolons, or among a spreadsheet's whole numbers.
+        points_may_group = self.delimiter == ";" or (
+            self.delimiter not in ", "
+            and any(row.cells[column].isdigit() for row in self.rows for column in columns)
+        )
+        undecided = None
+        for row in self.rows:
+            for column in columns:
+                cell = row.cells[column].removesuffix("°")
+                if "," not in cell and "." not in cell:
+                    continue
+                with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
+                if (with_point is None) != (with_comma is None):
+                    return "," if with_point is None else "."
+                if with_point != with_comma and ("," in cell or points_may_group):
+                    undecided = undecided or f"{self.place(row, column)}: {quoted(cell)}"
+        if undecided:
+            raise ValueError(
+                f"{undecided} could have a decimal mark or a thousands separator; "
+                f"give {option('decimal', '.')} or {option('decimal', ',')}"
+            )
+        return "."
+
+    def unreadable(self, row: Row, column: int, decimal: str) -> ValueError:
+        """The error for a filled cell that holds no finite real number."""
+        cell = row.cells[column]
+        other_mark = "," if decimal == "." else "."
+        if is_complex(cell):
+            fault = "is complex; save the real part or the modulus"
+        elif parse_clock(cell) is not None:
+            fault = "is a clock time, not a mass; read the column as samples"
+        elif is_not_finite(cell) or parse_number(cell, decimal) is not None:
+            fault = "is not finite; replace it with a number"
+        elif parse_number(cell, other_mark) is not None:
+            fault = (
+                f"is not a number with the decimal mark {decimal!r}; "
+                f"use one mark throughout, or give {option('decimal', other_mark)}"
+            )
+        else:
+            fault = "is not a number; correct or remove it"
+            if row is self.rows[0] and self.names is None:
+                fault += f", or give {option('header', True)} if the row is a header"
+            elif row is self.rows[0]:
+                fault += f", or pass over title lines with {option('skip')}"
+            if column == 0 and len(row.cells) > 1:
+                fault += f", or give {option('index', True)} if the column labels the rows"
+            elif self.names and len(self.data_columns) > 1:
+                fault += f", or pick another {option('column')}"
+        return ValueError(f"{self.place(row, column)}: {quoted(cell)} {fault}")
+
+
+def parse_table(
+    content: bytes,
+    *,
+    header: bool | None,
+    index: bool | None,
+    skip: int,
+    delimiter: str | None,
+    decimal: str | None,
+    encoding: str | None,
+    keep_empty: bool,
+    guess_index: bool,
+) -> Table:
+    """With `keep_empty`, empty rows and columns are data and not spacing."""
+    _check_options(header, index, skip, decimal)
+    rows, delimiter = split_rows(decode(content, encoding), delimiter, decimal, skip)
+    if not any(any(row.cells) for row in rows if not row.is_comment):
+        raise ValueError("the table has no data; save it again with its numbers")
+    margin = 0
+    if not keep_empty:
+        rows, margin = _without_margins([row for row in rows if _holds_a_cell(row)])
+    names, body = split_header(_without_blank_lines(rows), header, keep_empty)
+    if not body:
+        raise ValueError(
+            f"line {rows[-1].line}: there is no data below the header; "
+            f"give {option('header', False)} if the row is data"
+        )
+    _check_rectangular(names, body, delimiter)
+    if body[-1].cells[0].lower().rstrip(":") in _TOTALS:
+        raise ValueError(f"line {body[-1].line}: the row sums the others; remove it")
+    index_columns = count_index_columns(names, body, guess_index) if index is None else int(index)
+    if index_columns == len(body[0].cells):
+        raise ValueError(f"the only column is the index; give {option('index', False)}")
+    return Table(names, body, index_columns, delimiter, margin)
+
+
+def _check_options(header: object, index: object, skip: object, decimal: object) -> None:
+    # pandas users may pass header=0, which there means the opposite of False.
+    for name, value in (("header", header), ("index", index)):
+        if value is not None and not isinstance(value, bool):
+            raise TypeError(f"{name} must be True, False or None, not {value!r}")
+    if not isinstance(skip, Integral) or int(skip) < 0:
+        raise ValueError(f"{option('skip')} must be a number of lines, not {skip!r}")
+    if decimal not in (None, ".", ","):
+        raise ValueError(f"{option('decimal')} must be '.' or ',', not {decimal!r}")
+
+
+def _folded(name: str) -> str:
+    return " ".join(name.casefold().lstrip("#").split())
+
+
+def _holds_a_cell(row: Row) -> bool:
+    # A lone "" is how pandas writes a missing value in a single column.
+    return any(row.cells) or (row.starts_quoted and len(row.cells) == 1)
+
+
+def _without_margins(rows: list[Row]) -> tuple[list[Row], int]:
+    """Drop the empty columns on either side, which spreadsheets and trailing delimiters leave."""
+    filled = [row.cells for row in rows if not row.is_comment and any(row.cells)]
+    left = min(_leading_blanks(cells) for cells in filled)
+    right = max(len(cells) - _leading_blanks(reversed(cells)) for cells in filled)
+    return [
+        row if row.is_comment else row._replace(cells=row.cells[left:right]) for row in rows
+    ], left
+
+
+def _leading_blanks(cells: Iterable[str]) -> int:
+    return next(position for position, cell in enumerate(cells) if cell)
+
+
+def _without_blank_lines(rows: list[Row]) -> list[Row]:
+    """Drop blank lines, except those between the values of a single column: they are its cells."""
+    if all(row.cells for row in rows):
+        return rows
+    numeric = [row for row in rows if not row.is_comment and not all(map(is_word, row.cells))]
+    if not numeric or any(len(row.cells) > 1 for row in numeric):
+        return [row for row in rows if row.cells]
+    return [
+        row if row.cells else row._replace(cells=[""])
+        for row in rows
+        if row.cells or (numeric[0].line < row.line < numeric[-1].line and not row.is_comment)
+    ]
+
+
+def _check_rectangular(names: list[str] | None, body: list[Row], delimiter: str) -> None:
+    width = len(names or body[0].cells)
+    for row in body:
+        if len(row.cells) != width:
+            model = "the header" if names else f"line {body[0].line}"
+            remedy = f"make the rows equally long, or give the {option('delimiter')}"
+            if len(body[-1].cells) != width:
+                remedy += f", or pass over title lines with {option('skip')}"
+            if delimiter == ",":
+                remedy += f", or {option('decimal', ',')} for decimal commas"
+            raise ValueError(
+                f"line {row.line}: the row's length is {len(row.cells)}, "
+                f"but that of {model} is {width}; {remedy}"
+            )
