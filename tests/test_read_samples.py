@@ -1,0 +1,84 @@
+"""Samples from a table's columns, with their unit and period."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from dualot_cvx._files.samples import read_samples
+
+SURVEY = 'site,x,y,time\n"Pier, north",-1.5,2,23:15\n,0.25,3,5:30\n'
+
+
+@pytest.fixture
+def read_text(tmp_path):
+    def read_text(text, column=None, **options):
+        path = tmp_path / "samples.csv"
+        path.write_text(text, encoding="utf-8")
+        return read_samples(path, column, **options)
+
+    return read_text
+
+
+@pytest.mark.parametrize("column", ["x", "X", 1, "1", ["x"]])
+def test_one_column(read_text, column):
+    samples = read_text(SURVEY, column)
+    assert_array_equal(samples.values, np.array([-1.5, 0.25]), strict=True)
+    assert samples.unit is samples.period is None
+
+
+def test_points(read_text):
+    assert_array_equal(read_text(SURVEY, ["y", "x"]).values, [[2, -1.5], [3, 0.25]])
+
+
+@pytest.mark.parametrize(
+    "text", ["-10\n370.5\n", "-10 370.5\n", '"","x"\n"1",-10\n"2",370.5\n', ";a\n0;-10\n1;370,5\n"]
+)
+@pytest.mark.parametrize(
+    ("unit", "period"), [("degrees", 360), ("radians", 2 * np.pi), ("hours", 24)]
+)
+def test_the_unit_sets_the_period_and_leaves_the_values(read_text, text, unit, period):
+    samples = read_text(text, unit=unit)
+    assert_array_equal(samples.values, [-10, 370.5])
+    assert samples.period == period
+
+
+@pytest.mark.parametrize(
+    ("text", "values", "period"),
+    [
+        (",time\n1,23:15\n2,5:30\n3,24:00\n", [23.25, 5.5, 24], 24),
+        ("arrival time\n00:00:36\n12:30:00\n", [0.01, 12.5], 24),
+        ("11:15 PM\n12:30 AM\n12:00 pm\n", [23.25, 0.5, 12], 24),
+        ("270°\n12.5°\n", [270, 12.5], 360),
+    ],
+)
+def test_cells_can_show_the_unit(read_text, text, values, period):
+    samples = read_text(text)
+    assert_allclose(samples.values, values)
+    assert samples.period == period
+
+
+def test_missing_samples_are_dropped_only_on_request(read_text):
+    text = "x,y\n1,2\n3,\nNA,4\n5,NaN\n6,7\n"
+    with pytest.raises(ValueError, match="line 3, cell 2: .*--drop-missing"):
+        read_text(text, ["x", "y"])
+    assert_array_equal(read_text(text, ["x", "y"], drop_missing=True).values, [[1, 2], [6, 7]])
+
+
+@pytest.mark.parametrize(
+    ("text", "options", "message"),
+    [
+        (SURVEY, {}, "several columns .*'x', 'y'.*--column"),
+        (SURVEY, {"column": "z"}, "no column 'z'.*'x', 'y'"),
+        (SURVEY, {"column": "site", "drop_missing": True}, "line 2, cell 1: .*not a number"),
+        (SURVEY, {"column": [1, 2, 1, 2]}, "1 to 3"),
+        (SURVEY, {"column": "time", "unit": "degrees"}, "line 2, cell 4: .*hours, not degrees"),
+        (SURVEY, {"column": "x", "unit": "turns"}, "degrees, radians, hours"),
+        ("x,x\n1,2\n", {"column": "x"}, "2 columns are named"),
+        ("23:15\n25:00\n", {}, "line 2, cell 1: .*not a time of day"),
+        ("23:15\n23.15\n", {}, "line 2, cell 1: .*mix clock"),
+        ("1\ninf\n", {}, "line 2, cell 1: .*not finite"),
+    ],
+)
+def test_bad_samples_are_named(read_text, text, options, message):
+    with pytest.raises(ValueError, match=message):
+        read_text(text, **options)
