@@ -1,7 +1,14 @@
 """Dynamic optimal transport for any convex cost of motion, with certified bounds, on CVXPY."""
 
+import importlib as _importlib
+import typing as _typing
+
 from . import cases
 from ._errors import ConvergenceWarning, InfeasibleError, SolverError, TheoremWarning
+from ._explore import explore
+from ._files.archive import load, save
+from ._files.read import read
+from ._files.samples import Samples, read_samples
 from ._grid import Grid
 from ._lagrangians.base import Lagrangian
 from ._lagrangians.cone_form import Atom
@@ -19,3 +26,58 @@ from ._solve import solve
 from ._studies.convergence import Convergence, convergence
 from ._studies.duality import DualityReport, check_duality
 from ._studies.hamilton_jacobi import hopf_lax, march, static_lower_bound
+from ._studies.pairwise import pairwise
+from ._version import __version__ as __version__
+
+if _typing.TYPE_CHECKING:
+    from . import plot
+
+__all__ = [
+    "Atom",
+    "Convergence",
+    "ConvergenceWarning",
+    "Convex",
+    "Cosh",
+    "DualityReport",
+    "Grid",
+    "InfeasibleError",
+    "Lagrangian",
+    "Power",
+    "Problem",
+    "Program",
+    "Quadratic",
+    "Samples",
+    "SeparablePower",
+    "Solution",
+    "SolverError",
+    "Staggered",
+    "TheoremWarning",
+    "Upwind",
+    "Viscosity",
+    "cases",
+    "check_duality",
+    "convergence",
+    "dual",
+    "explore",
+    "hopf_lax",
+    "load",
+    "march",
+    "pairwise",
+    "plot",
+    "primal",
+    "read",
+    "read_samples",
+    "save",
+    "solve",
+    "static_lower_bound",
+]
+
+
+def __getattr__(name: str) -> object:
+    if name == "plot":  # matplotlib is slow to import
+        return _importlib.import_module(".plot", __name__)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -80,6 +80,23 @@ def lower_bound(problem: Problem, scheme: HamiltonJacobi, start: Array) -> Lower
     return LowerBound(dual_objective(problem, potential), potential)
 
 
+def march_back(
+    problem: Problem, scheme: HamiltonJacobi, controls_at: Callable[[int], Array]
+) -> tuple[Array, Array, float]:
+    """The mass, momentum and action back from ν under admissible controls, bar the first step."""
+    n, d = problem.grid.size, problem.grid.ndim
+    mass, momentum = np.empty((scheme.steps + 1, n)), np.empty((scheme.steps, d, n))
+    mass[0], mass[-1] = problem.mu.ravel(), problem.nu.ravel()
+    action = 0.0
+    for i in range(scheme.steps - 1, 0, -1):
+        controls = controls_at(i)
+        flux = controls * mass[i + 1]
+        action += scheme.dt * (mass[i + 1] @ scheme.running_cost(controls))
+        momentum[i] = scheme.net(flux)
+        mass[i] = np.maximum(scheme.step_back(mass[i + 1], flux), 0)  # negative only by rounding
+    return mass, momentum, action
+
+
 def upper_bound(
     problem: Problem,
     scheme: HamiltonJacobi,
@@ -87,18 +104,18 @@ def upper_bound(
     clamp_flux_guesses: Sequence[Array],
 ) -> UpperBound:
     """The primal objective after marching the mass back from ν under the given controls."""
-    n, d = problem.grid.size, problem.grid.ndim
-    mass, momentum = np.empty((scheme.steps + 1, n)), np.empty((scheme.steps, d, n))
-    mass[0], mass[-1] = problem.mu.ravel(), problem.nu.ravel()
-    action = 0.0
-    for i in range(scheme.steps - 1, 0, -1):
-        controls = scheme.admissible(controls_at(i))
-        flux = controls * mass[i + 1]
-        action += scheme.dt * (mass[i + 1] @ scheme.running_cost(controls))
-        momentum[i] = scheme.net(flux)
-        mass[i] = np.maximum(scheme.step_back(mass[i + 1], flux), 0)  # negative only by rounding
-    controls = scheme.admissible(controls_at(0))
-    first = first_step(problem, scheme, mass[1], controls, clamp_flux_guesses)
+    mass, momentum, action = march_back(
+        problem, scheme, lambda i: scheme.admissible(controls_at(i))
+    )
+    first = first_step(
+        problem, scheme, mass[1], scheme.admissible(controls_at(0)), clamp_flux_guesses
+    )
+    return closed_path(scheme, mass, momentum, action, first)
+
+
+def closed_path(
+    scheme: HamiltonJacobi, mass: Array, momentum: Array, action: float, first: FirstStep
+) -> UpperBound:
     momentum[0] = scheme.net(first.flux)
     return UpperBound(float(action + first.cost), mass, momentum, first.clamp_flux)
 

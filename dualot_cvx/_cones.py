@@ -1,6 +1,7 @@
 """The only module that reads CVXPY's cone data."""
 
 import itertools
+import threading
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -14,6 +15,8 @@ import scipy.sparse as sp
 from cvxpy.reductions.solvers.defines import INSTALLED_CONIC_SOLVERS, SOLVER_MAP_CONIC
 
 from ._checks import Array
+
+_COMPILING = threading.Lock()  # warning filters are global
 
 
 class Cone(NamedTuple):
@@ -48,7 +51,7 @@ def conic_solvers() -> list[str]:
 def standard_form(problem: cp.Problem, *, for_scs: bool = False) -> StandardForm:
     """Compile `problem`. Clarabel and SCS differ only in how they lay out semidefinite cones."""
     solver = cp.SCS if for_scs else cp.CLARABEL
-    with warnings.catch_warnings():
+    with _COMPILING, warnings.catch_warnings():
         # CVXPY remarks on its choice of backend and cones, neither of which is the user's.
         warnings.simplefilter("ignore", UserWarning)
         data, chain, inverse = problem.get_problem_data(

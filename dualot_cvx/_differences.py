@@ -3,24 +3,24 @@
 In a box each ghost cell mirrors its neighbour, so no difference crosses a wall.
 """
 
-import math
 from functools import cached_property
 
 import numpy as np
-import scipy.fft
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from ._checks import Array
 from ._grid import Grid
+from ._waves import Waves
 
 
 class Differences:
     """Each gradient stacks its d components, and so has shape (d·n, n)."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
+        self.grid, self.waves = grid, Waves(grid)
 
-    def neighbours(self, step: int) -> Array:
+    def neighbours(self, step: int) -> NDArray[np.intp]:
         """The flat index of the node `step` along each axis from every node, shape (d, n)."""
         grid = self.grid
         index = np.arange(grid.size).reshape(grid.shape)
@@ -59,52 +59,9 @@ class Differences:
     def laplacian(self) -> sp.csr_array:
         return sp.csr_array(-self.forward_transposed @ self.forward)
 
-    def transform(self, values: Array) -> Array:
-        """The FFT, or in a box the DCT, over the last axis, which holds flattened frames."""
-        frames = values.reshape(values.shape[:-1] + self.grid.shape)
-        if self.grid.periodic:
-            return scipy.fft.rfftn(frames, axes=self._axes)
-        return scipy.fft.dctn(frames, axes=self._axes)
-
-    def inverse_transform(self, modes: Array) -> Array:
-        if self.grid.periodic:
-            frames = scipy.fft.irfftn(modes, self.grid.shape, axes=self._axes)
-        else:
-            frames = scipy.fft.idctn(modes, axes=self._axes)
-        return frames.reshape(*frames.shape[: -self.grid.ndim], -1)
-
-    @cached_property
-    def forward_symbol(self) -> Array:
-        """The eigenvalues of forwardᵀ·forward = −laplacian under `transform`."""
-        return self._symbol(0.5)
-
-    @cached_property
-    def centred_symbol(self) -> Array:
-        """The eigenvalues of centredᵀ·centred under `transform`."""
-        return self._symbol(1.0)
-
-    def invert(self, symbol: Array, values: Array) -> Array:
-        """Apply the pseudo-inverse of the operator whose eigenvalues are `symbol`."""
-        regular = symbol > 1e-20 * symbol.max()
-        inverse = np.divide(1.0, symbol, out=np.zeros(symbol.shape), where=regular)
-        return self.inverse_transform(self.transform(values) * inverse)
-
     def flux_for(self, excess: Array) -> Array:
         """The least-squares η with forwardᵀ·η = `excess`, whose total is zero; shape (d·n,)."""
         if self.grid.ndim > 1:
-            return self.forward @ self.invert(self.forward_symbol, excess)
+            return self.forward @ self.waves.filter(self.waves.forward_inverse, excess)
         flux = -self.grid.spacing[0] * np.cumsum(excess)
         return flux - (flux.mean() if self.grid.periodic else flux[-1])
-
-    @property
-    def _axes(self) -> tuple[int, ...]:
-        return tuple(range(-self.grid.ndim, 0))
-
-    def _symbol(self, stride: float) -> Array:
-        grid = self.grid
-        terms = []
-        for k, (n, dx) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
-            modes = n // 2 + 1 if grid.periodic and k == grid.ndim - 1 else n
-            angles = (2 if grid.periodic else 1) * math.pi * np.arange(modes) / n
-            terms.append((np.sin(stride * angles) / (stride * dx)) ** 2)
-        return np.sum(np.meshgrid(*terms, indexing="ij"), axis=0)

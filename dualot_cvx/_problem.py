@@ -1,6 +1,8 @@
 """What is asked: two distributions, a cost of motion and a discretization."""
 
-from dataclasses import dataclass, field
+import copy
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 from . import _checks
 from ._checks import Array
 from ._display import Table, Tabular
+from ._errors import no_theorem_warnings
 from ._grid import Grid, grid_for
 from ._lagrangians.base import Lagrangian
 from ._lagrangians.power import Power
@@ -36,7 +39,6 @@ class Problem(Tabular):
     grid: Grid
     scheme: Scheme
     steps: int
-    _discrete: Discretization = field(init=False)
 
     def __init__(
         self,
@@ -56,18 +58,30 @@ class Problem(Tabular):
             )
         grid = grid_for("mu", start.shape, grid)
         steps = None if steps is None else _checks.count("steps", steps)
-        self._assign(start, end, lagrangian, as_scheme(scheme)._discretize(grid, lagrangian, steps))
+        discrete = as_scheme(scheme)._discretize(grid, lagrangian, steps)
+        settled = Problem._of(start, end, lagrangian, grid, discrete.scheme, discrete.steps)
+        vars(self).update(vars(settled), _discrete=discrete)
 
-    def _assign(self, mu: Array, nu: Array, lagrangian: Lagrangian, on: Discretization) -> None:
-        self.__dict__.update(
-            mu=_checks.read_only(mu),
-            nu=_checks.read_only(nu),
-            lagrangian=lagrangian,
-            grid=on.grid,
-            scheme=on.scheme,
-            steps=on.steps,
-            _discrete=on,
-        )
+    @classmethod
+    def _of(
+        cls, mu: Array, nu: Array, lagrangian: Lagrangian, grid: Grid, scheme: Scheme, steps: int
+    ) -> "Problem":
+        """From values that are already checked and settled."""
+        problem = object.__new__(cls)
+        vars(problem).update(mu=_checks.read_only(mu), nu=_checks.read_only(nu))
+        vars(problem).update(lagrangian=lagrangian, grid=grid, scheme=scheme, steps=steps)
+        return problem
+
+    def _between(self, mu: Array, nu: Array) -> "Problem":
+        """The same settings, for other masses that are already checked."""
+        problem = copy.copy(self)
+        vars(problem).update(mu=_checks.read_only(mu), nu=_checks.read_only(nu))
+        return problem
+
+    @cached_property
+    def _discrete(self) -> Discretization:
+        with no_theorem_warnings():  # they were given when the problem was first made
+            return self.scheme._discretize(self.grid, self.lagrangian, self.steps)
 
     def _table(self) -> Table:
         return Table("Problem", self._rows())

@@ -1,6 +1,7 @@
 """The one verb: pick a solver, run it, and say how far the answer can be trusted."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from ._errors import ConvergenceWarning, warn
 from ._problem import Problem, relative_gap
 from ._programs.program import Program
 from ._solution import Solution
-from ._solvers.base import Outcome
+from ._solvers.base import Outcome, Solver
 from ._solvers.choice import choose
 from ._solvers.monitor import Monitor
 
@@ -44,29 +45,58 @@ def solve(
         SolverError: The solver returned nothing usable. If the model has no solution, this is an
             `InfeasibleError`.
     """
-    program = problem_or_program if isinstance(problem_or_program, Program) else None
-    problem = problem_or_program.problem if program else problem_or_program  # type: ignore[union-attr]
+    given = problem_or_program
+    problem, program = (given.problem, given) if isinstance(given, Program) else (given, None)
     if not isinstance(problem, Problem):
         raise TypeError(
             f"solve takes a Problem or a Program, not a {type(problem).__name__}. "
             "Call solve(Problem(mu, nu))."
         )
-    tol = _checks.positive("tol", tol)
-    if max_iter is not None:
-        max_iter = _checks.count("max_iter", max_iter)
-    if time_limit is not None:
-        time_limit = _checks.positive("time_limit", time_limit, allow_inf=True)
-    if not isinstance(solver_options, Mapping | None):
-        raise TypeError(f"solver_options must be a dict of settings, not {solver_options!r}.")
-    chosen = choose(solver, problem, program, max_cells)
-
-    with Monitor(chosen.name, tol, max_iter, time_limit, progress) as monitor:
-        outcome = chosen.run(problem, program, monitor, solver_options or {})
-        monitor.show(outcome.error(problem))
-    solution = _solution(problem, outcome, chosen.name, monitor)
-    if not solution.converged:
-        warn(_shortfall(solution, monitor), ConvergenceWarning)
+    settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
+    solution, shortfall = settings.run(problem, program)
+    if shortfall:
+        warn(shortfall, ConvergenceWarning)
     return solution
+
+
+@dataclass(frozen=True)
+class Settings:
+    """The options of `solve`, for callers that check them once and report trouble themselves."""
+
+    solver: str = "auto"
+    tol: float = 1e-4
+    max_iter: int | None = None
+    time_limit: float | None = None
+    progress: bool | None = False
+    solver_options: Mapping[str, Any] | None = None
+    max_cells: int | None = None
+
+    def __post_init__(self) -> None:
+        _checks.positive("tol", self.tol)
+        if self.max_iter is not None:
+            _checks.count("max_iter", self.max_iter)
+        if self.time_limit is not None:
+            _checks.positive("time_limit", self.time_limit, allow_inf=True)
+        if not isinstance(self.solver_options, Mapping | None):
+            raise TypeError(f"solver_options must be a dict, not {self.solver_options!r}.")
+
+    def solvers(self, problem: Problem, program: Program | None) -> list[Solver]:
+        return choose(self.solver, problem, program, self.max_cells)
+
+    def run(self, problem: Problem, program: Program | None) -> tuple[Solution, str | None]:
+        """The solution, and why it did not converge if it did not."""
+        solver, *fallbacks = self.solvers(problem, program)
+        with Monitor(
+            solver.name, self.tol, self.max_iter, self.time_limit, self.progress
+        ) as monitor:
+            outcome = solver.run(problem, program, monitor, self.solver_options or {})
+            for fallback in fallbacks:
+                if outcome.error(problem) > self.tol and not monitor.exhausted():
+                    solver = fallback
+                    outcome = outcome.improved(solver.run(problem, program, monitor, {}), problem)
+            monitor.show(outcome.error(problem))
+        solution = _solution(problem, outcome, solver.name, monitor)
+        return solution, None if solution.converged else _shortfall(solution, monitor)
 
 
 def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor) -> Solution:
@@ -80,13 +110,13 @@ def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor)
     clamp = getattr(problem.scheme, "clamp", np.inf)
     return Solution(
         problem=problem,
-        value=value,
+        value=float(value),
         distance=problem.lagrangian.distance(value - outcome.added_cost),
-        lower=lower,
-        upper=upper,
+        lower=float(lower),
+        upper=float(upper),
         gap=relative_gap(problem, lower, upper),
-        certified=certified,
-        converged=outcome.error(problem) <= monitor.tol,
+        certified=bool(certified),
+        converged=bool(outcome.error(problem) <= monitor.tol),
         residual=outcome.residual,
         clamp_cost=float(clamp * np.abs(flow.clamp_flux).sum()) if clamp < np.inf else 0.0,
         added_cost=outcome.added_cost,
@@ -95,7 +125,7 @@ def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor)
         momentum=_checks.read_only(flow.momentum.reshape(-1, grid.ndim, *grid.shape)),
         clamp_flux=_checks.read_only(flow.clamp_flux.reshape(-1, *grid.shape)),
         solver=solver,
-        iterations=monitor.iterations,
+        iterations=int(monitor.iterations),
         seconds=monitor.seconds,
     )
 

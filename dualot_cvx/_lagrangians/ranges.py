@@ -86,7 +86,7 @@ def displacements(lagrangian: Numeric, sides: tuple[float, ...], periodic: bool)
         index = np.indices((periods * n,) * d).reshape(d, -1)
         points = centre[:, None] + (index - (periods * n - 1) / 2) * spacing
         order = np.argsort(lagrangian.value(points))
-        place = np.ravel_multi_index(tuple(index % n), (n,) * d)
+        place = n ** np.arange(d) @ (index % n)
         cheapest = order[np.unique(place[order], return_index=True)[1]]
         if index[:, cheapest].min() > 0 and index[:, cheapest].max() < periods * n - 1:
             break

@@ -7,6 +7,7 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .. import _checks
 from .._checks import Array
@@ -149,7 +150,7 @@ class DiscreteUpwind(HamiltonJacobi):
         return Atom(sizes, [cp.SOC(cp.reshape(sizes, -1, order="C"), columns, axis=0)])
 
     @cached_property
-    def _ahead(self) -> Array:
+    def _ahead(self) -> NDArray[np.intp]:
         return self.differences.neighbours(1)
 
 

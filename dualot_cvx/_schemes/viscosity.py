@@ -121,7 +121,8 @@ class DiscreteViscosity(HamiltonJacobi):
         return flux
 
     def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
-        source = self.differences.invert(self.differences.centred_symbol, excess)
+        waves = self.differences.waves
+        source = waves.filter(waves.centred_inverse, excess)
         room = self.speeds[:, None] * mass
         return flux + np.clip(self.slopes_of(source) / self.dt, -room, room)
 

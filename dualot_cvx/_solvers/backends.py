@@ -22,9 +22,11 @@ import scs
 from .._checks import Array
 from .._cones import StandardForm, clarabel_cones, membership, scs_cones
 from .._errors import SolverError
+from .._threads import one_core
 from .monitor import Monitor
 
 _CLARABEL_ITERATIONS = 200
+_QDLDL_ROWS = 100_000  # in 1-D, the simpler factorisation is the faster one up to here
 _PATIENCE = 8  # iterations without progress, once only the last digits are left
 _SCS_ITERATIONS = 50_000
 _SCS_BATCH = 250
@@ -60,7 +62,8 @@ def run_clarabel(request: Request) -> Iterator[Point]:
     chosen = {
         "verbose": False,
         "max_iter": min(monitor.iterations_left(10**6), monitor.max_iter or _CLARABEL_ITERATIONS),
-        "direct_solve_method": "qdldl" if request.thin else "faer",
+        "direct_solve_method": "qdldl" if request.thin and len(form.b) < _QDLDL_ROWS else "faer",
+        "max_threads": 1 if request.thin or one_core.get() else 0,
         "iterative_refinement_enable": request.modelled or request.retry > 0,
         "static_regularization_constant": 1e-11 if weak else 1e-8,
         "tol_feas": accuracy,
@@ -106,7 +109,8 @@ def run_scs(request: Request) -> Iterator[Point]:
     if monitor.seconds_left < np.inf:
         settings["time_limit_secs"] = max(monitor.seconds_left / 4, 1e-3)
     data = {"A": sp.csc_matrix(form.A), "b": form.b, "c": form.c}
-    solver, batch, start = None, 0, {}
+    solver, batch = None, 0
+    start: dict[str, Array] = {}
     while allowed > 0:
         if solver is None or allowed < batch:
             batch = int(min(_SCS_BATCH, allowed))

@@ -1,12 +1,16 @@
 """What every solver offers and returns."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Protocol
 
-from .._certificate import LowerBound, UpperBound
+import numpy as np
+
+from .._certificate import LowerBound, UpperBound, lower_bound, upper_bound
+from .._checks import Array
 from .._problem import Problem, relative_gap
 from .._programs.program import Program
+from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .monitor import Monitor
 
 
@@ -49,3 +53,47 @@ class Solver(Protocol):
         monitor: Monitor,
         options: Mapping[str, Any],
     ) -> Outcome: ...
+
+
+def certified(
+    problem: Problem,
+    scheme: HamiltonJacobi,
+    start: Array,
+    controls_at: Callable[[int], Array],
+    clamp_flux: Array,
+) -> Outcome:
+    """True bounds from a solver's Φ[0], controls and η. Standing still settles μ = ν exactly."""
+    lowers = [lower_bound(problem, scheme, frame) for frame in (start, np.zeros_like(start))]
+    lower = max(lowers, key=lambda bound: bound.value)
+
+    def controls_of_potential(i: int) -> Array:
+        return scheme.controls(scheme.slopes_of(lower.potential[i]))
+
+    guesses = [clamp_flux, np.zeros_like(clamp_flux)]
+    uppers = [
+        upper_bound(problem, scheme, c, guesses) for c in (controls_at, controls_of_potential)
+    ]
+    return Outcome(lower, min(uppers, key=lambda bound: bound.value))
+
+
+def marching_refusal(problem: Problem, modelled: bool) -> str | None:
+    """Why a solver that stops on the certified gap cannot take the problem, if it cannot."""
+    scheme = problem._discrete
+    if modelled:
+        return "it cannot see the terms that were added to the program"
+    if not isinstance(scheme, HamiltonJacobi):
+        return f"it needs a monotone scheme, which {problem.scheme.name!r} is not"
+    if not scheme.monotone:
+        return "it needs a finite clamp and settings that keep the scheme monotone"
+    if not problem.lagrangian.exact:
+        return f"it needs H and ∇H in closed form, which {problem.lagrangian!r} lacks"
+    return None
+
+
+def refuse_options(solver: str, options: Mapping[str, Any], known: Sequence[str]) -> None:
+    if unknown := [name for name in options if name not in known]:
+        takes = f"only {', '.join(map(repr, known))}" if known else "none"
+        raise ValueError(
+            f"solver_options has {', '.join(map(repr, unknown))}, but {solver} takes {takes}. "
+            "Drop them, or name the solver that they are for."
+        )

@@ -4,10 +4,12 @@ from .._cones import conic_solvers
 from .._problem import Problem
 from .._programs.program import Program
 from .._size import check_cells
+from .admm import Admm
 from .base import Solver
 from .conic import Conic
+from .sweep.solver import Sweep
 
-_STRUCTURED: tuple[Solver, ...] = ()  # fastest first
+_STRUCTURED: tuple[Solver, ...] = (Sweep(), Admm())  # fastest first
 _CLARABEL = Conic("clarabel")
 _QUICK_FOR_CLARABEL = {1: 4200, 2: 1800, 3: 700}  # cells; about a second
 
@@ -16,8 +18,10 @@ def solver_names() -> list[str]:
     return ["auto", *(solver.name for solver in _STRUCTURED), *conic_solvers()]
 
 
-def choose(name: str, problem: Problem, program: Program | None, max_cells: int | None) -> Solver:
-    """The solver called `name`, once it is known to apply and the problem to fit."""
+def choose(
+    name: str, problem: Problem, program: Program | None, max_cells: int | None
+) -> list[Solver]:
+    """The solvers to try in turn, once it is known that they apply and that the problem fits."""
     if not isinstance(name, str) or name.lower() not in solver_names():
         error = ValueError if isinstance(name, str) else TypeError
         raise error(
@@ -37,4 +41,7 @@ def choose(name: str, problem: Problem, program: Program | None, max_cells: int 
     roomier = fastest.max_cells(problem) > solver.max_cells(problem)
     alternative = f"solver={fastest.name!r}" if roomier else None
     check_cells(problem._discrete, solver.name, solver.max_cells(problem), max_cells, alternative)
-    return solver
+    affordable = problem._discrete.cells <= _CLARABEL.max_cells(problem) / 4
+    if name == "auto" and solver is not _CLARABEL and affordable:
+        return [solver, _CLARABEL]  # for p past about 4, where the sweep can stall
+    return [solver]

@@ -10,6 +10,7 @@ import numpy as np
 
 from .. import _certificate
 from .._certificate import LowerBound, UpperBound, per_mass
+from .._checks import Array
 from .._cones import StandardForm, standard_form
 from .._errors import InfeasibleError, SolverError
 from .._lagrangians import ranges
@@ -18,7 +19,7 @@ from .._programs.model import Estimate
 from .._programs.program import Program, primal
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .backends import Point, Request, run_clarabel, run_scs, run_through_cvxpy
-from .base import Outcome
+from .base import Outcome, certified
 from .monitor import Monitor
 
 _MAX_CELLS = {1: 300_000, 2: 120_000, 3: 25_000}  # several minutes each
@@ -106,17 +107,10 @@ class Conic:
 
 
 def _certified(problem: Problem, scheme: HamiltonJacobi, estimate: Estimate) -> Outcome:
-    """Each side takes the best of several starts. Standing still settles μ = ν exactly."""
-    starts = [estimate.potential[0], np.zeros(problem.grid.size)]
-    lowers = [_certificate.lower_bound(problem, scheme, start) for start in starts]
-    lower = max(lowers, key=lambda bound: bound.value)
-    guesses = [estimate.clamp_flux, np.zeros_like(estimate.clamp_flux)]
-    sources: list[Callable[[int], Any]] = [
-        lambda i: per_mass(estimate.flux[:, i], np.maximum(estimate.mass[i + 1], 1e-30)),
-        lambda i: scheme.controls(scheme.slopes_of(lower.potential[i])),
-    ]
-    uppers = [_certificate.upper_bound(problem, scheme, source, guesses) for source in sources]
-    return Outcome(lower, min(uppers, key=lambda bound: bound.value))
+    def controls_at(i: int) -> Array:
+        return per_mass(estimate.flux[:, i], np.maximum(estimate.mass[i + 1], 1e-30))
+
+    return certified(problem, scheme, estimate.potential[0], controls_at, estimate.clamp_flux)
 
 
 def _recomputed(program: Program, estimate: Estimate, form: StandardForm, point: Point) -> Outcome:
@@ -124,7 +118,7 @@ def _recomputed(program: Program, estimate: Estimate, form: StandardForm, point:
     problem, model = program.problem, program._model
     x, y, s = point.x, point.y, point.s
     own = float(program.cost.value)
-    gap = model.objective_unit * (form.c @ x + form.b @ y)
+    gap = model.objective_unit * float(form.c @ x + form.b @ y)
     lower, upper = (own, own + gap) if model.maximise else (own - gap, own)
 
     primal_residual, dual_residual = form.A @ x + s - form.b, form.A.T @ y + form.c

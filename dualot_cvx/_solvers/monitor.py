@@ -21,7 +21,7 @@ class Monitor:
     ) -> None:
         self.tol, self.max_iter, self.iterations = tol, max_iter, 0
         self._started = time.perf_counter()
-        self._time_limit = time_limit or math.inf
+        self._time_limit = math.inf if time_limit is None else time_limit
         self._bar = progress_bar(progress, desc=name, total=100, bar_format=_BAR)
 
     def __enter__(self) -> "Monitor":

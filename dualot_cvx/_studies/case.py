@@ -55,7 +55,7 @@ class Case:
         at_base = float(lagrangian.value(base[:, None])[0])
         total = (1 - self.ndim) * at_base
         for axis, (points, weights) in enumerate(rules):
-            total += lagrangian.value(_along(axis, points, base)) @ weights
+            total += float(lagrangian.value(_along(axis, points, base)) @ weights)
         return float(total)
 
     def mass(self, t: float, n: int | Grid) -> Array:

@@ -71,7 +71,7 @@ def check_duality(
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem(mu, nu), not a {type(problem).__name__}.")
     tol = _checks.positive("tol", tol)
-    conic = choose("clarabel" if solver == "auto" else solver, problem, None, max_cells)
+    conic = choose("clarabel" if solver == "auto" else solver, problem, None, max_cells)[0]
     if not isinstance(conic, Conic):
         raise ValueError(
             f"solver {solver!r} finds both sides at once, so it cannot check one against the "

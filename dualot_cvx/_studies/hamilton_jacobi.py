@@ -1,6 +1,7 @@
 """The Hamilton–Jacobi equation ∂φ/∂t + H(∇φ) = 0 by itself: marched, and in closed form."""
 
 import itertools
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -83,7 +84,7 @@ def _cost_table(grid: Grid, lagrangian: Lagrangian, t: float) -> Array:
     """The cost of each offset between two nodes, from 1 − n to n − 1 along each axis."""
     symmetric = survey(lagrangian, grid.length, grid.periodic).symmetric
 
-    def costs(offsets: list[Array]) -> Array:
+    def costs(offsets: list[Any]) -> Array:
         sides = [offset * dx / t for offset, dx in zip(offsets, grid.spacing, strict=True)]
         with np.errstate(over="ignore"):
             return t * lagrangian.value(np.stack(np.meshgrid(*sides, indexing="ij")))

@@ -1,0 +1,76 @@
+"""The path as a film."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.animation import FuncAnimation
+from matplotlib.artist import Artist
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from .. import _checks
+from .._files.atomic import replacing
+from .._solution import Solution
+from .canvas import MASS_COLOURS, as_density, brightest, colour_bar, grid_of, panels, picture
+
+
+class Animation(FuncAnimation):
+    """A matplotlib animation that plays in a notebook, and saves as a GIF with no other program."""
+
+    def _repr_html_(self) -> str:
+        return self.to_jshtml()
+
+    def save(self, filename: Any, writer: Any = None, *args: Any, **options: Any) -> None:
+        if writer is None and Path(filename).suffix.lower() == ".gif":
+            writer = "pillow"
+        with replacing(filename) as scratch:
+            super().save(scratch, writer, *args, **options)
+
+    def __del__(self) -> None:
+        """Matplotlib's would warn of a film that was never played."""
+
+
+class Frame:
+    """One moment of a path, on axes whose scales hold for all moments."""
+
+    def __init__(self, solution: Solution, ax: Axes) -> None:
+        self._solution, self._ax, grid = solution, ax, grid_of(solution)
+        samples = np.array([self._density(t) for t in np.linspace(0, 1, 9)])
+        self._artist: Any
+        if grid.ndim == 1:
+            x = grid.axes[0]
+            ax.fill_between(x, samples[0], alpha=0.2, linewidth=0, label=r"$\mu$")
+            ax.fill_between(x, samples[-1], alpha=0.2, linewidth=0, label=r"$\nu$")
+            (self._artist,) = ax.plot(x, samples[0], color="black", label=r"$\rho_t$")
+            top = 1.05 * as_density(solution.mass, grid).max()
+            ax.set(xlabel="$x$", ylabel="density", xlim=grid.edges[0][[0, -1]], ylim=(0, top))
+            ax.legend(frameon=False, loc="upper right")
+        else:
+            top = brightest(samples)
+            self._artist = picture(ax, samples[0], grid, cmap=MASS_COLOURS, vmin=0, vmax=top)
+            colour_bar(self._artist, [ax], "density", clipped=top < samples.max())
+        self.show(0.0)
+
+    def show(self, t: float) -> list[Artist]:
+        values = self._density(t)
+        (self._artist.set_ydata if values.ndim == 1 else self._artist.set_data)(values)
+        self._ax.set_title(f"$t$ = {t:.2f}")
+        return [self._artist]
+
+    def _density(self, t: float) -> Any:
+        return as_density(self._solution.interpolate(t), self._solution.problem.grid)
+
+
+def animation(
+    solution: Solution, *, frames: int = 31, seconds: float = 2.5, ax: Any = None
+) -> Animation:
+    """The density from time 0 to 1. End a notebook cell with it, or call `.save("path.gif")`."""
+    times = np.linspace(0, 1, _checks.count("frames", frames, 2))
+    interval = 1000 * _checks.positive("seconds", seconds) / len(times)
+    if ax is None:  # outside pyplot, or a notebook would show a still beside the film
+        ax = Figure(figsize=(4.8, 3.6), dpi=80, layout="constrained").subplots()
+    (axes,) = panels(ax)
+    frame = Frame(solution, axes)
+    figure: Any = axes.get_figure(root=True)
+    return Animation(figure, frame.show, frames=times, interval=interval)

@@ -1,0 +1,71 @@
+"""Hold the clamp by an augmented Lagrangian: more iterations than a barrier, but only FFTs."""
+
+import itertools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..._checks import Array
+from ..._problem import negligible_cost
+from .curvature import Curvature
+from .objective import ReducedDual
+from .quasi_newton import QuasiNewton
+
+_UPDATE_EVERY = 4
+_REWEIGH_EVERY = 16
+_CERTIFY_EVERY = 32  # at the least, for the progress bar
+_SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
+
+
+@dataclass(frozen=True)
+class _Penalty:
+    multipliers: Array
+    stiffness: Array
+    clamp: float
+
+    def flux(self, slopes: Array) -> Array:
+        """The gradient of the penalty, which is the estimate of the clamp flux."""
+        pressure, limit = self.multipliers + self.stiffness * slopes, self.stiffness * self.clamp
+        return pressure - np.clip(pressure, -limit, limit)
+
+    def toll(self, slopes: Array, change: Array, length: float) -> float:
+        before, after = self.flux(slopes), self.flux(slopes + length * change)
+        return float(((after - before) / self.stiffness) @ (after + before)) / 2
+
+
+def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
+    """Yield the clamp flux and step, while steps can be found. Certify when the end is near."""
+    scheme, curvature = dual.scheme, Curvature(dual)
+    memory = QuasiNewton(scheme.differences)
+    forward, transposed = scheme.differences.forward, scheme.differences.forward_transposed
+    softest = _SOFTNESS * scheme.speeds.max() / scheme.clamp / scheme.grid.size
+    slopes, flux = forward @ dual.start, np.zeros(forward.shape[0])
+    floor, worth_certifying = negligible_cost(dual.problem), tol
+
+    for iteration in itertools.count():
+        if iteration % _REWEIGH_EVERY == 0 or iteration in (1, 2, 4, 8):
+            weights = curvature.smooth_weights()
+        if iteration % _UPDATE_EVERY == 0 or iteration < 3:
+            # Faces that carry much flux get a stiffer penalty, or they would take long to load.
+            penalty = _Penalty(flux, softest + np.abs(flux) / scheme.clamp, scheme.clamp)
+            flux = penalty.flux(slopes)
+            stiffness = penalty.stiffness * (flux != 0)
+            memory.use(curvature.spectral(weights, stiffness.mean() + 0.3 * softest), stiffness)
+        gradient = dual.landing - dual.mu - transposed @ flux
+        step = memory.step(gradient)
+        rise = float(gradient @ step)
+        promise = rise / max(abs(dual.value), floor)
+        if promise <= worth_certifying or iteration % _CERTIFY_EVERY == _CERTIFY_EVERY - 1:
+            dual.update_bounds([flux])
+            worth_certifying = promise * max(tol / max(dual.gap, tol), 0.03)
+        yield flux
+
+        start, landing, earlier_flux = dual.start, dual.landing, flux
+        length = dual.advance(step, rise, 1.0, partial(penalty.toll, slopes, forward @ step))
+        if not length and not memory.forget():
+            return
+        slopes = forward @ dual.start
+        flux = penalty.flux(slopes)
+        memory.learn(dual.start - start, landing - dual.landing, transposed @ (flux - earlier_flux))

@@ -1,0 +1,13 @@
+"""Figures of solutions and studies, on matplotlib.
+
+Each function draws on `ax`, or on a new figure, and returns the artists that it drew. A 2-D array
+appears as it prints, and so an image the right way up: x₁ runs down the rows and x₂ along them.
+A 3-D mass is summed over x₃.
+"""
+
+from ._plots.animation import Animation, animation
+from ._plots.errors import errors
+from ._plots.fields import potential, velocity
+from ._plots.masses import density, snapshots
+
+__all__ = ["Animation", "animation", "density", "errors", "potential", "snapshots", "velocity"]
