@@ -45,7 +45,13 @@ class ConeForm:
         bound = cp.Variable()
         # The zero term keeps x among the columns even if the function ignores it.
         problem = cp.Problem(cp.Minimize(bound + 0 * cp.sum(x)), [expression <= bound])
-        form = standard_form(problem, for_scs=True)
+        try:
+            form = standard_form(problem, for_scs=True)
+        except (ValueError, cp.SolverError, cp.DCPError) as error:
+            raise ValueError(
+                f"CVXPY cannot put {name} into cones: {error}\nTry other atoms, such as "
+                "cp.sum(cp.square(v)) for cp.sum_squares(v) inside a logarithm."
+            ) from error
         if any(cone.kind == "psd" for cone in form.cones):
             raise ValueError(
                 f"{name} needs the semidefinite cone, which cannot be batched over a grid. Write "

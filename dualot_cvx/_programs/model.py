@@ -25,6 +25,7 @@ class Units:
     slope: float
     cost: float
     potential: float
+    growth: float  # the p of a power law that grows as L does near this speed
 
     @classmethod
     def at(cls, problem: Problem, speed: float) -> "Units":
@@ -33,12 +34,14 @@ class Units:
         while True:
             slope = problem.lagrangian._slope_unit(problem.grid.ndim, speed)
             if speed * slope >= negligible_cost(problem) or speed > side:
-                return cls(speed, slope, speed * slope, side * slope)
+                slower = problem.lagrangian._slope_unit(problem.grid.ndim, speed / 2)
+                growth = 1 + math.log2(max(slope / max(slower, 1e-6 * slope), 1.0))
+                return cls(speed, slope, speed * slope, side * slope, growth)
             speed *= 1.5
 
     def primal_objective(self, cells: int) -> float:
-        """Between the mean over cells, where Clarabel stops early, and the sum, where it stalls."""
-        return float(self.cost / cells**0.4)
+        """Between the mean over cells and their sum, which Clarabel solves sooner unless L is steep."""
+        return float(self.cost / cells ** min(0.8, 2 / self.growth))
 
 
 @dataclass(frozen=True)

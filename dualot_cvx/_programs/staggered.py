@@ -45,7 +45,7 @@ def staggered_model(
     unit = units.primal_objective(scheme.cells)
 
     def estimate() -> Estimate:
-        midway = -n * unit * continuity.dual_value.reshape(steps, n)
+        midway = n * unit * continuity.dual_value.reshape(steps, n)
         mass = np.vstack([mu, rho.value.reshape(steps, n) / n])
         flux = mean_m.value.reshape(-1, steps, n) / n
         return Estimate(_at_whole_steps(midway), mass, flux, flux, np.zeros(len(flux) * n))

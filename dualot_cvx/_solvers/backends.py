@@ -51,12 +51,14 @@ class Request:
     modelled: bool
     thin: bool  # one space dimension, so that the factors have little fill
     dual: bool  # the dual program is scaled differently, and wants other settings
+    large: bool
     retry: int
 
 
 def run_clarabel(request: Request) -> Iterator[Point]:
     form, monitor = request.form, request.monitor
-    accuracy = min(1e-10, 1e-3 * monitor.tol)  # the last digits take few iterations
+    # The certified gap can be far above the solver's, and the last digits take few iterations.
+    accuracy = min(1e-10 if request.retry else 1e-8 if request.large else 1e-9, 1e-3 * monitor.tol)
     # A 1-D dual is best nearly unregularised. Where that fails, the default fails differently.
     weak = request.thin and request.dual and request.retry % 2 == 0
     chosen = {
@@ -88,7 +90,7 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         errors.append(max(info.gap_rel, info.res_primal, info.res_dual))
         monitor.show(errors[-1], accuracy)
         earlier = min(errors[:-_PATIENCE], default=np.inf)
-        stalled = earlier < 1e-7 and earlier / 2 < errors[-1] < 2 * min(errors)
+        stalled = earlier < 1000 * accuracy and earlier / 2 < errors[-1] < 2 * min(errors)
         return interrupted.is_set() or monitor.seconds_left <= 0 or stalled
 
     solver.set_termination_callback(should_stop)

@@ -24,6 +24,7 @@ from .monitor import Monitor
 
 _MAX_CELLS = {1: 300_000, 2: 120_000, 3: 25_000}  # several minutes each
 _RETRIES = (1.3, 0.8, 2.0)  # multiples of the speed seen in the best answer so far
+_LARGE_CELLS = 10_000
 _UNUSABLE = 1e-2
 
 
@@ -60,10 +61,11 @@ class Conic:
         scheme = _certificate.certifiable(problem) if certify and not program._modelled else None
         best: Outcome | None = None
         closest, least_error = None, np.inf
+        thin, dual = problem.grid.ndim == 1, program._model.maximise
+        large = problem._discrete.cells > _LARGE_CELLS
         for attempt in itertools.count():
             form = standard_form(program.cvxpy, for_scs=self.name == "scs")
-            thin, dual = problem.grid.ndim == 1, program._model.maximise
-            request = Request(form, monitor, options, program._modelled, thin, dual, attempt)
+            request = Request(form, monitor, options, program._modelled, thin, dual, large, attempt)
             for point in self._backend()(request):
                 _raise_if_unsolvable(program, form, point)
                 if not all(np.isfinite(vector).all() for vector in (point.x, point.y, point.s)):

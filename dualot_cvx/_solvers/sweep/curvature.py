@@ -53,7 +53,10 @@ class Curvature:
         weights = np.concatenate([(bend * carried).ravel(), level, stiffness, [level.max()]])
         springs, weighted = self._springs
         weighted.data = springs.data * weights[springs.indices]
-        factors = splu(self._springs_transposed @ weighted, "MMD_AT_PLUS_A", diag_pivot_thresh=0)
+        system = self._springs_transposed @ weighted
+        # Next to the clamp the stiffness is so great that rounding would make pivots negative.
+        system.data[system.data > 0] *= 1 + 1e-14
+        factors = splu(system, "MMD_AT_PLUS_A", diag_pivot_thresh=0)
         return lambda g: factors.solve(np.concatenate([g, np.zeros(n)]))[:n]
 
     @cached_property

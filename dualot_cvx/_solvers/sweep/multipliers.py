@@ -42,7 +42,7 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
     forward, transposed = scheme.differences.forward, scheme.differences.forward_transposed
     softest = _SOFTNESS * scheme.speeds.max() / scheme.clamp / scheme.grid.size
     slopes, flux = forward @ dual.start, np.zeros(forward.shape[0])
-    floor, worth_certifying = negligible_cost(dual.problem), tol
+    floor, worth_certifying = negligible_cost(dual.problem), tol / 20
 
     for iteration in itertools.count():
         if iteration % _REWEIGH_EVERY == 0 or iteration in (1, 2, 4, 8):
