@@ -109,7 +109,8 @@ def main() -> None:
         small = problem_of(run._replace(n=8), images)
         result["compile"] = timed(lambda: dc.solve(small, solver="sweep", max_iter=2))[1]
     trials = [measure(run, problem_of(run, images), limit)]
-    while len(trials) < 5 and sum(trial["seconds"] for trial in trials) < REPEAT_UNDER_SECONDS:
+    budget = REPEAT_UNDER_SECONDS * (10 if run.method == "sweep" else 1)
+    while len(trials) < 5 and sum(trial["seconds"] for trial in trials) < budget:
         trials.append(measure(run, problem_of(run, images), limit))
     result |= trials[0] | {"seconds": statistics.median(trial["seconds"] for trial in trials)}
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss

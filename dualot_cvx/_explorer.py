@@ -112,6 +112,9 @@ class Explorer(widgets.VBox):
             control.observe(self._show_time if name == "time" else self._refresh, "value")
         self._refresh()
 
+    def __repr__(self) -> str:
+        return "<The explorer: run this cell in a notebook to see it>"
+
     def _refresh(self, change: object = None) -> None:
         subject, scheme, solver, p, n, _ = (control.value for control in self.controls.values())
         self._message.value = "Solving…"

@@ -28,7 +28,7 @@ from .monitor import Monitor
 _CLARABEL_ITERATIONS = 200
 _QDLDL_ROWS = 100_000  # in 1-D, the simpler factorisation is the faster one up to here
 _PATIENCE = 8  # iterations without progress, once only the last digits are left
-_SCS_ITERATIONS = 50_000
+_SCS_ITERATIONS = 20_000
 _SCS_BATCH = 250
 _SCS_INTERRUPTED = -5
 
@@ -103,7 +103,8 @@ def run_clarabel(request: Request) -> Iterator[Point]:
 def run_scs(request: Request) -> Iterator[Point]:
     form, monitor = request.form, request.monitor
     options = dict(request.options)
-    allowed = min(monitor.iterations_left(_SCS_ITERATIONS), options.pop("max_iters", np.inf))
+    allowed = options.pop("max_iters", monitor.max_iter or _SCS_ITERATIONS)
+    allowed = min(allowed, monitor.iterations_left(10**9))
     if "eps" in options:  # CVXPY's shorthand
         options["eps_abs"] = options["eps_rel"] = options.pop("eps")
     fixed_scale = {"scale": 1.0, "adaptive_scale": False} if request.dual else {}

@@ -97,9 +97,10 @@ class Conic:
             if _doubt(program) and not monitor.exhausted():
                 relaxed = replace(request, form=_linear_part(form), options={}, dual=False)
                 _raise_if_unsolvable(program, relaxed.form, next(run_clarabel(relaxed)))
+            advice = _doubt(program)
             raise SolverError(
                 f"{self.name} returned nothing usable, with the status {point.status!r}. "
-                + (_doubt(program) or "Try another solver, or a coarser grid.")
+                + (f"The model may have no solution. {advice}" if advice else "Try another solver.")
             )
         return best, closest
 
@@ -189,9 +190,8 @@ def _doubt(program: Program) -> str | None:
     scheme = program.problem._discrete
     if program._modelled:
         return (
-            "The added terms may admit no solution. Check that mu and nu obey the constraints and "
-            "that a way between them is open, then loosen them, add steps, or use "
-            "scheme='upwind', which can follow sharp shapes and narrow gaps."
+            "Check that mu and nu obey the added constraints and that a way between them is open. "
+            "Then loosen the constraints, bound the added costs, or add steps."
         )
     if isinstance(scheme, HamiltonJacobi) and scheme.clamp < np.inf:
         return None

@@ -21,17 +21,17 @@ _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model canno
 
 @dataclass(frozen=True)
 class _Penalty:
-    multipliers: Array
+    shift: Array  # the multipliers over the stiffness
     stiffness: Array
     clamp: float
 
     def flux(self, slopes: Array) -> Array:
         """The gradient of the penalty, which is the estimate of the clamp flux."""
-        pressure, limit = self.multipliers + self.stiffness * slopes, self.stiffness * self.clamp
-        return pressure - np.clip(pressure, -limit, limit)
+        shifted = slopes + self.shift
+        return self.stiffness * (shifted - np.clip(shifted, -self.clamp, self.clamp))
 
-    def toll(self, slopes: Array, change: Array, length: float) -> float:
-        before, after = self.flux(slopes), self.flux(slopes + length * change)
+    def toll(self, before: Array, slopes: Array, change: Array, length: float) -> float:
+        after = self.flux(slopes + length * change)
         return float(((after - before) / self.stiffness) @ (after + before)) / 2
 
 
@@ -49,7 +49,8 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
             weights = curvature.smooth_weights()
         if iteration % _UPDATE_EVERY == 0 or iteration < 3:
             # Faces that carry much flux get a stiffer penalty, or they would take long to load.
-            penalty = _Penalty(flux, softest + np.abs(flux) / scheme.clamp, scheme.clamp)
+            stiffness = softest + np.abs(flux) / scheme.clamp
+            penalty = _Penalty(flux / stiffness, stiffness, scheme.clamp)
             flux = penalty.flux(slopes)
             stiffness = penalty.stiffness * (flux != 0)
             memory.use(curvature.spectral(weights, stiffness.mean() + 0.3 * softest), stiffness)
@@ -63,7 +64,7 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
         yield flux
 
         start, landing, earlier_flux = dual.start, dual.landing, flux
-        length = dual.advance(step, rise, 1.0, partial(penalty.toll, slopes, forward @ step))
+        length = dual.advance(step, rise, 1.0, partial(penalty.toll, flux, slopes, forward @ step))
         if not length and not memory.forget():
             return
         slopes = forward @ dual.start

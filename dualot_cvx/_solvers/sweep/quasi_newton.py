@@ -23,16 +23,19 @@ class QuasiNewton:
         self._products = np.zeros((_PAIRS, _PAIRS))
         self._order: list[int] = []  # the rows in use, oldest first
         self._inverse: Inverse = np.copy
-        self._scale = 1.0
+        self._scale, self._stiff = 1.0, False
 
     def use(self, inverse: Inverse, stiffness: Array) -> None:
         """Build on a new model, and restate the past for the clamp's new stiffness on each face."""
         self._inverse, self._scale = inverse, 1.0
-        self._falls[:] = self._own
-        if stiffness.any():
-            pressure = stiffness[:, None] * (self._differences.forward @ self._steps.T)
-            self._falls += (self._differences.forward_transposed @ pressure).T
-        self._products = self._steps @ self._falls.T
+        used, stiff = slice(len(self._order)), bool(stiffness.any())
+        if stiff or self._stiff:
+            pressure = stiffness[:, None] * (self._differences.forward @ self._steps[used].T)
+            self._falls[used] = (
+                self._own[used] + (self._differences.forward_transposed @ pressure).T
+            )
+            self._products[used, used] = self._steps[used] @ self._falls[used].T
+        self._stiff = stiff
         if self._order:
             last = self._order[-1]
             ratio = self._products[last, last] / (self._falls[last] @ inverse(self._falls[last]))
@@ -44,7 +47,9 @@ class QuasiNewton:
         row = self._order.pop(0) if len(self._order) == _PAIRS else len(self._order)
         self._order.append(row)
         self._steps[row], self._own[row], self._falls[row] = step, own_fall, own_fall + clamp_fall
-        self._products[:, row] = self._steps @ self._falls[row]
+        used = slice(len(self._order))
+        self._products[used, row] = self._steps[used] @ self._falls[row]
+        self._stiff |= bool(np.any(clamp_fall))
 
     def forget(self) -> bool:
         """Drop what was learnt, and say whether there was anything."""
@@ -56,9 +61,10 @@ class QuasiNewton:
         if not self._order:
             return self._inverse(gradient)
         order = np.array(self._order)
-        products, shares, extra = self._products[order][:, order], *np.zeros((2, _PAIRS))
-        shares[order] = dtrtrs(products, (self._steps @ gradient)[order])[0]
-        step = self._scale * self._inverse(gradient - shares @ self._falls)
-        mismatch = products.diagonal() * shares[order] - (self._falls @ step)[order]
+        products, shares, extra = self._products[order][:, order], *np.zeros((2, len(order)))
+        steps, falls = self._steps[: len(order)], self._falls[: len(order)]
+        shares[order] = dtrtrs(products, (steps @ gradient)[order])[0]
+        step = self._scale * self._inverse(gradient - shares @ falls)
+        mismatch = products.diagonal() * shares[order] - (falls @ step)[order]
         extra[order] = dtrtrs(products, mismatch, trans=1)[0]
-        return step + extra @ self._steps
+        return step + extra @ steps
