@@ -22,10 +22,13 @@ OPTIONS = {
 }
 INTRODUCTION = """# Convergence results
 
-Written by `python benchmarks/convergence.py --out docs`, for p = 2. Each α is a least-squares fit of
-error ∝ h^α, with the paper's in brackets. The monotone schemes run from N = 16 to 512 at a certified
-gap of 1e-6, and staggered to 128, where the paper goes to 512.
+Written by `python benchmarks/convergence.py --out docs`, for p = 2. Each α is a least-squares fit
+of error ∝ h^α, with the paper's in brackets. The monotone schemes run from N = 16 to 512 at a
+certified gap of 1e-6, and staggered to 128, where the paper goes to 512.
 [The mathematics](mathematics.md#errors) defines the errors.
+
+The staggered path rates are not comparable with the paper's. Ours are measured at half steps, and
+on the cosine case the coarse grids have [a ripple](choosing.md#things-to-know) that fine ones lose.
 
 ![Errors against grid spacing](figures/convergence.png)
 """
@@ -36,7 +39,7 @@ def main() -> None:
     parser.add_argument("--out", type=Path, default=Path("build"), help="where to write")
     out = parser.parse_args().out
     (out / "figures").mkdir(parents=True, exist_ok=True)
-    figure, rows = Figure(figsize=(11, 9), layout="constrained"), []
+    figure, rows = Figure(figsize=(12, 12), layout="constrained"), []
     for axes, (name, published) in zip(figure.subplots(3, 3), PUBLISHED.items(), strict=True):
         for (scheme, options), marker in zip(OPTIONS.items(), "os^", strict=True):
             study = dc.convergence(getattr(dc.cases, name)(), scheme=scheme, **options)
@@ -47,12 +50,13 @@ def main() -> None:
                 h, label = [1 / n for n in study.sizes], rf"{scheme}, $\alpha$ = {rate}"
                 ax.loglog(h, study.errors[error], marker=marker, markersize=4, label=label)
                 ax.set(title=f"{name}: {error}", xlabel="$h$", ylabel="error")
-                ax.legend(fontsize="small", loc="lower right")
-            at_64 = study.values[study.sizes.index(64)] / study.exact - 1
-            rows.append([name, scheme, *rates, f"{100 * at_64:+.2f} %"])
+                ax.set_xticks([1 / n for n in FINE], [f"1/{n}" for n in FINE])
+                ax.set_xticks([], minor=True)
+                ax.legend(loc="upper center", bbox_to_anchor=(0.5, -0.2), frameon=False)
+            rows.append([name, scheme, *rates])
             print(*rows[-1], sep="  ", flush=True)
     figure.savefig(out / "figures" / "convergence.png", dpi=100)
-    header = ["case", "scheme", *(f"α, {error}" for error in ERRORS), "cost error at N = 64"]
+    header = ["case", "scheme", *(f"α, {error}" for error in ERRORS)]
     page = f"{INTRODUCTION}\n{markdown(header, rows)}\n"
     (out / "convergence.md").write_text(page, encoding="utf-8")
 

@@ -106,7 +106,7 @@ def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor)
     certified = outcome.certified and (lower <= flow.value or gap < max(_ROUNDING, monitor.tol))
     upper = max(lower, flow.value) if certified else flow.value
     # The dual objective is smooth at its maximum, which makes it the closer of the two bounds.
-    value = lower if certified else upper
+    value = min(max(outcome.likely_value, lower), upper) if certified else upper
     clamp = getattr(problem.scheme, "clamp", np.inf)
     return Solution(
         problem=problem,

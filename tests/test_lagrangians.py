@@ -86,11 +86,11 @@ def test_unlike_bumps_approach_the_exact_static_cost(lagrangian):
     errors = []
     for n in (128, 512):
         grid = dc.Grid(n)
-        mu = grid.project(lambda x: np.exp(3 * np.cos(2 * np.pi * (x - 0.3))))
-        nu = grid.project(lambda x: np.exp(6 * np.cos(2 * np.pi * (x - 0.55))))
+        mu = grid.project(lambda x: np.exp(-(((x - 0.4) / 0.05) ** 2)))
+        nu = grid.project(lambda x: np.maximum(0.15 - np.abs(x - 0.55), 0))
         value = dc.solve(dc.Problem(mu, nu, lagrangian=lagrangian), solver="sweep").value
         errors.append(abs(value / static_cost(mu, nu, grid, lagrangian.value) - 1))
-    assert errors[1] < errors[0] / 2.5 and errors[1] < 0.02
+    assert errors[1] < errors[0] / 2.5 and errors[1] < 0.1
 
 
 def test_a_drift_sends_mass_more_than_half_way_round():

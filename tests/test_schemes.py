@@ -94,7 +94,7 @@ def test_settings_outside_the_theorem_warn_with_the_range_and_still_solve(option
     with pytest.warns(dc.TheoremWarning, match=valid) as caught:
         problem = dc.cases.cosine().problem(16, **options)
     assert caught[0].filename == __file__
-    primal, dual = dc.solve(problem), dc.solve(dc.dual(problem))
+    primal, dual = (dc.solve(side(problem), tol=1e-7) for side in (dc.primal, dc.dual))
     assert primal.value == pytest.approx(dual.value, rel=1e-6)
     assert primal.certified == (problem.scheme.clamp == 0.1)
 

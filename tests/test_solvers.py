@@ -1,10 +1,13 @@
+import os
 import signal
 import subprocess
 import sys
+import threading
 
 import cvxpy as cp
 import numpy as np
 import pytest
+import scs
 from helpers import assert_feasible, random_problem
 from reference import BRACKETS
 
@@ -119,6 +122,12 @@ def test_a_coarse_start_and_the_barrier_reach_the_same_answer(monkeypatch):
     assert dc.solve(problem, solver="sweep").value == pytest.approx(direct.value, rel=1e-4)
 
 
+def test_the_sweeps_value_is_closer_than_its_bounds():
+    problem = dc.cases.bump((0.2, 0.1)).problem(12)
+    truth, swept = dc.solve(dc.dual(problem)).value, dc.solve(problem, solver="sweep")
+    assert abs(swept.value - truth) < min(truth - swept.lower, swept.upper - truth)
+
+
 @pytest.mark.slow
 def test_sweep_converges_on_32_cubed():
     case = dc.cases.bump((0.2, 0.1, 0.15))
@@ -168,6 +177,21 @@ def test_ctrl_c_stops_a_solve(monkeypatch, name):
         with pytest.raises(KeyboardInterrupt):
             dc.solve(dc.cases.triangle().problem(32), solver=name, tol=1e-12)
         assert len(reports) == 1 and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    finally:
+        signal.signal(signal.SIGINT, previous)
+
+
+def test_ctrl_c_is_not_lost_while_scs_factorises(monkeypatch):
+    set_up, previous = scs.SCS, signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def interrupted_set_up(*args, **options):
+        threading.Timer(0.05, os.kill, (os.getpid(), signal.SIGINT)).start()
+        return set_up(*args, **options)
+
+    monkeypatch.setattr(scs, "SCS", interrupted_set_up)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            dc.solve(dc.cases.triangle().problem(128), solver="scs", max_iter=250)
     finally:
         signal.signal(signal.SIGINT, previous)
 

@@ -40,7 +40,7 @@ class Units:
             speed *= 1.5
 
     def primal_objective(self, cells: int) -> float:
-        """Between the mean over cells and their sum, which Clarabel solves sooner unless L is steep."""
+        """Between the mean over cells and their sum, which solves sooner unless L is steep."""
         return float(self.cost / cells ** min(0.8, 2 / self.growth))
 
 

@@ -4,10 +4,7 @@ Clarabel and SCS are called directly, since through CVXPY they show no progress,
 and drop their last iterate when they stop early. Each backend yields ever better points.
 """
 
-import contextlib
 import itertools
-import signal
-import threading
 import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -23,6 +20,7 @@ from .._checks import Array
 from .._cones import StandardForm, clarabel_cones, membership, scs_cones
 from .._errors import SolverError
 from .._threads import one_core
+from .interrupts import deferred_interrupt, interruptibly
 from .monitor import Monitor
 
 _CLARABEL_ITERATIONS = 200
@@ -94,7 +92,7 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         return interrupted.is_set() or monitor.seconds_left <= 0 or stalled
 
     solver.set_termination_callback(should_stop)
-    with _deferred_interrupt() as interrupted:
+    with deferred_interrupt() as interrupted:
         result = solver.solve()
     monitor.iterations = before + result.iterations
     yield Point(np.array(result.x), np.array(result.z), np.array(result.s), str(result.status))
@@ -118,10 +116,12 @@ def run_scs(request: Request) -> Iterator[Point]:
         if solver is None or allowed < batch:
             batch = int(min(_SCS_BATCH, allowed))
             try:
-                solver = scs.SCS(data, scs_cones(form.cones), max_iters=batch, **settings)
+                solver = interruptibly(
+                    scs.SCS, data, scs_cones(form.cones), max_iters=batch, **settings
+                )
             except (TypeError, ValueError) as error:
                 raise ValueError(f"solver_options were refused by SCS: {error}") from error
-        result = solver.solve(warm_start=bool(start), **start)
+        result = interruptibly(solver.solve, warm_start=bool(start), **start)
         info = result["info"]
         if info["status_val"] == _SCS_INTERRUPTED:
             raise KeyboardInterrupt
@@ -180,20 +180,3 @@ def _limits(name: str, monitor: Monitor) -> dict[str, Any]:
         if value:
             limits[names[name]] = value
     return limits
-
-
-@contextlib.contextmanager
-def _deferred_interrupt() -> Iterator[threading.Event]:
-    """Note Ctrl-C while Clarabel runs, which would swallow it, and raise it afterwards."""
-    interrupted = threading.Event()
-    in_main_thread = threading.current_thread() is threading.main_thread()
-    if not in_main_thread or not callable(signal.getsignal(signal.SIGINT)):
-        yield interrupted
-        return
-    previous = signal.signal(signal.SIGINT, lambda *_: interrupted.set())
-    try:
-        yield interrupted
-    finally:
-        signal.signal(signal.SIGINT, previous)
-    if interrupted.is_set():
-        raise KeyboardInterrupt

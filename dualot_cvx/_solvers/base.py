@@ -21,6 +21,7 @@ class Outcome:
     certified: bool = True
     residual: float = 0.0
     added_cost: float = 0.0
+    likely_value: float = -np.inf  # a guess between certified bounds, if the solver has one
 
     def error(self, problem: Problem) -> float:
         """What must fall below the tolerance."""

@@ -155,12 +155,11 @@ def _speed_seen(problem: Problem, outcome: Outcome | None) -> float | None:
     """The speed at which the answer's cost is typical."""
     if outcome is None:
         return None
-    d, side = problem.grid.ndim, max(problem.grid.length)
     cost = outcome.upper.value - outcome.added_cost
     if outcome.certified and outcome.lower.value > 0:
         cost = np.sqrt(cost * outcome.lower.value)
     travelled = ranges.norm(outcome.upper.momentum.swapaxes(0, 1)).sum() / problem.steps
-    return max(problem.lagrangian.distance(cost) or 0.0, float(travelled), 1e-9 * side * d)
+    return max(problem.lagrangian.distance(cost) or 0.0, float(travelled))
 
 
 def _raise_if_unsolvable(program: Program, form: StandardForm, point: Point) -> None:

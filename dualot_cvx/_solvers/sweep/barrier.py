@@ -20,6 +20,7 @@ def barrier_steps(dual: ReducedDual) -> Iterator[Array]:
     differences, curvature = dual.scheme.differences, Curvature(dual)
     memory = QuasiNewton(differences)
     forward, transposed = differences.forward, differences.forward_transposed
+    dual.likely_value = -np.inf
     if dual.start.any():
         dual.move_to(np.zeros(len(dual.mu)))
     slack = np.full((2, forward.shape[0]), dual.scheme.clamp)  # R − slope and R + slope

@@ -61,6 +61,8 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
         if promise <= worth_certifying or iteration % _CERTIFY_EVERY == _CERTIFY_EVERY - 1:
             dual.update_bounds([flux])
             worth_certifying = promise * max(tol / max(dual.gap, tol), 0.03)
+        # Clamping Φ[0] costs the lower bound a first-order error, which the Lagrangian is spared.
+        dual.likely_value = dual.value + scheme.clamp * np.abs(flux).sum() - flux @ slopes
         yield flux
 
         start, landing, earlier_flux = dual.start, dual.landing, flux

@@ -21,6 +21,7 @@ class ReducedDual:
         self.marches, self.problem, self.scheme = marches, marches.problem, marches.scheme
         self.mu = self.problem.mu.ravel()
         self.lower, self.upper = -np.inf, np.inf
+        self.likely_value = -np.inf
         self._marched: Array | None = None
         self.move_to(start)
         self._lower_at = self.start
@@ -83,7 +84,8 @@ class ReducedDual:
         mass, momentum, action = self.marches.path()
         first = self._first_step(mass[1], guesses)
         upper = _certificate.closed_path(self.scheme, mass, momentum, action, first)
-        return Outcome(LowerBound(self.value_at(self._lower_at), self.marches.potential), upper)
+        lower = LowerBound(self.value_at(self._lower_at), self.marches.potential)
+        return Outcome(lower, upper, likely_value=self.likely_value)
 
     def _first_step(self, mass: Array, guesses: Sequence[Array]) -> FirstStep:
         controls = self.marches.controls(0)
