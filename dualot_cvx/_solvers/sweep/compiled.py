@@ -42,7 +42,7 @@ class CompiledMarches(Marches):
         most = min(scheme.cells // _CELLS_PER_THREAD, self._shape[0] // _PLANES_PER_THREAD)
         self._threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1
         self._pool = ThreadPoolExecutor(self._threads)  # starts threads only when used
-        self._rounds = self._tiles()
+        self._rounds = _diamonds(self._shape[0], scheme.steps, self._threads)
 
     def forward(self, start: Array) -> None:
         self.potential[0] = start
@@ -72,27 +72,35 @@ class CompiledMarches(Marches):
         return array.reshape(*array.shape[:-1], *self._shape)
 
     def _march(self, kernel: Callable[..., None]) -> None:
-        for tiles in self._rounds:
-            self._each(kernel, tiles)
+        def in_turn(tiles: list[Tile], *settings: Any) -> None:
+            for tile in tiles:
+                kernel(tile, *settings)
+
+        for shares in self._rounds:
+            self._each(in_turn, shares)
 
     def _each(self, kernel: Callable[..., Any], pieces: Any) -> list[Any]:
         own, *others = pieces
         handed = [self._pool.submit(kernel, piece, *self._settings) for piece in others]
         return [kernel(own, *self._settings), *(future.result() for future in handed)]
 
-    def _tiles(self) -> list[list[Tile]]:
-        """Rounds of independent work, so that threads meet once in many steps and not at each.
 
-        Each thread marches a slab that narrows by a plane a step. The wedges left between the
-        slabs are filled in the next round.
-        """
-        planes, steps = self._shape[0], self.scheme.steps
-        if self._threads == 1:
-            return [[(0, steps, 0, planes, 0)]]
-        cuts = np.linspace(0, planes, self._threads + 1).astype(int).tolist()
-        depth, rounds = planes // self._threads // 2, []
-        for first in range(0, steps, depth):
-            count = min(depth, steps - first)
-            rounds.append([(first, count, a, b, 1) for a, b in itertools.pairwise(cuts)])
-            rounds.append([(first + 1, count - 1, cut - 1, cut + 1, -1) for cut in cuts[:-1]])
-        return rounds
+def _diamonds(planes: int, steps: int, threads: int) -> list[list[list[Tile]]]:
+    """Each thread's tiles in each round, so that threads meet once in many steps, not at each.
+
+    A thread marches a slab that narrows by a plane a step. In the next round it fills the wedge
+    that two slabs left between them, and goes on with the slab that stands on that wedge.
+    """
+    if threads == 1:
+        return [[[(0, steps, 0, planes, 0)]]]
+    depth, rounds = planes // threads // 2, []
+    for first in range(0, steps + depth, depth):
+        earlier, shares = first - depth, []
+        for thread in range(threads):
+            left = 2 * thread + first // depth % 2  # in half slabs, which shift at each round
+            low, middle, high = ((left + k) * planes // (2 * threads) for k in range(3))
+            wedge = (earlier + 1, min(depth, steps - earlier) - 1, middle - 1, middle + 1, -1)
+            slab = (first, min(depth, steps - first), low, high, 1)
+            shares.append([wedge] * (first > 0) + [slab] * (first < steps))
+        rounds.append(shares)
+    return rounds

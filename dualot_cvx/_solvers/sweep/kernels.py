@@ -189,7 +189,7 @@ def backward(
     frames, n0, n1, n2 = potential.shape
     dt, row = 1 / (frames - 1), np.empty(n2 + 2)
     # What the last three planes keep, and pass behind and ahead along the first axis.
-    kept, behind, ahead = np.zeros((3, n1, n2)), np.zeros((3, n1, n2)), np.zeros((3, n1, n2))
+    kept, passed = np.zeros((3, n1, n2)), np.zeros((3, 2, n1, n2))
     left, right, below, above = np.zeros(n2 + 2), np.zeros(n2 + 2), np.zeros(n2), np.zeros(n2)
     crossing, halo = np.zeros((n1, n2)), 0 if h0 is None else 1
     for taken in range(count):
@@ -204,7 +204,7 @@ def backward(
             i, slot = plane % n0, plane % 3
             for j in range(n1):
                 around, held = _stencil(frame, i, j, periodic, row), later[i, j]
-                stays, back, forth = kept[slot, j], behind[slot, j], ahead[slot, j]
+                stays, back, forth = kept[slot, j], passed[slot, 0, j], passed[slot, 1, j]
                 for k in range(n2):
                     x, y, z = _node(row, around, k, h0, h1, h2, clamp, epsilon)
                     gain, moving = _gain_and_cost(x[2] + y[2] + z[2], power)[0], dt * held[k]
@@ -229,18 +229,12 @@ def backward(
                 crossing[:] = 0.0
             if plane - halo >= start:
                 done, middle = (plane - halo) % n0, (plane - halo) % 3
-                from_behind, from_ahead = ahead[(plane - 2) % 3], behind[slot]
-                if not periodic and done == 0:
-                    from_behind = behind[middle]
-                if not periodic and done == n0 - 1:
-                    from_ahead = ahead[middle]
+                # Choose between indices: a choice between views would count references in the loop.
+                behind = (middle, 0) if not periodic and done == 0 else ((plane - 2) % 3, 1)
+                ahead = (middle, 1) if not periodic and done == n0 - 1 else (slot, 0)
                 for j in range(n1):
-                    out, stays, back, forth = (
-                        earlier[done, j],
-                        kept[middle, j],
-                        from_behind[j],
-                        from_ahead[j],
-                    )
+                    out, stays = earlier[done, j], kept[middle, j]
+                    back, forth = passed[behind[0], behind[1], j], passed[ahead[0], ahead[1], j]
                     for k in range(n2):
                         total = stays[k] + back[k] + forth[k]
                         out[k] = total if total > _NEGLIGIBLE_MASS else 0.0
