@@ -40,6 +40,8 @@ def plan(quick: bool) -> list[Run]:
     ]
     runs = [Run(data, n, method) for data, ns, methods in sizes for n in ns for method in methods]
     runs += [Run("triangle", 48, method, p) for p in (1.5, 3) for method in CONIC + FAST]
+    steep = (("triangle", 48), ("gaussians 2-D", 16))
+    runs += [Run(*data, method, 10) for data in steep for method in ("clarabel primal", "sweep")]
     runs += [Run(c, 256, method, tol=1e-3) for c in CASES for method in ("clarabel primal", "admm")]
     runs += [Run("photographs", n, "sweep", tol=1e-3) for n in (64, 128, 256)]
     return runs + [Run("photographs", 256, "sweep", tol=1e-3, cores=k) for k in (1, 2)]

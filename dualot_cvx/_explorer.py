@@ -28,7 +28,6 @@ from ._studies.case import Case
 _SIZES = {1: (16, 32, 64, 128, 256), 2: (16, 32, 48, 64, 96), 3: (8, 12, 16, 24, 32)}
 _FIRST_SIZE = {1: 64, 2: 32, 3: 16}
 _LEAST_P, _GREATEST_P = 1.1, 10.0
-_SWEEP_UP_TO_P = 4.0
 _SECONDS = 20.0
 _REMEMBERED = 24
 
@@ -156,7 +155,7 @@ def _solve(
     subject: Case | _Own, scheme: str, solver: str, p: float, n: int
 ) -> tuple[Solution, str | None]:
     problem = subject.problem(n, lagrangian=Power(p), scheme=scheme)
-    if solver == "auto" and p <= _SWEEP_UP_TO_P and getattr(problem._discrete, "monotone", False):
+    if solver == "auto" and getattr(problem._discrete, "monotone", False):
         solver = "sweep"  # a slider wants the fastest answer, not Clarabel's extra digits
     return Settings(solver=solver, time_limit=_SECONDS).run(problem, None)
 

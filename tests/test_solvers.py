@@ -14,8 +14,7 @@ from reference import BRACKETS
 import dualot_cvx as dc
 from dualot_cvx._solvers.monitor import Monitor
 from dualot_cvx._solvers.projection import project
-from dualot_cvx._solvers.sweep import compiled, kernels, solver
-from dualot_cvx._solvers.sweep.marches import Marches
+from dualot_cvx._solvers.sweep import solver
 
 SOLVERS = ["clarabel", "scs", "admm", "sweep"]
 
@@ -62,43 +61,9 @@ def test_sweep_takes_any_lagrangian_with_closed_forms(lagrangian):
 @pytest.mark.parametrize(("case", "scheme", "p", "n", "lower", "upper"), BRACKETS)
 def test_sweep_meets_the_reference(case, scheme, p, n, lower, upper):
     problem = getattr(dc.cases, case)().problem(n, scheme=scheme, lagrangian=dc.Power(p))
-    if p > 4:  # where it stalls, and says so
-        with pytest.warns(dc.ConvergenceWarning):
-            solution = dc.solve(problem, solver="sweep", max_iter=30)
-    else:
-        solution = dc.solve(problem, solver="sweep")
-        assert solution.value == pytest.approx(lower, rel=1e-4)
+    solution = dc.solve(problem, solver="sweep")
+    assert solution.value == pytest.approx(lower, rel=1e-4)
     assert solution.lower <= upper * (1 + 1e-7) and solution.upper >= lower * (1 - 1e-7)
-
-
-@pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
-@pytest.mark.parametrize("boundary", ["periodic", "box"])
-@pytest.mark.parametrize("shape", [(13,), (19, 6), (13, 4, 5)])
-@pytest.mark.parametrize("p", [2, 1.2])
-@pytest.mark.parametrize("threads", [1, 3])
-def test_kernels_match_the_numpy_marches(monkeypatch, scheme, boundary, shape, p, threads):
-    monkeypatch.setattr(compiled, "_CELLS_PER_THREAD", 1)
-    monkeypatch.setattr(compiled, "_PLANES_PER_THREAD", 4)
-    monkeypatch.setattr(compiled.numba, "get_num_threads", lambda: threads)
-    problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=dc.Power(p))
-    discrete = problem._discrete
-    fast = compiled.CompiledMarches(problem, discrete, discrete.lagrangian)
-    assert fast._threads == (threads if len(shape) > 1 else 1)
-    start = np.random.default_rng(0).normal(size=problem.grid.size) / shape[0]  # past the clamp
-    results = []
-    for marches in (fast, Marches(problem, discrete)):
-        marches.forward(start)
-        mass, momentum, action = marches.path()
-        results.append([marches.potential, *marches.backward(), mass, momentum[1:], action])
-    for ours, theirs in zip(*results, strict=True):
-        np.testing.assert_allclose(ours, theirs, atol=1e-12)
-
-
-def test_the_vectorised_power_is_accurate():
-    for exponent in (1 / 9, 0.7, 10.0):
-        x = np.geomspace(1e-12, 1e3, 200)
-        ours = [kernels.power_of(value, exponent) for value in x]
-        np.testing.assert_allclose(ours, x**exponent, rtol=2e-13)
 
 
 @pytest.mark.parametrize(("p", "limit"), [(1.1, np.inf), (1.2, 0.8), (2, np.inf), (7, np.inf)])

@@ -110,6 +110,10 @@ class Lagrangian:
         # Closed forms do not carry over to the limited L, and a certificate is worth more.
         return None if self.exact else _LimitedInCones(self, ranges.radius(displacements))
 
+    def _rounded(self, excess: float, dimension: int) -> "Lagrangian":
+        """A copy whose numeric H is smoother, slower and at most `excess` lower, if that helps."""
+        return self
+
     def _restrict(self, v: Array) -> Array:
         """The nearest velocities at which L is finite."""
         return v

@@ -1,5 +1,6 @@
 """The power laws: the cost of the p-Wasserstein distance, and its separable cousin."""
 
+import copy
 import math
 from dataclasses import dataclass
 
@@ -20,6 +21,7 @@ class _PowerLaw(Lagrangian):
 
     p: float
     _limit = math.inf
+    _rounding = 0.0  # δ, which makes the numeric Hamiltonian H(√(w² + δ²)) − H(δ)
 
     def __post_init__(self) -> None:
         if _checks.real("p", self.p) <= 1:
@@ -42,12 +44,10 @@ class _PowerLaw(Lagrangian):
         return v / np.where(sizes > 0, sizes, 1.0) * sizes ** (self.p - 1)
 
     def hamiltonian(self, w: Array) -> Array:
-        sizes = self._sizes(w)
-        within = np.minimum(sizes, self._limit ** (self.p - 1))
-        return (within ** (self.q - 1) * (sizes - within / self.p)).sum(axis=0)
+        return (self._height(self._rounded_sizes(w)) - self._height(self._rounding)).sum(axis=0)
 
     def hamiltonian_gradient(self, w: Array) -> Array:
-        sizes = self._sizes(w)
+        sizes = self._rounded_sizes(w)
         within = np.minimum(sizes, self._limit ** (self.p - 1))
         return w / np.where(sizes > 0, sizes, 1.0) * within ** (self.q - 1)
 
@@ -65,6 +65,21 @@ class _PowerLaw(Lagrangian):
 
     def _groups(self, v: cp.Expression) -> list[cp.Expression]:
         raise NotImplementedError
+
+    def _rounded_sizes(self, w: Array) -> Array:
+        return np.hypot(self._sizes(w), self._rounding) if self._rounding else self._sizes(w)
+
+    def _height(self, sizes: Array | float) -> Array:
+        """H of a group, from its length."""
+        within = np.minimum(sizes, self._limit ** (self.p - 1))
+        return within ** (self.q - 1) * (sizes - within / self.p)
+
+    def _rounded(self, excess: float, dimension: int) -> Lagrangian:
+        if self.p <= 2 or not excess:  # past 2, H has infinite curvature at 0
+            return self
+        rounded, groups = copy.copy(self), len(self._sizes(np.zeros((dimension, 1))))
+        object.__setattr__(rounded, "_rounding", (self.q * excess / groups) ** (1 / self.q))
+        return rounded
 
     def _limited(self, displacements: Array) -> Lagrangian:
         limited = type(self)(self.p)

@@ -4,6 +4,7 @@ One step is S(Φ) = Φ + Δt·(diffusion·Φ − G(slopes·Φ)). The numerical H
 the c slopes at a node. Its gradient gives c *controls*, and mass times control is a *flux*.
 """
 
+import copy
 from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
@@ -83,6 +84,14 @@ class HamiltonJacobi(Discretization):
     @property
     def components(self) -> int:
         return self.slopes.shape[0] // self.grid.size
+
+    def rounded(self, excess: float) -> "HamiltonJacobi":
+        """The same scheme, for an H that may be smoother and up to `excess` lower."""
+        if (lagrangian := self.lagrangian._rounded(excess, self.grid.ndim)) is self.lagrangian:
+            return self
+        rounded = copy.copy(self)  # keeps the operators that are built
+        object.__setattr__(rounded, "lagrangian", lagrangian)
+        return rounded
 
     def slopes_of(self, frame: Array) -> Array:
         return (self.slopes @ frame).reshape(-1, self.grid.size)

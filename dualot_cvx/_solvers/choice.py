@@ -43,5 +43,5 @@ def choose(
     check_cells(problem._discrete, solver.name, solver.max_cells(problem), max_cells, alternative)
     affordable = problem._discrete.cells <= _CLARABEL.max_cells(problem) / 4
     if name == "auto" and solver is not _CLARABEL and affordable:
-        return [solver, _CLARABEL]  # for p past about 4, where the sweep can stall
+        return [solver, _CLARABEL]  # in case the sweep stalls
     return [solver]

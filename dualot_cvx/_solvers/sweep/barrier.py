@@ -1,6 +1,11 @@
-"""Hold the clamp by a primal–dual barrier: few iterations, each with a sparse factorisation."""
+"""Hold the clamp by a primal–dual barrier: few iterations, each with a factorisation.
 
-from collections.abc import Iterator
+Like the barrier, the rounding of H fades as the gap closes.
+"""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
 from functools import partial
 
 import numpy as np
@@ -8,14 +13,17 @@ import numpy as np
 from ..._checks import Array
 from .curvature import Curvature
 from .objective import ReducedDual
-from .quasi_newton import QuasiNewton
+from .quasi_newton import Inverse, QuasiNewton
 
 _SIDES = np.array([[1.0], [-1.0]])
 _TO_BOUNDARY = 0.95
 _SHRINK = 0.3
+_DENSE_NODES = 4096  # two matrices of 130 MB
+_DENSE_WORK = 5e9  # steps × nodes², which take about ten seconds
+_MEASURE_EVERY = 16
 
 
-def barrier_steps(dual: ReducedDual) -> Iterator[Array]:
+def barrier_steps(dual: ReducedDual, out_of_time: Callable[[], bool]) -> Iterator[Array]:
     """Certify, yield the clamp flux and step, while steps can be found."""
     differences, curvature = dual.scheme.differences, Curvature(dual)
     memory = QuasiNewton(differences)
@@ -24,8 +32,9 @@ def barrier_steps(dual: ReducedDual) -> Iterator[Array]:
     if dual.start.any():
         dual.move_to(np.zeros(len(dual.mu)))
     slack = np.full((2, forward.shape[0]), dual.scheme.clamp)  # R − slope and R + slope
-    allowance = 0.1 * curvature.units.cost  # the gap that the barrier itself causes
+    allowance = _first_allowance(dual, curvature.units.cost)  # the gap that the barrier causes
     multipliers = allowance / slack.size / slack
+    dual.round_off(allowance)
 
     def newton_step() -> tuple[Array, float]:
         pressure = allowance / slack.size * (_SIDES / slack).sum(axis=0)
@@ -33,16 +42,18 @@ def barrier_steps(dual: ReducedDual) -> Iterator[Array]:
         step = memory.step(gradient)
         return step, float(gradient @ step)
 
-    while True:
+    for factored in _models(dual, curvature, memory, out_of_time):
         stiffness = (multipliers / slack).sum(axis=0)
         try:
-            memory.use(curvature.factored(stiffness), stiffness)
-        except RuntimeError:  # singular to working precision, so no digits are left to gain
-            return
+            memory.use(factored(stiffness), stiffness)
+        except (RuntimeError, np.linalg.LinAlgError):
+            return  # singular to working precision, so no digits are left to gain
         step, rise = newton_step()
         # The model is too rough to be trusted alone: the barrier also waits for the true gap.
-        if rise < _SHRINK * allowance and allowance > _SHRINK * (dual.upper - dual.lower):
+        to_blame = allowance + dual.excess > _SHRINK * (dual.upper - dual.lower)
+        if to_blame and rise < _SHRINK * allowance:
             allowance *= _SHRINK
+            dual.round_off(allowance)
             step, rise = newton_step()
         closing = _SIDES * (forward @ step) / slack  # the share of each slack that the step uses
         predicted = allowance / slack.size / slack + multipliers * closing
@@ -57,6 +68,32 @@ def barrier_steps(dual: ReducedDual) -> Iterator[Array]:
         memory.learn(dual.start - start, landing - dual.landing)
         multipliers = np.maximum(predicted, 0.1 * multipliers) if length else multipliers
         slack *= 1 - length * closing
+
+
+def _first_allowance(dual: ReducedDual, typical_cost: float) -> float:
+    if dual.scheme.rounded(typical_cost) is dual.scheme:
+        return 0.1 * typical_cost
+    # Under a steep L the guess can be far too low, and a start with little rounding crawls.
+    dual.update_bounds([np.zeros(dual.problem.grid.ndim * len(dual.mu))])
+    return 0.1 * math.sqrt(typical_cost * max(dual.upper, typical_cost))
+
+
+def _models(
+    dual: ReducedDual, curvature: Curvature, memory: QuasiNewton, out_of_time: Callable[[], bool]
+) -> Iterator[Callable[[Array], Inverse]]:
+    """The curvature for each iteration: the sparse model, and if that is slow, the Hessian."""
+    n = len(dual.mu)
+    if n > _DENSE_NODES or n * dual.scheme.cells > _DENSE_WORK:
+        yield from itertools.repeat(curvature.factored)
+    # Each spell lasts about as long as the measurements that it puts off.
+    patience, period = (n // 4, n // 8) if dual.problem.grid.ndim == 1 else (n // 16, 0)
+    yield from itertools.repeat(curvature.factored, max(patience, 2 * _MEASURE_EVERY))
+    from .hessian import Hessian  # Numba is slow to import
+
+    hessian = Hessian(dual)
+    while hessian.measure(out_of_time):
+        memory.forget()
+        yield from itertools.repeat(hessian.factored, max(period, _MEASURE_EVERY))
 
 
 def _toll(allowance: float, closing: Array, length: float) -> float:

@@ -25,24 +25,26 @@ Tile = tuple[int, int, int, int, int]
 
 
 class CompiledMarches(Marches):
-    def __init__(self, problem: Problem, scheme: HamiltonJacobi, lagrangian: Power) -> None:
+    def __init__(self, problem: Problem, scheme: HamiltonJacobi) -> None:
         super().__init__(problem, scheme)
-        grid, p, limit = problem.grid, lagrangian.p, lagrangian._limit
+        grid = problem.grid
         missing = 3 - grid.ndim
         self._shape = (*grid.shape[:-1], *(1,) * missing, grid.shape[-1])
         inverse = [1 / dx for dx in grid.spacing]
-        plain = p == 2 and limit == math.inf
         self._settings = (
             grid.periodic,
             *(*inverse[:-1], *(None,) * missing, inverse[-1]),
             scheme.clamp,
             getattr(scheme, "epsilon", None),
-            None if plain else (p, min(limit ** (p - 1), 1e300)),
         )
         most = min(scheme.cells // _CELLS_PER_THREAD, self._shape[0] // _PLANES_PER_THREAD)
         self._threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1
         self._pool = ThreadPoolExecutor(self._threads)  # starts threads only when used
         self._rounds = _diamonds(self._shape[0], scheme.steps, self._threads)
+        self._power = _power_settings(scheme)
+
+    def use(self, scheme: HamiltonJacobi) -> None:
+        self.scheme, self._power = scheme, _power_settings(scheme)
 
     def forward(self, start: Array) -> None:
         self.potential[0] = start
@@ -53,6 +55,8 @@ class CompiledMarches(Marches):
         return landing, later
 
     def path(self) -> tuple[Array, Array, float]:
+        if self._power and self._power[2]:  # the kernels know only the rounded cost
+            return super().path()
         steps, grid = self.scheme.steps, self.problem.grid
         mass = self._march_mass(steps + 1)
         mass[0] = self.problem.mu.ravel()
@@ -81,8 +85,18 @@ class CompiledMarches(Marches):
 
     def _each(self, kernel: Callable[..., Any], pieces: Any) -> list[Any]:
         own, *others = pieces
-        handed = [self._pool.submit(kernel, piece, *self._settings) for piece in others]
-        return [kernel(own, *self._settings), *(future.result() for future in handed)]
+        settings = (*self._settings, self._power)
+        handed = [self._pool.submit(kernel, piece, *settings) for piece in others]
+        return [kernel(own, *settings), *(future.result() for future in handed)]
+
+
+def _power_settings(scheme: HamiltonJacobi) -> tuple[float, ...] | None:
+    power = scheme.lagrangian
+    assert isinstance(power, Power)
+    if power.p == 2 and power._limit == math.inf:
+        return None
+    steepest = min(power._limit ** (power.p - 1), 1e300)
+    return power.p, steepest, power._rounding**2, float(power._height(power._rounding))
 
 
 def _diamonds(planes: int, steps: int, threads: int) -> list[list[list[Tile]]]:

@@ -88,7 +88,7 @@ class Curvature:
 
     def _bend(self, least_span: float) -> Array:
         """∂²H/∂w_k² at each node, as a secant, since it may be 0 or infinite where w = 0."""
-        dual, scheme = self._dual, self._dual.scheme
+        dual, scheme = self._dual, self._dual.marches.scheme
         d, velocity = scheme.grid.ndim, scheme.lagrangian.hamiltonian_gradient
         slopes = np.clip((self._gradient @ dual.start).reshape(d, -1), -scheme.clamp, scheme.clamp)
         sizes = ranges.norm(slopes)

@@ -5,9 +5,10 @@ be None selects a variant at compile time, since Numba prunes the dead branches:
 
     h0, h1     1/Δx along the first two axes, or None if the grid lacks the axis
     epsilon    the viscosity, or None for upwind
-    power      (p, the slope past which the speed is limited), or None for plain p = 2
+    power      (p, the slope past which the speed is limited, δ², H(δ)), or None for plain p = 2
 
-Slopes are cut at the clamp and H continues linearly, so that any Φ[0] marches stably.
+δ rounds off the Hamiltonian, to H(√(w² + δ²)) − H(δ). Slopes are cut at the clamp and H
+continues linearly, so that any Φ[0] marches stably.
 """
 
 import math
@@ -88,13 +89,14 @@ def _axis(behind: float, here: float, ahead: float, h: Any, clamp: float, epsilo
 
 @inlined
 def _gain_and_cost(squares: float, power: Any) -> tuple[float, float]:
-    """Speed over slope, and L at that speed."""
+    """Speed over slope, and the Legendre transform of H at that speed."""
     if power is None:
         return 1.0, squares / 2
-    size = np.sqrt(squares + 1e-300)
+    size = np.sqrt(squares + (power[2] + 1e-300))
     within = min(size, power[1])
     speed = power_of(within, 1 / (power[0] - 1))
-    return speed / size, speed * within / power[0]
+    gain = speed / size
+    return gain, speed * within / power[0] - gain * power[2] + power[3]
 
 
 @inlined

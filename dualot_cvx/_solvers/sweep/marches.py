@@ -15,6 +15,10 @@ class Marches:
         self.problem, self.scheme = problem, scheme
         self.potential = np.empty((scheme.steps + 1, problem.grid.size))
 
+    def use(self, scheme: HamiltonJacobi) -> None:
+        """March a rounded copy of the scheme from now on, or the scheme itself again."""
+        self.scheme = scheme
+
     def controls(self, step: int) -> Array:
         slopes = self.scheme.slopes_of(self.potential[step])
         return self.scheme.admissible(self.scheme.controls(self._cut(slopes)))

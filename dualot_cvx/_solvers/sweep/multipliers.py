@@ -17,6 +17,7 @@ _UPDATE_EVERY = 4
 _REWEIGH_EVERY = 16
 _CERTIFY_EVERY = 32  # at the least, for the progress bar
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
+_ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it saves
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,8 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
     softest = _SOFTNESS * scheme.speeds.max() / scheme.clamp / scheme.grid.size
     slopes, flux = forward @ dual.start, np.zeros(forward.shape[0])
     floor, worth_certifying = negligible_cost(dual.problem), tol / 20
+    if curvature.units.growth > _ROUND_PAST_P:
+        dual.round_off(0.1 * curvature.units.cost)
 
     for iteration in itertools.count():
         if iteration % _REWEIGH_EVERY == 0 or iteration in (1, 2, 4, 8):
@@ -62,7 +65,8 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
             dual.update_bounds([flux])
             worth_certifying = promise * max(tol / max(dual.gap, tol), 0.03)
         # Clamping Φ[0] costs the lower bound a first-order error, which the Lagrangian is spared.
-        dual.likely_value = dual.value + scheme.clamp * np.abs(flux).sum() - flux @ slopes
+        room = scheme.clamp * np.abs(flux).sum() - flux @ slopes
+        dual.likely_value = dual.value - dual.excess + room
         yield flux
 
         start, landing, earlier_flux = dual.start, dual.landing, flux
@@ -72,3 +76,9 @@ def multiplier_steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
         slopes = forward @ dual.start
         flux = penalty.flux(slopes)
         memory.learn(dual.start - start, landing - dual.landing, transposed @ (flux - earlier_flux))
+        settled = rise < 0.003 * dual.excess and (iteration + 1) % _UPDATE_EVERY == 0
+        if settled and dual.excess > 0.3 * tol * max(dual.lower, floor):
+            dual.update_bounds([flux])
+            if dual.excess > 0.15 * (dual.upper - dual.lower):  # then it holds the gap open
+                dual.round_off(0.3 * dual.excess)
+                weights = curvature.smooth_weights()

@@ -15,18 +15,22 @@ _BACKTRACKS = 25
 
 
 class ReducedDual:
-    """J(x) = <Sⁿ(x), ν> − <x, μ> is concave, with the gradient `landing` − μ."""
+    """J(x) = <Sⁿ(x), ν> − <x, μ> is concave, with the gradient `landing` − μ.
+
+    The marches may use an H that is lower by up to `excess`. The bounds are for the true H.
+    """
 
     def __init__(self, marches: Marches, start: Array) -> None:
         self.marches, self.problem, self.scheme = marches, marches.problem, marches.scheme
         self.mu = self.problem.mu.ravel()
         self.lower, self.upper = -np.inf, np.inf
-        self.likely_value = -np.inf
+        self.likely_value, self.excess = -np.inf, 0.0
         self._marched: Array | None = None
         self.move_to(start)
         self._lower_at = self.start
-        self._upper_at: tuple[Array, Sequence[Array]] = (
+        self._upper_at: tuple[Array, float, Sequence[Array]] = (
             self.start,
+            self.excess,
             [np.zeros(self.problem.grid.ndim * len(self.mu))],
         )
 
@@ -43,6 +47,11 @@ class ReducedDual:
     def move_to(self, start: Array) -> None:
         self.start, self.value = start, self.value_at(start)
         self.landing, self._second_frame = self.marches.backward()
+
+    def round_off(self, excess: float) -> None:
+        """Smooth J, at that price in the gap, if the Lagrangian has a kink to smooth."""
+        if self._use(excess):
+            self.move_to(self.start)
 
     def advance(
         self, step: Array, rise: float, length: float, toll: Callable[[float], float]
@@ -67,25 +76,37 @@ class ReducedDual:
         self.value_at(self.start)
         potential = self.marches.potential
         # Under the optimal controls, the action of the later steps equals what Φ gains in them.
+        # A lower H can only overstate it.
         action = potential[-1] @ self.problem.nu.ravel() - potential[1] @ self._second_frame
         upper = action + self._first_step(self._second_frame, clamp_flux_guesses).cost
         if upper < self.upper:
-            self.upper, self._upper_at = float(upper), (self.start, clamp_flux_guesses)
+            self.upper, self._upper_at = float(upper), (self.start, self.excess, clamp_flux_guesses)
         feasible = _certificate.clamped(self.start, self.problem.grid, self.scheme.clamp)
         if np.array_equal(feasible, self.start):
             feasible = self.start
-        if (lower := self.value_at(feasible)) > self.lower:
+        if (lower := self.value_at(feasible) - self.excess) > self.lower:
             self.lower, self._lower_at = lower, feasible
 
     def outcome(self) -> Outcome:
         """The two best points in full, with the action summed afresh."""
-        start, guesses = self._upper_at
+        start, excess, guesses = self._upper_at
+        self._use(excess)
         self.value_at(start)
         mass, momentum, action = self.marches.path()
         first = self._first_step(mass[1], guesses)
         upper = _certificate.closed_path(self.scheme, mass, momentum, action, first)
+        self._use(0.0)
         lower = LowerBound(self.value_at(self._lower_at), self.marches.potential)
         return Outcome(lower, upper, likely_value=self.likely_value)
+
+    def _use(self, excess: float) -> bool:
+        """Say whether the marches changed."""
+        scheme = self.scheme.rounded(excess)
+        if scheme is self.marches.scheme:
+            return False
+        self.marches.use(scheme)
+        self.excess, self._marched = excess, None
+        return True
 
     def _first_step(self, mass: Array, guesses: Sequence[Array]) -> FirstStep:
         controls = self.marches.controls(0)

@@ -22,10 +22,10 @@ from .multipliers import multiplier_steps
 from .objective import ReducedDual
 
 _MAX_CELLS = 150_000_000  # about 5 GB of results in 2-D
-_ITERATIONS = {1: 600, 2: 3000, 3: 3000}
+_ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150
 _BEFORE_BARRIER = 500
-_FACTORABLE_NODES = {2: 5000, 3: 1000}
+_FACTORABLE_NODES = {2: 5000, 3: 2000}
 
 
 class Sweep:
@@ -59,7 +59,7 @@ def _maximise(problem: Problem, monitor: Monitor) -> ReducedDual:
         start = refined(_maximise(coarse, rough).start, coarse.grid, problem.grid)
     dual = ReducedDual(_marches(problem, scheme), start)
     clamp_flux = np.zeros(problem.grid.ndim * problem.grid.size)
-    for clamp_flux in _steps(dual, monitor.tol):  # noqa: B007
+    for clamp_flux in _steps(dual, monitor):  # noqa: B007
         monitor.show(dual.gap)
         if dual.gap <= monitor.tol:
             return dual
@@ -70,14 +70,15 @@ def _maximise(problem: Problem, monitor: Monitor) -> ReducedDual:
     return dual
 
 
-def _steps(dual: ReducedDual, tol: float) -> Iterator[Array]:
-    grid = dual.problem.grid
+def _steps(dual: ReducedDual, monitor: Monitor) -> Iterator[Array]:
+    grid, tol = dual.problem.grid, monitor.tol
+    barrier = barrier_steps(dual, monitor.exhausted)
     if grid.ndim == 1:
-        return barrier_steps(dual)
+        return barrier
     if grid.size > _FACTORABLE_NODES[grid.ndim]:
         return multiplier_steps(dual, tol)
     first = itertools.islice(multiplier_steps(dual, tol), _BEFORE_BARRIER)
-    return itertools.chain(first, itertools.islice(barrier_steps(dual), _ITERATIONS[1] // 2))
+    return itertools.chain(first, itertools.islice(barrier, _ITERATIONS[1]))
 
 
 def _marches(problem: Problem, scheme: HamiltonJacobi) -> Marches:
@@ -87,4 +88,4 @@ def _marches(problem: Problem, scheme: HamiltonJacobi) -> Marches:
         return Marches(problem, scheme)
     from .compiled import CompiledMarches  # Numba is slow to import
 
-    return CompiledMarches(problem, scheme, scheme.lagrangian)
+    return CompiledMarches(problem, scheme)

@@ -1,0 +1,102 @@
+"""The parts of the sweep, and its hard cases."""
+
+import numpy as np
+import pytest
+from helpers import assert_feasible, random_problem
+
+import dualot_cvx as dc
+from dualot_cvx._solvers.sweep import compiled, kernels, solver
+from dualot_cvx._solvers.sweep.hessian import Hessian
+from dualot_cvx._solvers.sweep.marches import Marches
+from dualot_cvx._solvers.sweep.objective import ReducedDual
+
+
+@pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
+@pytest.mark.parametrize("boundary", ["periodic", "box"])
+@pytest.mark.parametrize("shape", [(13,), (19, 6), (13, 4, 5)])
+@pytest.mark.parametrize("p", [2, 1.2, 6])
+@pytest.mark.parametrize("threads", [1, 3])
+def test_kernels_match_the_numpy_marches(monkeypatch, scheme, boundary, shape, p, threads):
+    monkeypatch.setattr(compiled, "_CELLS_PER_THREAD", 1)
+    monkeypatch.setattr(compiled, "_PLANES_PER_THREAD", 4)
+    monkeypatch.setattr(compiled.numba, "get_num_threads", lambda: threads)
+    problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=dc.Power(p))
+    discrete = problem._discrete.rounded(1e-3)
+    fast = compiled.CompiledMarches(problem, discrete)
+    assert fast._threads == (threads if len(shape) > 1 else 1)
+    start = np.random.default_rng(0).normal(size=problem.grid.size) / shape[0]  # past the clamp
+    results = []
+    for marches in (fast, Marches(problem, discrete)):
+        marches.forward(start)
+        mass, momentum, action = marches.path()
+        results.append([marches.potential, *marches.backward(), mass, momentum[1:], action])
+    for ours, theirs in zip(*results, strict=True):
+        np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+def test_the_vectorised_power_is_accurate():
+    for exponent in (1 / 9, 0.7, 10.0):
+        x = np.geomspace(1e-12, 1e3, 200)
+        ours = [kernels.power_of(value, exponent) for value in x]
+        np.testing.assert_allclose(ours, x**exponent, rtol=2e-13)
+
+
+@pytest.mark.parametrize("lagrangian", [dc.Power(2.5), dc.Power(10), dc.SeparablePower(5)])
+def test_rounding_lowers_h_by_no_more_than_it_says_and_never_speeds_it_up(lagrangian):
+    w = np.random.default_rng(0).normal(size=(3, 400)) * np.geomspace(1e-9, 10, 400)
+    rounded = lagrangian._rounded(1e-3, 3)
+    loss = lagrangian.hamiltonian(w) - rounded.hamiltonian(w)
+    assert loss.min() >= 0 and 0.9e-3 < loss.max() <= 1e-3
+    assert (abs(rounded.hamiltonian_gradient(w)) <= abs(lagrangian.hamiltonian_gradient(w))).all()
+
+
+@pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
+@pytest.mark.parametrize("boundary", ["periodic", "box"])
+@pytest.mark.parametrize("shape", [(9,), (3, 5), (3, 4, 3)])
+@pytest.mark.parametrize("lagrangian", [dc.Power(6), dc.Cosh()])
+def test_the_hessian_is_the_derivative_of_the_gradient(scheme, boundary, shape, lagrangian):
+    problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=lagrangian)
+    start, direction = np.random.default_rng(0).random((2, problem.grid.size))
+    size = 0.3 * problem.scheme.clamp * min(problem.grid.spacing)
+    dual = ReducedDual(Marches(problem, problem._discrete), size * start)
+    dual.round_off(0.1 * size)
+    hessian = Hessian(dual)
+    assert not hessian.measure(lambda: True) and hessian.measure(lambda: False)
+    landings = []
+    for nudge in (-1e-6, 1e-6):
+        dual.move_to(size * (start + nudge * direction))
+        landings.append(dual.landing)
+    fall = (landings[0] - landings[1]) / (2e-6 * size)
+    np.testing.assert_allclose(hessian._matrix @ direction, fall, atol=1e-5 * abs(fall).max())
+
+
+@pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
+@pytest.mark.parametrize("p", [1.1, np.pi, 5, 10])
+@pytest.mark.parametrize("case", ["cosine", "triangle", "split"])
+def test_every_power_converges(case, p, scheme):
+    problem = getattr(dc.cases, case)().problem(64, lagrangian=dc.Power(p), scheme=scheme)
+    solution = dc.solve(problem, solver="sweep")
+    assert solution.converged
+    if problem._discrete.lagrangian is problem.lagrangian:  # no speed limit
+        assert_feasible(solution)
+
+
+@pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
+@pytest.mark.parametrize("lagrangian", [dc.Power(10), dc.SeparablePower(7)])
+def test_a_steep_cost_in_2d_agrees_with_clarabel(scheme, lagrangian):
+    problem = dc.cases.bump((0.2, 0.1), w=0.3).problem(7, lagrangian=lagrangian, scheme=scheme)
+    solution, truth = (dc.solve(problem, solver=name) for name in ("sweep", "clarabel"))
+    assert_feasible(solution)
+    assert solution.value == pytest.approx(truth.value, rel=2e-4)
+
+
+@pytest.mark.parametrize("max_iter", [1, 10, 100])
+def test_bounds_hold_while_h_is_still_rounded(monkeypatch, max_iter):
+    problem = random_problem((6, 5), lagrangian=dc.Power(7))
+    truth = dc.solve(problem, solver="clarabel")
+    for before_barrier in (0, 500):
+        monkeypatch.setattr(solver, "_BEFORE_BARRIER", before_barrier)
+        with pytest.warns(dc.ConvergenceWarning):
+            early = dc.solve(problem, solver="sweep", max_iter=max_iter, tol=1e-15)
+        assert_feasible(early)
+        assert early.lower <= truth.upper and truth.lower <= early.upper
