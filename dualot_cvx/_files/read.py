@@ -34,33 +34,24 @@ def read(
     Tables and arrays give their values as written, and images their brightness (0 to 1) times
     their opacity. Nothing is normalised. Axis 0 is the row, top first.
 
-    Parameters
-    ----------
-    size
-        The longest side after resampling, which keeps the total mass and the aspect ratio.
-    invert
-        Put the mass where an image is dark. A table or array is subtracted from its maximum.
-    column
-        The one column of a table that holds the masses: its name, or its position from 0, not
-        counting the index.
-    as_grid
-        The table is a 2-D grid, though it has two columns or named ones.
-    empty
-        The mass of an empty or NA cell. By default such a cell is an error.
-    header, index
-        Whether the first row names the columns, and whether the first column labels the rows.
-    skip
-        How many lines to pass over at the top of a table.
-    delimiter, decimal, encoding
-        The table's separator (one character, "tab" or "space"), decimal mark and text encoding.
-        Like `header` and `index`, they are detected when None.
+    Args:
+        size: The longest side after resampling, which keeps the total mass and the aspect ratio.
+        invert: Put the mass where an image is dark. A table or array is subtracted from its
+            maximum.
+        column: The one column of a table that holds the masses: its name, or its position from 0,
+            not counting the index.
+        as_grid: The table is a 2-D grid, though it has two columns or named ones.
+        empty: The mass of an empty or NA cell. By default such a cell is an error.
+        header, index: Whether the first row names the columns, and whether the first column labels
+            the rows.
+        skip: How many lines to pass over at the top of a table.
+        delimiter, decimal, encoding: The table's separator (one character, "tab" or "space"),
+            decimal mark and text encoding. Like `header` and `index`, they are detected when None.
 
-    Raises
-    ------
-    ValueError
-        If the content is bad, ambiguous or too large. The message gives the place and a remedy.
-    OSError
-        If the file cannot be opened.
+    Raises:
+        ValueError: If the content is bad, ambiguous or too large. The message gives the place and a
+            remedy.
+        OSError: If the file cannot be opened.
     """
     _check_options(size, empty, column, as_grid)
     with naming_file(path):

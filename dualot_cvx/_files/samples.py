@@ -46,18 +46,15 @@ def read_samples(
 ) -> Samples:
     """Read samples from a table, one to a row.
 
-    Parameters
-    ----------
-    column
-        A name or a position from 0, or up to three of them for points in 2-D or 3-D. It may be
-        left out when the table has one column beside its index.
-    unit
-        "degrees", "radians" or "hours", which sets the result's `period`. Clock times such as
-        23:15 are hours, and numbers such as 270° are degrees, without it.
-    drop_missing
-        Leave out the rows where a chosen cell is empty, NA or NaN. By default they are an error.
-    header, index, skip, delimiter, decimal, encoding
-        As for `read`, which also raises the same errors.
+    Args:
+        column: A name or a position from 0, or up to three of them for points in 2-D or 3-D. It may
+            be left out when the table has one column beside its index.
+        unit: "degrees", "radians" or "hours", which sets the result's `period`. Clock times such as
+            23:15 are hours, and numbers such as 270° are degrees, without it.
+        drop_missing: Leave out the rows where a chosen cell is empty, NA or NaN. By default they
+            are an error.
+        header, index, skip, delimiter, decimal, encoding: As for `read`, which also raises the same
+            errors.
     """
     if unit is not None and unit not in PERIODS:
         raise ValueError(f"{option('unit')} must be one of {', '.join(PERIODS)}, not {unit!r}")
