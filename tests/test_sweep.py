@@ -9,6 +9,7 @@ from dualot_cvx._solvers.sweep import compiled, kernels, solver
 from dualot_cvx._solvers.sweep.hessian import Hessian
 from dualot_cvx._solvers.sweep.marches import Marches
 from dualot_cvx._solvers.sweep.objective import ReducedDual
+from dualot_cvx._solvers.sweep.team import Team
 
 
 @pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
@@ -23,7 +24,7 @@ def test_kernels_match_the_numpy_marches(monkeypatch, scheme, boundary, shape, p
     problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=dc.Power(p))
     discrete = problem._discrete.rounded(1e-3)
     fast = compiled.CompiledMarches(problem, discrete)
-    assert fast._threads == (threads if len(shape) > 1 else 1)
+    assert fast._team.threads == (threads if len(shape) > 1 else 1)
     start = np.random.default_rng(0).normal(size=problem.grid.size) / shape[0]  # past the clamp
     results = []
     for marches in (fast, Marches(problem, discrete)):
@@ -32,6 +33,31 @@ def test_kernels_match_the_numpy_marches(monkeypatch, scheme, boundary, shape, p
         results.append([marches.potential, *marches.backward(), mass, momentum[1:], action])
     for ours, theirs in zip(*results, strict=True):
         np.testing.assert_allclose(ours, theirs, atol=1e-12)
+
+
+def test_threads_give_the_same_bits_as_one(monkeypatch):
+    monkeypatch.setattr(compiled, "_CELLS_PER_THREAD", 1)
+    problem = random_problem((67, 40), scheme="upwind")
+    start, results = np.random.default_rng(0).random(problem.grid.size) / 100, []
+    for threads in (1, 2, 5, 8):
+        monkeypatch.setattr(compiled.numba, "get_num_threads", lambda count=threads: count)
+        marches = compiled.CompiledMarches(problem, problem._discrete)
+        marches.forward(start)
+        results.append(np.vstack([marches.potential, *marches.backward()]))
+    assert all(np.array_equal(result, results[0]) for result in results)
+
+
+@pytest.mark.parametrize("failing", [0, 1])
+def test_a_thread_that_fails_does_not_leave_the_others_waiting(failing):
+    def kernel(tasks, done, thread):
+        if thread == failing:
+            raise MemoryError
+        done[thread] += 1
+
+    team = Team(2, 16, 40)
+    with pytest.raises(MemoryError):
+        team.march(kernel)
+    team._pool.shutdown()  # would hang on a thread that still waits
 
 
 def test_the_vectorised_power_is_accurate():

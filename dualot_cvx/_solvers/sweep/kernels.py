@@ -19,6 +19,7 @@ import numpy as np
 from numba.extending import intrinsic
 
 from ..._checks import Array
+from .team import Integers
 
 _OPTIONS: dict[str, Any] = {
     "cache": True,
@@ -33,6 +34,7 @@ _NEGLIGIBLE_MASS = 1e-200  # dropping it keeps slow subnormal numbers out of the
 _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(13))  # from the series of artanh
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
+_SPINS = 500_000  # a fraction of a millisecond, which is what it costs to sleep and wake
 
 
 def _reinterpret(context: Any, value: Any) -> Any:
@@ -45,7 +47,37 @@ def _reinterpret(context: Any, value: Any) -> Any:
     return target(value), generate
 
 
+def _store_release(context: Any, array: Any, value: Any) -> Any:
+    """array[0] = value, which other threads see only after all that this one wrote before."""
+
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        first = context.make_array(array)(context, builder, arguments[0]).data
+        builder.store_atomic(arguments[1], first, "release", 8)
+
+    return numba.void(array, numba.int64), generate
+
+
+def _load_acquire(context: Any, array: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        first = context.make_array(array)(context, builder, arguments[0]).data
+        return builder.load_atomic(first, "acquire", 8)
+
+    return numba.int64(array), generate
+
+
 _bits: Any = intrinsic(_reinterpret)
+_publish: Any = intrinsic(_store_release)
+_published: Any = intrinsic(_load_acquire)
+
+
+@inlined
+def _all_reach(done: Integers, count: int) -> bool:
+    thread = 0
+    for _ in range(_SPINS):
+        thread += _published(done[thread:]) >= count
+        if thread == len(done):
+            return True
+    return False
 
 
 @inlined
@@ -147,7 +179,9 @@ def _node(
 @kernel
 def forward(
     potential: Array,
-    tile: tuple[int, int, int, int, int],
+    tasks: Integers,
+    done: Integers,
+    thread: int,
     periodic: bool,
     h0: Any,
     h1: Any,
@@ -156,13 +190,14 @@ def forward(
     epsilon: Any,
     power: Any,
 ) -> None:
-    """Take `count` steps from step `first` on the planes low..high, narrowing at each step."""
-    first, count, low, high, narrowing = tile
+    """Go on with this thread's `tasks` from a `Team`, and count them in `done`."""
     frames, n0, n1, n2 = potential.shape
     dt, row = 1 / (frames - 1), np.empty(n2 + 2)
-    for taken in range(count):
-        frame, later = potential[first + taken], potential[first + taken + 1]
-        for plane in range(low + narrowing * taken, high - narrowing * taken):
+    for task in range(done[thread], len(tasks)):
+        if not _all_reach(done, tasks[task, 3]):
+            return
+        frame, later = potential[tasks[task, 0]], potential[tasks[task, 0] + 1]
+        for plane in range(tasks[task, 1], tasks[task, 2]):
             i = plane % n0
             for j in range(n1):
                 around, out = _stencil(frame, i, j, periodic, row), later[i, j]
@@ -171,13 +206,16 @@ def forward(
                     gain, cost = _gain_and_cost(x[2] + y[2] + z[2], power)
                     hamiltonian = gain * (x[3] + y[3] + z[3]) - cost
                     out[k] = row[k + 1] + dt * (x[4] + y[4] + z[4] - hamiltonian)
+        _publish(done[thread:], task + 1)
 
 
 @kernel
 def backward(
     potential: Array,
     mass: Array,
-    tile: tuple[int, int, int, int, int],
+    tasks: Integers,
+    done: Integers,
+    thread: int,
     periodic: bool,
     h0: Any,
     h1: Any,
@@ -187,21 +225,21 @@ def backward(
     power: Any,
 ) -> None:
     """Like `forward`, counting steps from the end. Frame i of the mass is mass[i % len(mass)]."""
-    first, count, low, high, narrowing = tile
     frames, n0, n1, n2 = potential.shape
     dt, row = 1 / (frames - 1), np.empty(n2 + 2)
     # What the last three planes keep, and pass behind and ahead along the first axis.
     kept, passed = np.zeros((3, n1, n2)), np.zeros((3, 2, n1, n2))
     left, right, below, above = np.zeros(n2 + 2), np.zeros(n2 + 2), np.zeros(n2), np.zeros(n2)
     crossing, halo = np.zeros((n1, n2)), 0 if h0 is None else 1
-    for taken in range(count):
-        step = frames - 2 - first - taken
+    for task in range(done[thread], len(tasks)):
+        if not _all_reach(done, tasks[task, 3]):
+            return
+        step, start, stop = frames - 2 - tasks[task, 0], tasks[task, 1], tasks[task, 2]
         frame, later, earlier = (
             potential[step],
             mass[(step + 1) % len(mass)],
             mass[step % len(mass)],
         )
-        start, stop = low + narrowing * taken, high - narrowing * taken
         for plane in range(start - halo, stop + halo):
             i, slot = plane % n0, plane % 3
             for j in range(n1):
@@ -230,16 +268,17 @@ def backward(
                 _add(kept[slot].reshape(-1), crossing.reshape(-1))
                 crossing[:] = 0.0
             if plane - halo >= start:
-                done, middle = (plane - halo) % n0, (plane - halo) % 3
+                ready, middle = (plane - halo) % n0, (plane - halo) % 3
                 # Choose between indices: a choice between views would count references in the loop.
-                behind = (middle, 0) if not periodic and done == 0 else ((plane - 2) % 3, 1)
-                ahead = (middle, 1) if not periodic and done == n0 - 1 else (slot, 0)
+                behind = (middle, 0) if not periodic and ready == 0 else ((plane - 2) % 3, 1)
+                ahead = (middle, 1) if not periodic and ready == n0 - 1 else (slot, 0)
                 for j in range(n1):
-                    out, stays = earlier[done, j], kept[middle, j]
+                    out, stays = earlier[ready, j], kept[middle, j]
                     back, forth = passed[behind[0], behind[1], j], passed[ahead[0], ahead[1], j]
                     for k in range(n2):
                         total = stays[k] + back[k] + forth[k]
                         out[k] = total if total > _NEGLIGIBLE_MASS else 0.0
+        _publish(done[thread:], task + 1)
 
 
 @kernel
