@@ -5,7 +5,7 @@ import pytest
 from helpers import assert_feasible, random_problem
 
 import dualot_cvx as dc
-from dualot_cvx._solvers.sweep import compiled, kernels, solver
+from dualot_cvx._solvers.sweep import compiled, primitives, solver
 from dualot_cvx._solvers.sweep.hessian import Hessian
 from dualot_cvx._solvers.sweep.marches import Marches
 from dualot_cvx._solvers.sweep.objective import ReducedDual
@@ -63,7 +63,7 @@ def test_a_thread_that_fails_does_not_leave_the_others_waiting(failing):
 def test_the_vectorised_power_is_accurate():
     for exponent in (1 / 9, 0.7, 10.0):
         x = np.geomspace(1e-12, 1e3, 200)
-        ours = [kernels.power_of(value, exponent) for value in x]
+        ours = [primitives.power_of(value, exponent) for value in x]
         np.testing.assert_allclose(ours, x**exponent, rtol=2e-13)
 
 

@@ -11,97 +11,15 @@ be None selects a variant at compile time, since Numba prunes the dead branches:
 continues linearly, so that any Φ[0] marches stably.
 """
 
-import math
 from typing import Any
 
-import numba
 import numpy as np
-from numba.extending import intrinsic
 
 from ..._checks import Array
+from .primitives import all_reach, inlined, kernel, power_of, publish
 from .team import Integers
 
-_OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nnan", "ninf", "nsz", "arcp"},
-}
-kernel = numba.njit(**_OPTIONS)
-inlined = numba.njit(forceinline=True, **_OPTIONS)
-
 _NEGLIGIBLE_MASS = 1e-200  # dropping it keeps slow subnormal numbers out of the march
-_LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(13))  # from the series of artanh
-_EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
-_ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
-_SPINS = 500_000  # a fraction of a millisecond, which is what it costs to sleep and wake
-
-
-def _reinterpret(context: Any, value: Any) -> Any:
-    """Reinterpret a float64 as an int64, or the other way round."""
-    target = numba.int64 if value == numba.float64 else numba.float64
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
-
-    return target(value), generate
-
-
-def _store_release(context: Any, array: Any, value: Any) -> Any:
-    """array[0] = value, which other threads see only after all that this one wrote before."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        first = context.make_array(array)(context, builder, arguments[0]).data
-        builder.store_atomic(arguments[1], first, "release", 8)
-
-    return numba.void(array, numba.int64), generate
-
-
-def _load_acquire(context: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.load_atomic(first, "acquire", 8)
-
-    return numba.int64(array), generate
-
-
-_bits: Any = intrinsic(_reinterpret)
-_publish: Any = intrinsic(_store_release)
-_published: Any = intrinsic(_load_acquire)
-
-
-@inlined
-def _all_reach(done: Integers, count: int) -> bool:
-    thread = 0
-    for _ in range(_SPINS):
-        thread += _published(done[thread:]) >= count
-        if thread == len(done):
-            return True
-    return False
-
-
-@inlined
-def _polynomial(c: tuple[float, ...], x: float) -> float:
-    """Degree 12 by Estrin's scheme, whose terms do not wait for each other as Horner's do."""
-    x2 = x * x
-    x4 = x2 * x2
-    low = (c[0] + c[1] * x) + (c[2] + c[3] * x) * x2
-    middle = (c[4] + c[5] * x) + (c[6] + c[7] * x) * x2
-    high = (c[8] + c[9] * x) + (c[10] + c[11] * x) * x2 + c[12] * x4
-    return low + middle * x4 + high * (x4 * x4)
-
-
-@inlined
-def power_of(x: float, exponent: float) -> float:
-    """x**exponent for a normal x > 0, by series that vectorise where the library's pow does not."""
-    twos = (_bits(x) + 0x00095F619980C433) >> 52  # biased, and leaving x/2^twos in [√½, √2)
-    mantissa = _bits(_bits(x) - ((twos - 1023) << 52))
-    s = (mantissa - 1) / (mantissa + 1)
-    whole = _bits(twos + _bits(_ROUNDER)) - (_ROUNDER + 1023)
-    binary_log = max(exponent * (whole + s * _polynomial(_LOG2, s * s)), -600.0)
-    rounded = binary_log + _ROUNDER
-    rest = binary_log - (rounded - _ROUNDER)
-    return _polynomial(_EXP2, rest) * _bits((_bits(rounded) + 1023) << 52)
 
 
 @inlined
@@ -194,7 +112,7 @@ def forward(
     frames, n0, n1, n2 = potential.shape
     dt, row = 1 / (frames - 1), np.empty(n2 + 2)
     for task in range(done[thread], len(tasks)):
-        if not _all_reach(done, tasks[task, 3]):
+        if not all_reach(done, tasks[task, 3]):
             return
         frame, later = potential[tasks[task, 0]], potential[tasks[task, 0] + 1]
         for plane in range(tasks[task, 1], tasks[task, 2]):
@@ -206,7 +124,7 @@ def forward(
                     gain, cost = _gain_and_cost(x[2] + y[2] + z[2], power)
                     hamiltonian = gain * (x[3] + y[3] + z[3]) - cost
                     out[k] = row[k + 1] + dt * (x[4] + y[4] + z[4] - hamiltonian)
-        _publish(done[thread:], task + 1)
+        publish(done[thread:], task + 1)
 
 
 @kernel
@@ -232,7 +150,7 @@ def backward(
     left, right, below, above = np.zeros(n2 + 2), np.zeros(n2 + 2), np.zeros(n2), np.zeros(n2)
     crossing, halo = np.zeros((n1, n2)), 0 if h0 is None else 1
     for task in range(done[thread], len(tasks)):
-        if not _all_reach(done, tasks[task, 3]):
+        if not all_reach(done, tasks[task, 3]):
             return
         step, start, stop = frames - 2 - tasks[task, 0], tasks[task, 1], tasks[task, 2]
         frame, later, earlier = (
@@ -278,7 +196,7 @@ def backward(
                     for k in range(n2):
                         total = stays[k] + back[k] + forth[k]
                         out[k] = total if total > _NEGLIGIBLE_MASS else 0.0
-        _publish(done[thread:], task + 1)
+        publish(done[thread:], task + 1)
 
 
 @kernel
