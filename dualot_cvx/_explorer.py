@@ -10,6 +10,7 @@ import ipywidgets as widgets
 from matplotlib.figure import Figure
 
 from . import _checks, cases
+from ._certificate import certifiable
 from ._display import Table
 from ._errors import SolverError
 from ._files.resample import resample
@@ -155,7 +156,7 @@ def _solve(
     subject: Case | _Own, scheme: str, solver: str, p: float, n: int
 ) -> tuple[Solution, str | None]:
     problem = subject.problem(n, lagrangian=Power(p), scheme=scheme)
-    if solver == "auto" and getattr(problem._discrete, "monotone", False):
+    if solver == "auto" and certifiable(problem):
         solver = "sweep"  # a slider wants the fastest answer, not Clarabel's extra digits
     return Settings(solver=solver, time_limit=_SECONDS).run(problem, None)
 

@@ -98,6 +98,11 @@ class Problem(Tabular):
         ]
 
 
+def check_problem(problem: object) -> None:
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a Problem(mu, nu), not a {type(problem).__name__}.")
+
+
 def negligible_cost(problem: Problem) -> float:
     """Costs below this count as zero: the floor under the divisor of a relative gap.
 

@@ -95,3 +95,9 @@ class Solution(Tabular):
         ]
         note = "The bounds are on the discrete cost: they leave out the error of the grid."
         return Table("Solution", rows, notes=[note])
+
+
+def check_solution(solution: object, remedy: str = "") -> None:
+    if not isinstance(solution, Solution):
+        cause = f"solution must come from solve, not be a {type(solution).__name__}."
+        raise TypeError(f"{cause} {remedy}".rstrip())

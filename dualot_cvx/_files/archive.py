@@ -20,10 +20,11 @@ from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
 from .._problem import Problem
 from .._schemes.base import SCHEMES
-from .._solution import ARRAYS, SCALARS, Solution
+from .._solution import ARRAYS, SCALARS, Solution, check_solution
 from .atomic import replacing
 from .limits import MAX_INFLATED_BYTES, check_limit
 from .messages import FilePath, naming_file
+from .npy import read_npy_header
 
 _FORMAT = "dualot_cvx.solution"
 _VERSION = 1
@@ -58,11 +59,7 @@ def save(solution: Solution, path: FilePath) -> None:
 
     If the write fails or is killed, any earlier file at `path` stays whole.
     """
-    if not isinstance(solution, Solution):
-        raise TypeError(
-            f"solution must come from solve, not be a {type(solution).__name__}. "
-            "Call save(solution, path)."
-        )
+    check_solution(solution, "Call save(solution, path).")
     problem, lagrangian = solution.problem, solution.problem.lagrangian
     known = _LAGRANGIANS.get(type(lagrangian))
     header = {
@@ -161,9 +158,7 @@ def _solution(
 def _member(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], kind: str) -> Any:
     """An array, read only once its declared size is known to be the true and expected one."""
     with archive.open(f"{name}.npy") as member:
-        major, _ = np.lib.format.read_magic(member)
-        read_header = getattr(np.lib.format, f"read_array_header_{min(max(major, 1), 2)}_0")
-        declared, _, dtype = read_header(member)
+        declared, _, dtype = read_npy_header(member)
         size = member.tell() + math.prod(declared) * dtype.itemsize
         if (
             declared != shape

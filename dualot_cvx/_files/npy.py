@@ -3,6 +3,7 @@
 import io
 import math
 from tokenize import TokenError
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy_format
@@ -13,7 +14,10 @@ from . import limits
 
 def read_npy(content: bytes) -> NDArray[np.float64]:
     stream = io.BytesIO(content)
-    shape, fortran_order, dtype = _read_header(stream)
+    try:
+        shape, fortran_order, dtype = read_npy_header(stream)
+    except (ValueError, TypeError, SyntaxError, TokenError):
+        raise ValueError("the .npy header is missing or damaged; save it with numpy.save") from None
     if dtype.kind not in "biufc":
         raise ValueError(f"the array holds {dtype}, not numbers; save array.astype(float)")
     if not 1 <= len(shape) <= 3 or min(shape) < 1:
@@ -38,10 +42,8 @@ def read_npy(content: bytes) -> NDArray[np.float64]:
     return np.array(values.real, dtype=np.float64, order="C")
 
 
-def _read_header(stream: io.BytesIO) -> tuple[tuple[int, ...], bool, np.dtype]:
-    try:
-        if npy_format.read_magic(stream) == (1, 0):
-            return npy_format.read_array_header_1_0(stream)
-        return npy_format.read_array_header_2_0(stream)
-    except (ValueError, TypeError, SyntaxError, TokenError):
-        raise ValueError("the .npy header is missing or damaged; save it with numpy.save") from None
+def read_npy_header(stream: IO[bytes]) -> tuple[tuple[int, ...], bool, np.dtype]:
+    """The declared shape, whether it is in Fortran order, and the type."""
+    if npy_format.read_magic(stream) == (1, 0):
+        return npy_format.read_array_header_1_0(stream)
+    return npy_format.read_array_header_2_0(stream)

@@ -9,14 +9,13 @@ from matplotlib.image import AxesImage
 
 from .._checks import Array
 from .._grid import Grid
-from .._solution import Solution
+from .._solution import Solution, check_solution
 
 MASS_COLOURS = "magma"
 
 
 def grid_of(solution: Solution) -> Grid:
-    if not isinstance(solution, Solution):
-        raise TypeError(f"solution must come from solve, not be a {type(solution).__name__}.")
+    check_solution(solution)
     return solution.problem.grid
 
 

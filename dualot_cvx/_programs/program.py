@@ -7,7 +7,7 @@ from typing import Any
 
 import cvxpy as cp
 
-from .._problem import Problem
+from .._problem import Problem, check_problem
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.staggered import DiscreteStaggered
 from .._size import check_cells
@@ -170,8 +170,7 @@ def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
 
 
 def _checked(problem: Problem, caller: str, max_cells: int | None) -> Problem:
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem(mu, nu), not a {type(problem).__name__}.")
+    check_problem(problem)
     check_cells(
         problem._discrete, f"{caller}()", _MAX_CELLS, max_cells, "solve(problem, solver='sweep')"
     )

@@ -6,7 +6,7 @@ import numpy as np
 
 from .. import _certificate, _checks
 from .._display import Table, Tabular, yes_no
-from .._problem import Problem, negligible_cost, relative_gap
+from .._problem import Problem, check_problem, negligible_cost, relative_gap
 from .._programs.model import Estimate
 from .._programs.program import dual, primal
 from .._schemes.hamilton_jacobi import HamiltonJacobi
@@ -68,8 +68,7 @@ def check_duality(
 
     `solver` is a conic one. The check holds if the gap and every residual are within `tol`.
     """
-    if not isinstance(problem, Problem):
-        raise TypeError(f"problem must be a Problem(mu, nu), not a {type(problem).__name__}.")
+    check_problem(problem)
     tol = _checks.positive("tol", tol)
     conic = choose("clarabel" if solver == "auto" else solver, problem, None, max_cells)[0]
     if not isinstance(conic, Conic):

@@ -16,7 +16,7 @@ from .._problem import QUADRATIC
 from .._schemes.base import Scheme, as_scheme
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._size import check_cells
-from .._solution import Solution
+from .._solution import Solution, check_solution
 
 _MAX_CELLS = 500_000_000
 
@@ -69,8 +69,7 @@ def static_lower_bound(solution: Solution) -> float:
     Two c-transforms turn the solution's Φ[0] into a feasible pair for the static dual problem.
     Unlike `solution.lower`, this does not depend on the scheme being accurate.
     """
-    if not isinstance(solution, Solution):
-        raise TypeError(f"solution must come from solve, not be a {type(solution).__name__}.")
+    check_solution(solution)
     problem, grid = solution.problem, solution.problem.grid
     costs = _cost_table(grid, problem.lagrangian, 1.0)
     # Nodes without mass constrain nothing, and leaving them out can only raise the bound.
