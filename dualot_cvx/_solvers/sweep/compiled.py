@@ -27,19 +27,10 @@ class CompiledMarches(Marches):
         missing = 3 - grid.ndim
         self._shape = (*grid.shape[:-1], *(1,) * missing, grid.shape[-1])
         inverse = [1 / dx for dx in grid.spacing]
-        self._settings = (
-            grid.periodic,
-            *(*inverse[:-1], *(None,) * missing, inverse[-1]),
-            scheme.clamp,
-            getattr(scheme, "epsilon", None),
-        )
+        self._geometry = grid.periodic, *inverse[:-1], *(None,) * missing, inverse[-1]
         most = min(scheme.cells // _CELLS_PER_THREAD, self._shape[0] // _PLANES_PER_THREAD)
         threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1
         self._team = Team(threads, self._shape[0], scheme.steps)
-        self._power = _power_settings(scheme)
-
-    def use(self, scheme: HamiltonJacobi) -> None:
-        self.scheme, self._power = scheme, _power_settings(scheme)
 
     def forward(self, start: Array) -> None:
         self.potential[0] = start
@@ -50,7 +41,7 @@ class CompiledMarches(Marches):
         return landing, later
 
     def path(self) -> tuple[Array, Array, float]:
-        if self._power and self._power[2]:  # the kernels know only the rounded cost
+        if self._power._rounding:  # the kernels know only the rounded cost
             return super().path()
         steps, grid = self.scheme.steps, self.problem.grid
         mass = self._march_mass(steps + 1)
@@ -60,9 +51,7 @@ class CompiledMarches(Marches):
             kernels.momentum_and_action, *map(self._frames, (self.potential, mass, momentum))
         )
         cuts = np.linspace(1, steps, self._team.threads + 1).astype(int).tolist()
-        parts = self._team.each(
-            lambda k: fill((cuts[k], cuts[k + 1]), *self._settings, self._power)
-        )
+        parts = self._team.each(lambda k: fill((cuts[k], cuts[k + 1]), *self._settings()))
         return mass, momentum, sum(parts)
 
     def _march_mass(self, frames: int) -> Array:
@@ -76,13 +65,17 @@ class CompiledMarches(Marches):
 
     def _march(self, kernel: Callable[..., None], *arrays: Array) -> None:
         frames = [self._frames(array) for array in arrays]
-        self._team.march(lambda *share: kernel(*frames, *share, *self._settings, self._power))
+        self._team.march(lambda *share: kernel(*frames, *share, *self._settings()))
 
+    @property
+    def _power(self) -> Power:
+        assert isinstance(self.scheme.lagrangian, Power)
+        return self.scheme.lagrangian
 
-def _power_settings(scheme: HamiltonJacobi) -> tuple[float, ...] | None:
-    power = scheme.lagrangian
-    assert isinstance(power, Power)
-    if power.p == 2 and power._limit == math.inf:
-        return None
-    steepest = min(power._limit ** (power.p - 1), 1e300)
-    return power.p, steepest, power._rounding**2, float(power._height(power._rounding))
+    def _settings(self) -> tuple[object, ...]:
+        """The arguments that every kernel ends with."""
+        power, law = self._power, None
+        if power.p != 2 or power._limit < math.inf:
+            steepest = min(power._limit ** (power.p - 1), 1e300)
+            law = power.p, steepest, power._rounding**2, float(power._height(power._rounding))
+        return *self._geometry, self.scheme.clamp, getattr(self.scheme, "epsilon", None), law

@@ -9,15 +9,14 @@ from ..._schemes.hamilton_jacobi import HamiltonJacobi
 
 
 class Marches:
-    """Past the clamp H continues linearly, so that any Φ[0] marches stably."""
+    """Past the clamp H continues linearly, so that any Φ[0] marches stably.
+
+    `scheme` may be swapped for a rounded copy between marches.
+    """
 
     def __init__(self, problem: Problem, scheme: HamiltonJacobi) -> None:
         self.problem, self.scheme = problem, scheme
         self.potential = np.empty((scheme.steps + 1, problem.grid.size))
-
-    def use(self, scheme: HamiltonJacobi) -> None:
-        """March a rounded copy of the scheme from now on, or the scheme itself again."""
-        self.scheme = scheme
 
     def controls(self, step: int) -> Array:
         slopes = self.scheme.slopes_of(self.potential[step])

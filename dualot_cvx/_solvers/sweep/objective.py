@@ -104,8 +104,7 @@ class ReducedDual:
         scheme = self.scheme.rounded(excess)
         if scheme is self.marches.scheme:
             return False
-        self.marches.use(scheme)
-        self.excess, self._marched = excess, None
+        self.marches.scheme, self.excess, self._marched = scheme, excess, None
         return True
 
     def _first_step(self, mass: Array, guesses: Sequence[Array]) -> FirstStep:
