@@ -3,34 +3,36 @@
 import importlib as _importlib
 import typing as _typing
 
-from . import cases
-from ._errors import ConvergenceWarning, InfeasibleError, SolverError, TheoremWarning
-from ._explore import explore
+from . import _pickles, cases
+from ._explorer.explore import explore
 from ._files.archive import load, save
 from ._files.read import read
 from ._files.samples import Samples, read_samples
-from ._grid import Grid
+from ._geometry.grid import Grid
 from ._lagrangians.base import Lagrangian
 from ._lagrangians.cone_form import Atom
 from ._lagrangians.convex import Convex
 from ._lagrangians.cosh import Cosh
 from ._lagrangians.power import Power, SeparablePower
 from ._lagrangians.quadratic import Quadratic
-from ._problem import Problem
+from ._model.problem import Problem
 from ._programs.program import Program, dual, primal
+from ._results.solution import Solution
 from ._schemes.staggered import Staggered
 from ._schemes.upwind import Upwind
 from ._schemes.viscosity import Viscosity
-from ._solution import Solution
-from ._solve import solve
+from ._solvers.solve import solve
 from ._studies.convergence import Convergence, convergence
 from ._studies.duality import DualityReport, check_duality
 from ._studies.hamilton_jacobi import hopf_lax, march, static_lower_bound
-from ._studies.pairwise import pairwise
+from ._support.errors import ConvergenceWarning, InfeasibleError, SolverError, TheoremWarning
+from ._tasks.pairwise import pairwise
 from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
     from . import plot
+
+_pickles.keep_released_names()
 
 __all__ = [
     "Atom",

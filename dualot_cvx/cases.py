@@ -8,9 +8,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from . import _checks
 from ._studies import motions as _motions
 from ._studies.case import Case
+from ._support import checks as _checks
 
 __all__ = ["Case", "bump", "cosine", "diracs", "product", "split", "triangle"]
 

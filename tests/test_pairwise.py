@@ -6,8 +6,8 @@ import threadpoolctl
 from distributed import Client, LocalCluster
 
 import dualot_cvx as dc
-from dualot_cvx._solve import Settings
-from dualot_cvx._threads import one_core
+from dualot_cvx._solvers.solve import Settings
+from dualot_cvx._support.threads import one_core
 
 MEASURES = np.random.default_rng(0).random((3, 8)) ** 3
 

@@ -5,7 +5,7 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-from .._errors import SolverError
+from .._support.errors import SolverError
 from .arguments import parser
 
 

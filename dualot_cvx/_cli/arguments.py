@@ -3,7 +3,7 @@
 import argparse
 
 from .._files.samples import PERIODS
-from .._grid import BOUNDARIES
+from .._geometry.grid import BOUNDARIES
 from .._schemes.base import SCHEMES
 from .._version import __version__
 from .solve import BINS, run_solve

@@ -5,17 +5,17 @@ import math
 from argparse import Namespace
 from typing import Any
 
-from .._checks import Array
 from .._files.archive import save
 from .._files.limits import MAX_ARRAY_CELLS, check_limit
 from .._files.messages import naming_file
 from .._files.read import read
 from .._files.samples import read_samples
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians.power import Power
-from .._problem import Problem
-from .._solution import SCALARS, Solution
-from .._solve import solve
+from .._model.problem import Problem
+from .._results.solution import SCALARS, Solution
+from .._solvers.solve import solve
+from .._support.checks import Array
 from .outputs import check_figure, check_outputs, write_figure
 
 BINS = 64

@@ -3,10 +3,10 @@
 from argparse import Namespace
 
 from .. import cases
-from .._display import Table
 from .._lagrangians.power import Power
 from .._studies.convergence import Convergence, convergence
 from .._studies.duality import check_duality
+from .._support.display import Table
 from .outputs import check_figure, check_outputs, write_figure
 
 _SIZES = (32, 64, 128, 256)

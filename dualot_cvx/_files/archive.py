@@ -12,15 +12,15 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
-from .._problem import Problem
+from .._model.problem import Problem
+from .._results.solution import ARRAYS, SCALARS, Solution, check_solution
 from .._schemes.base import SCHEMES
-from .._solution import ARRAYS, SCALARS, Solution, check_solution
+from .._support import checks
 from .atomic import replacing
 from .limits import MAX_INFLATED_BYTES, check_limit
 from .messages import FilePath, naming_file
@@ -130,7 +130,7 @@ def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
 def _solution(
     archive: zipfile.ZipFile, header: dict[str, Any], lagrangian: Lagrangian | None
 ) -> Solution:
-    grid, steps = Grid(**header["grid"]), _checks.count("steps", header["steps"])
+    grid, steps = Grid(**header["grid"]), checks.count("steps", header["steps"])
     scheme = SCHEMES[header["scheme"]["name"]](**header["scheme"]["settings"])
     saved = header["lagrangian"]
     if saved["name"] is not None:
@@ -170,4 +170,4 @@ def _member(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], kind: s
                 "not match its settings or its length; restore it from a copy, or solve again"
             )
         member.seek(0)
-        return _checks.read_only(np.lib.format.read_array(member, allow_pickle=False))
+        return checks.read_only(np.lib.format.read_array(member, allow_pickle=False))

@@ -7,8 +7,8 @@ import math
 
 import numpy as np
 
-from .._checks import Array
-from .._cones import Cone, row_ranges
+from .._support.checks import Array
+from .._support.cones import Cone, row_ranges
 from .cone_form import ConeForm
 
 _ROUNDS = 3  # each resolves sizes that were lost in the tolerance of the one before

@@ -7,8 +7,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Array
+from .._support import checks
+from .._support.checks import Array
 from . import ranges
 from .cone_form import Atom, ConeForm
 from .formula import Formula, star
@@ -70,11 +70,11 @@ class Lagrangian:
                 f"rho has shape {rho.shape}, but m of shape (d, n) = {m.shape} needs "
                 f"{m.shape[1:]}. Put the components of m along its first axis."
             )
-        return self._perspective_atom(rho, m, _checks.positive("speed", speed))
+        return self._perspective_atom(rho, m, checks.positive("speed", speed))
 
     def hamiltonian_atom(self, w: Any, *, speed: float = 1.0) -> Atom:
         """H(w) at n points, for `w` of shape (d, n) or (n,). `speed` is a typical |∇H(w)|."""
-        return self._hamiltonian_atom(_columns("w", w), _checks.positive("speed", speed))
+        return self._hamiltonian_atom(_columns("w", w), checks.positive("speed", speed))
 
     def distance(self, cost: float) -> float | None:
         """The distance that goes with a transport cost, if this Lagrangian defines one."""
@@ -104,6 +104,9 @@ class Lagrangian:
     def _hamiltonian_atom(self, w: cp.Expression, speed: float) -> Atom:
         form = self._cone_form("H", w.shape[0], speed)
         return form.perspective(cp.Constant(np.ones(w.shape[1])), w)
+
+    def _within(self, speed: float, dimension: int) -> "Lagrangian":
+        return _LimitedInCones(self, speed)
 
     def _limited(self, displacements: Array) -> "Lagrangian | None":
         """This L on `displacements`, made infinite at higher speeds; None if it cannot be."""

@@ -13,8 +13,8 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import block_diag
 
-from .._checks import Array
-from .._cones import Cone, clarabel_cones, membership, row_ranges, standard_form
+from .._support.checks import Array
+from .._support.cones import Cone, clarabel_cones, membership, row_ranges, standard_form
 
 _POINTS_PER_SOLVE = 512
 _DIVERGED = ("PrimalInfeasible", "DualInfeasible", "AlmostPrimalInfeasible", "AlmostDualInfeasible")

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from .._support import checks
+from .._support.checks import Array
 from .base import Lagrangian
 
 
@@ -20,7 +20,7 @@ class Cosh(Lagrangian):
     speed: float = 1.0
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "speed", _checks.positive("speed", self.speed))
+        object.__setattr__(self, "speed", checks.positive("speed", self.speed))
 
     def expression(self, v: cp.Expression) -> cp.Expression:
         return self.speed**2 * cp.sum(cp.exp(v / self.speed) + cp.exp(-v / self.speed) - 2) / 2

@@ -6,7 +6,7 @@ from collections.abc import Callable
 import cvxpy as cp
 import numpy as np
 
-from .._checks import Array
+from .._support.checks import Array
 from .balance import balanced
 from .cone_form import ConeForm
 

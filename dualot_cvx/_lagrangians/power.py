@@ -7,8 +7,8 @@ from dataclasses import dataclass
 import cvxpy as cp
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
+from .._support import checks
+from .._support.checks import Array
 from . import ranges
 from .base import Lagrangian
 from .cone_form import Atom
@@ -24,7 +24,7 @@ class _PowerLaw(Lagrangian):
     _rounding = 0.0  # δ, which makes the numeric Hamiltonian H(√(w² + δ²)) − H(δ)
 
     def __post_init__(self) -> None:
-        if _checks.real("p", self.p) <= 1:
+        if checks.real("p", self.p) <= 1:
             raise ValueError(
                 f"p must be greater than 1, not {self.p}: otherwise |v|^p / p is not strictly "
                 "convex. For a cost close to the distance itself, try p = 1.1."
@@ -121,6 +121,9 @@ class Power(_PowerLaw):
     """L(v) = |v|^p / p and H(w) = |w|^q / q, for p > 1 and the Euclidean norm."""
 
     _radial = True
+
+    def _within(self, speed: float, dimension: int) -> Lagrangian:
+        return self._limited(np.array([[speed]]))
 
     def _sizes(self, v: Array) -> Array:
         return ranges.norm(np.asarray(v, dtype=float))[None]

@@ -4,8 +4,8 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Array
+from .._support import checks
+from .._support.checks import Array
 from .base import Lagrangian
 
 
@@ -19,8 +19,8 @@ class Quadratic(Lagrangian):
     """
 
     def __init__(self, matrix: ArrayLike = 1.0, drift: ArrayLike = 0.0) -> None:
-        self._matrix = _checks.read_only(_checks.finite_array("matrix", matrix))
-        self._drift = _checks.read_only(_checks.finite_array("drift", drift))
+        self._matrix = checks.read_only(checks.finite_array("matrix", matrix))
+        self._drift = checks.read_only(checks.finite_array("drift", drift))
         shape = self._matrix.shape
         if len(shape) > 2 or len(set(shape)) > 1 or 0 in shape:
             raise ValueError(f"matrix has shape {shape}. Give a number, a vector or a square.")

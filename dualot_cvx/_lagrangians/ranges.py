@@ -6,7 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .._checks import Array
+from .._support.checks import Array
 
 _SAMPLES_PER_SIDE = {1: 3, 2: 17, 3: 7}  # odd, so that corners and face centres are among them
 _SAMPLES_PER_PERIOD = {1: 128, 2: 16, 3: 6}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._checks import Array
+from .._support.checks import Array
 from . import ranges
 from .base import Lagrangian
 from .formula import Formula

@@ -9,9 +9,9 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from .. import _checks
 from .._files.atomic import replacing
-from .._solution import Solution
+from .._results.solution import Solution
+from .._support import checks
 from .canvas import MASS_COLOURS, as_density, brightest, colour_bar, grid_of, panels, picture
 
 
@@ -66,8 +66,8 @@ def animation(
     solution: Solution, *, frames: int = 31, seconds: float = 2.5, ax: Any = None
 ) -> Animation:
     """The density from time 0 to 1. End a notebook cell with it, or call `.save("path.gif")`."""
-    times = np.linspace(0, 1, _checks.count("frames", frames, 2))
-    interval = 1000 * _checks.positive("seconds", seconds) / len(times)
+    times = np.linspace(0, 1, checks.count("frames", frames, 2))
+    interval = 1000 * checks.positive("seconds", seconds) / len(times)
     if ax is None:  # outside pyplot, or a notebook would show a still beside the film
         ax = Figure(figsize=(4.8, 3.6), dpi=80, layout="constrained").subplots()
     (axes,) = panels(ax)

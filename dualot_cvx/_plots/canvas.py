@@ -7,9 +7,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
-from .._checks import Array
-from .._grid import Grid
-from .._solution import Solution, check_solution
+from .._geometry.grid import Grid
+from .._results.solution import Solution, check_solution
+from .._support.checks import Array
 
 MASS_COLOURS = "magma"
 

@@ -8,8 +8,8 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.image import AxesImage
 
-from .. import _checks
-from .._solution import Solution
+from .._results.solution import Solution
+from .._support import checks
 from .canvas import MASS_COLOURS, as_density, colour_bar, grid_of, panels, picture, space_time
 
 _VISIBLE = 1e-2  # of the largest mass in a frame; where there is less, velocity means little
@@ -74,4 +74,4 @@ def velocity(solution: Solution, t: float = 0.5, *, ax: Any = None) -> Artist:
 
 
 def _nearest_frame(solution: Solution, t: float) -> int:
-    return round(_checks.unit_time("t", t) * solution.problem.steps)
+    return round(checks.unit_time("t", t) * solution.problem.steps)

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.image import AxesImage
 
-from .._solution import Solution
+from .._results.solution import Solution
 from .._studies.case import Case
 from .canvas import (
     MASS_COLOURS,

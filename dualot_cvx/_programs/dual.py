@@ -5,7 +5,7 @@ import math
 import cvxpy as cp
 import numpy as np
 
-from .._problem import Problem
+from .._model.problem import Problem
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .model import OCCUPIED, Estimate, Model, Units
 

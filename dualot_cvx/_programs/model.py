@@ -8,9 +8,9 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from .._checks import Array
 from .._lagrangians import ranges
-from .._problem import Problem, negligible_cost
+from .._model.problem import Problem, negligible_cost
+from .._support.checks import Array
 
 OCCUPIED = 1e-4  # the density below which a solver's velocities and slopes are noise
 _SLOWEST = 1e-4  # of the domain, in unit time

@@ -6,7 +6,7 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 
-from .._problem import Problem
+from .._model.problem import Problem
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .model import Estimate, Model, Units, action_rounding, fastest, path_expressions
 

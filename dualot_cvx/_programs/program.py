@@ -7,10 +7,10 @@ from typing import Any
 
 import cvxpy as cp
 
-from .._problem import Problem, check_problem
+from .._model.problem import Problem, check_problem
 from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._schemes.size import check_cells
 from .._schemes.staggered import DiscreteStaggered
-from .._size import check_cells
 from .dual import dual_model
 from .model import Model, Units, first_speed
 from .primal import primal_model

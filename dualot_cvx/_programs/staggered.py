@@ -4,9 +4,9 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import Array
-from .._problem import Problem
+from .._model.problem import Problem
 from .._schemes.staggered import DiscreteStaggered
+from .._support.checks import Array
 from .model import Estimate, Model, Units, action_rounding, fastest, path_expressions
 
 Unknowns = tuple[cp.Expression, cp.Expression]

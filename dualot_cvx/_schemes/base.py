@@ -6,10 +6,10 @@ from typing import ClassVar
 
 import scipy.sparse as sp
 
-from .._checks import Array
-from .._differences import Differences
-from .._grid import Grid
+from .._geometry.differences import Differences
+from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
+from .._support.checks import Array
 
 SCHEMES: dict[str, type["Scheme"]] = {}
 

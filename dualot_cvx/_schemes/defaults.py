@@ -5,12 +5,12 @@ from collections.abc import Callable
 
 import numpy as np
 
-from .._checks import Array
-from .._errors import TheoremWarning, warn
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians import ranges
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import Survey
+from .._support.checks import Array
+from .._support.errors import TheoremWarning, warn
 
 _ROUNDING = 1e-9
 _SAMPLING = 1e-4  # bounds found by conic solves, or copied from a message, are no more precise

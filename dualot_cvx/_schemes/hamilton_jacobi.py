@@ -12,8 +12,8 @@ from typing import NamedTuple
 import cvxpy as cp
 import scipy.sparse as sp
 
-from .._checks import Array
 from .._lagrangians.cone_form import Atom
+from .._support.checks import Array
 from .base import Discretization
 
 

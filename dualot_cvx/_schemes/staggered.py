@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.sparse as sp
 
-from .._checks import Array
-from .._errors import TheoremWarning, warn
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
+from .._support.checks import Array
+from .._support.errors import TheoremWarning, warn
 from . import defaults
 from .base import Discretization, Scheme
 

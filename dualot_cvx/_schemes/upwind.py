@@ -9,12 +9,12 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from .. import _checks
-from .._checks import Array
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.cone_form import Atom
 from .._lagrangians.survey import survey
+from .._support import checks
+from .._support.checks import Array
 from . import defaults
 from .base import Scheme
 from .hamilton_jacobi import HamiltonJacobi, Seal
@@ -36,7 +36,7 @@ class Upwind(Scheme):
 
     def __post_init__(self) -> None:
         if self.clamp is not None:
-            _checks.positive("clamp", self.clamp, allow_inf=True)
+            checks.positive("clamp", self.clamp, allow_inf=True)
 
     def _discretize(
         self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None

@@ -8,13 +8,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .. import _checks
-from .._checks import Array
-from .._errors import TheoremWarning, warn
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.cone_form import Atom
 from .._lagrangians.survey import survey
+from .._support import checks
+from .._support.checks import Array
+from .._support.errors import TheoremWarning, warn
 from . import defaults
 from .base import Scheme
 from .hamilton_jacobi import HamiltonJacobi, Seal
@@ -34,10 +34,10 @@ class Viscosity(Scheme):
     name = "viscosity"
 
     def __post_init__(self) -> None:
-        if self.epsilon is not None and _checks.real("epsilon", self.epsilon) < 0:
+        if self.epsilon is not None and checks.real("epsilon", self.epsilon) < 0:
             raise ValueError(f"epsilon must be at least 0, not {self.epsilon}.")
         if self.clamp is not None:
-            _checks.positive("clamp", self.clamp, allow_inf=True)
+            checks.positive("clamp", self.clamp, allow_inf=True)
 
     def _discretize(
         self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None

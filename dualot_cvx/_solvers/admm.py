@@ -11,14 +11,15 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from .. import _certificate, _checks
-from .._checks import Array
 from .._lagrangians import ranges
 from .._lagrangians.power import Power
-from .._problem import Problem
+from .._model.problem import Problem
 from .._programs.model import Units, first_speed
 from .._programs.program import Program
+from .._results import certificate
 from .._schemes.viscosity import DiscreteViscosity
+from .._support import checks
+from .._support.checks import Array
 from .base import Outcome, certified, marching_refusal, refuse_options
 from .monitor import Monitor
 from .projection import project
@@ -51,7 +52,7 @@ class Admm:
         options: Mapping[str, Any],
     ) -> Outcome:
         refuse_options(self.name, options, ["penalty"])
-        state = _Iteration(problem, _checks.positive("penalty", options.get("penalty", 1.0)))
+        state = _Iteration(problem, checks.positive("penalty", options.get("penalty", 1.0)))
         best = state.certificate()
         while best.error(problem) > monitor.tol and not monitor.exhausted(_ITERATIONS):
             for _ in range(_CHECK_EVERY + monitor.iterations // 20):
@@ -124,7 +125,7 @@ class _Iteration:
             self.problem,
             scheme,
             self.units.cost * self.phi[0],
-            lambda i: _certificate.per_mass(flux[:, i], density[i]),
+            lambda i: certificate.per_mass(flux[:, i], density[i]),
             clamp_flux,
         )
 

@@ -16,10 +16,10 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
-from .._checks import Array
-from .._cones import StandardForm, clarabel_cones, membership, scs_cones
-from .._errors import SolverError
-from .._threads import one_core
+from .._support.checks import Array
+from .._support.cones import StandardForm, clarabel_cones, membership, scs_cones
+from .._support.errors import SolverError
+from .._support.threads import one_core
 from .interrupts import deferred_interrupt, interruptibly
 from .monitor import Monitor
 

@@ -6,11 +6,11 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._certificate import LowerBound, UpperBound, lower_bound, upper_bound
-from .._checks import Array
-from .._problem import Problem, relative_gap
+from .._model.problem import Problem, relative_gap
 from .._programs.program import Program
+from .._results.certificate import LowerBound, UpperBound, lower_bound, upper_bound
 from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._support.checks import Array
 from .monitor import Monitor
 
 

@@ -1,9 +1,9 @@
 """Which solver takes a problem."""
 
-from .._cones import conic_solvers
-from .._problem import Problem
+from .._model.problem import Problem
 from .._programs.program import Program
-from .._size import check_cells
+from .._schemes.size import check_cells
+from .._support.cones import conic_solvers
 from .admm import Admm
 from .base import Solver
 from .conic import Conic

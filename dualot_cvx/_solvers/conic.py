@@ -8,16 +8,16 @@ from typing import Any
 
 import numpy as np
 
-from .. import _certificate
-from .._certificate import LowerBound, UpperBound, per_mass
-from .._checks import Array
-from .._cones import StandardForm, standard_form
-from .._errors import InfeasibleError, SolverError
 from .._lagrangians import ranges
-from .._problem import Problem, negligible_cost
+from .._model.problem import Problem, negligible_cost
 from .._programs.model import Estimate
 from .._programs.program import Program, primal
+from .._results import certificate
+from .._results.certificate import LowerBound, UpperBound, per_mass
 from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._support.checks import Array
+from .._support.cones import StandardForm, standard_form
+from .._support.errors import InfeasibleError, SolverError
 from .backends import Point, Request, run_clarabel, run_scs, run_through_cvxpy
 from .base import Outcome, certified
 from .monitor import Monitor
@@ -58,7 +58,7 @@ class Conic:
     ) -> tuple[Outcome, Estimate]:
         """The best outcome of all attempts, and the raw answer that came closest by itself."""
         problem, retries = program.problem, iter(() if self.name == "scs" else _RETRIES)
-        scheme = _certificate.certifiable(problem) if certify and not program._modelled else None
+        scheme = certificate.certifiable(problem) if certify and not program._modelled else None
         best: Outcome | None = None
         closest, least_error = None, np.inf
         thin, dual = problem.grid.ndim == 1, program._model.maximise

@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from .. import _checks
-from .._checks import Array
-from .._grid import Grid
+from .._geometry.grid import Grid
 from .._lagrangians import ranges
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
-from .._problem import QUADRATIC, Problem
+from .._model.problem import QUADRATIC, Problem
+from .._support import checks
+from .._support.checks import Array
 from .motions import Motion, Translation
 
 _PANELS = 8  # for each node, when the potential is integrated from its slope
@@ -36,7 +36,7 @@ class Case:
     def grid(self, n: int | Grid, boundary: str = "periodic") -> Grid:
         """The grid of n nodes along each axis of [−1/2, 1/2)."""
         if not isinstance(n, Grid):
-            return Grid((_checks.count("n", n),) * self.ndim, origin=-0.5, boundary=boundary)
+            return Grid((checks.count("n", n),) * self.ndim, origin=-0.5, boundary=boundary)
         if n.origin != (-0.5,) * self.ndim or n.length != (1.0,) * self.ndim:
             raise ValueError(f"{self.name} lives on [−1/2, 1/2) along each axis. Use case.grid(n).")
         return n
@@ -60,7 +60,7 @@ class Case:
 
     def mass(self, t: float, n: int | Grid) -> Array:
         """The exact cell masses at time t."""
-        t, grid = _checks.unit_time("t", t), self.grid(n)
+        t, grid = checks.unit_time("t", t), self.grid(n)
         factors = []
         for motion, edges in zip(self._motions, grid.edges, strict=True):
             masses = np.diff(motion.mass_below(t, np.clip(edges, -0.5, 0.5)))
@@ -71,7 +71,7 @@ class Case:
 
     def velocity(self, t: float, n: int | Grid) -> Array:
         """The exact velocity at the nodes at time t, shape (d, *shape)."""
-        t, grid = _checks.unit_time("t", t), self.grid(n)
+        t, grid = checks.unit_time("t", t), self.grid(n)
         parts = [m.velocity(t, x) for m, x in zip(self._motions, grid.axes, strict=True)]
         return np.stack(np.meshgrid(*parts, indexing="ij"))
 
@@ -80,7 +80,7 @@ class Case:
 
         Its gradient is ∇L(velocity). Off the support of the path it is one choice among many.
         """
-        t, grid = _checks.unit_time("t", t), self.grid(n)
+        t, grid = checks.unit_time("t", t), self.grid(n)
         self._check_optimal(lagrangian, grid.periodic)
         # Just off the centre the velocity is the same at all times, even where it jumps.
         base = np.array([m.velocity(t, np.array([1e-300]))[0] for m in self._motions])

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from .. import _checks
-from .._checks import Array
-from .._display import Table, Tabular
-from .._solution import Solution
-from .._solve import solve
+from .._results.solution import Solution
 from .._solvers.choice import choose
+from .._solvers.solve import solve
+from .._support import checks
+from .._support.checks import Array
+from .._support.display import Table, Tabular
 from .case import Case
 
 _PROBLEM_OPTIONS = ("lagrangian", "scheme", "steps", "boundary")
@@ -86,7 +86,7 @@ def convergence(case: Case, sizes: Iterable[int], **options: Any) -> Convergence
         raise TypeError(f"case must be a case, such as cases.cosine(), not {case!r}.")
     if not isinstance(sizes, Iterable):
         raise TypeError(f"sizes must be a list of node counts, such as [16, 32], not {sizes!r}.")
-    counts = tuple(sorted({_checks.count("sizes", n) for n in sizes}))
+    counts = tuple(sorted({checks.count("sizes", n) for n in sizes}))
     if len(counts) < 2:
         raise ValueError("sizes needs at least two different entries to fit a rate: try [16, 32].")
     settings = {name: options.pop(name) for name in _PROBLEM_OPTIONS if name in options}

@@ -4,15 +4,16 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _certificate, _checks
-from .._display import Table, Tabular, yes_no
-from .._problem import Problem, check_problem, negligible_cost, relative_gap
+from .._model.problem import Problem, check_problem, negligible_cost, relative_gap
 from .._programs.model import Estimate
 from .._programs.program import dual, primal
+from .._results import certificate
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._solvers.choice import choose
 from .._solvers.conic import Conic
 from .._solvers.monitor import Monitor
+from .._support import checks
+from .._support.display import Table, Tabular, yes_no
 
 _MEANINGS = {
     "hamilton_jacobi": "A_t Φ + H(A_x Φ) ≤ 0",
@@ -69,7 +70,7 @@ def check_duality(
     `solver` is a conic one. The check holds if the gap and every residual are within `tol`.
     """
     check_problem(problem)
-    tol = _checks.positive("tol", tol)
+    tol = checks.positive("tol", tol)
     conic = choose("clarabel" if solver == "auto" else solver, problem, None, max_cells)[0]
     if not isinstance(conic, Conic):
         raise ValueError(
@@ -93,14 +94,14 @@ def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -
     rho = scheme.dt * np.maximum(primal.mass[1:], 0).ravel()
     flux = scheme.dt * primal.flux.reshape(scheme.components, -1)
     # In all but empty cells the quotient is noise; `continuity` pays for what is cut off here.
-    controls = _certificate.per_mass(flux, np.where(rho > 1e-9 * rho.mean(), rho, 0))
+    controls = certificate.per_mass(flux, np.where(rho > 1e-9 * rho.mean(), rho, 0))
     controls = scheme.admissible(controls) if scheme.monotone else scheme.restrict(controls)
 
     slopes, first_slopes = (A_x @ phi).reshape(flux.shape), A_R @ phi
     H, L = scheme.hamiltonian(slopes), scheme.running_cost(controls)
     clamp_cost = scheme.clamp * np.abs(eta).sum() if scheme.clamp < np.inf else 0.0
     primal_value = float(rho @ L + clamp_cost)
-    dual_value = _certificate.dual_objective(problem, dual.potential)
+    dual_value = certificate.dual_objective(problem, dual.potential)
     scale = max(abs(primal_value), abs(dual_value), negligible_cost(problem))
 
     slack = A_t @ phi + H

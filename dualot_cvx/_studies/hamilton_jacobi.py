@@ -6,17 +6,18 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _certificate, _checks
-from .._checks import Array
-from .._differences import Differences
-from .._grid import Grid, grid_for
+from .._geometry.differences import Differences
+from .._geometry.grid import Grid, grid_for
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
-from .._problem import QUADRATIC
+from .._model.problem import QUADRATIC
+from .._results import certificate
+from .._results.solution import Solution, check_solution
 from .._schemes.base import Scheme, as_scheme
 from .._schemes.hamilton_jacobi import HamiltonJacobi
-from .._size import check_cells
-from .._solution import Solution, check_solution
+from .._schemes.size import check_cells
+from .._support import checks
+from .._support.checks import Array
 
 _MAX_CELLS = 500_000_000
 
@@ -34,9 +35,9 @@ def march(
 
     The scheme's defaults are the monotone ones for the slopes that `initial` has.
     """
-    start = _checks.finite_array("initial", initial)
+    start = checks.finite_array("initial", initial)
     grid = grid_for("initial", start.shape, grid)
-    steps = None if steps is None else _checks.count("steps", steps)
+    steps = None if steps is None else checks.count("steps", steps)
     slope = float(np.abs(Differences(grid).forward @ start.ravel()).max())
     discrete = as_scheme(scheme)._discretize(grid, lagrangian, steps, slope or None)
     if not isinstance(discrete, HamiltonJacobi):
@@ -45,7 +46,7 @@ def march(
             "Use 'viscosity' or 'upwind'."
         )
     check_cells(discrete, "march()", _MAX_CELLS, max_cells)
-    return _certificate.march_forward(discrete, start.ravel()).reshape(-1, *grid.shape)
+    return certificate.march_forward(discrete, start.ravel()).reshape(-1, *grid.shape)
 
 
 def hopf_lax(
@@ -56,9 +57,9 @@ def hopf_lax(
     grid: Grid | None = None,
 ) -> Array:
     """φ(t, x) = min over the nodes y of initial(y) + t·L((x − y)/t), at every node x."""
-    start = _checks.finite_array("initial", initial)
+    start = checks.finite_array("initial", initial)
     grid = grid_for("initial", start.shape, grid)
-    if _checks.real("t", t) < 0:
+    if checks.real("t", t) < 0:
         raise ValueError(f"t must be at least 0, not {t}: the formula runs forward in time.")
     return _inf_convolution(start, _cost_table(grid, lagrangian, t), grid) if t else start
 

@@ -10,7 +10,7 @@ from functools import partial
 
 import numpy as np
 
-from ..._checks import Array
+from ..._support.checks import Array
 from .curvature import Curvature
 from .objective import ReducedDual
 from .quasi_newton import Inverse, QuasiNewton

@@ -3,11 +3,11 @@
 import numpy as np
 from scipy.ndimage import map_coordinates
 
-from ..._checks import Array
-from ..._errors import no_theorem_warnings
-from ..._grid import Grid
-from ..._problem import Problem
+from ..._geometry.grid import Grid
+from ..._model.problem import Problem
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
+from ..._support.checks import Array
+from ..._support.errors import no_theorem_warnings
 
 _FEWEST_CELLS = 800_000  # below this, the coarse solve costs as much as it saves
 _SHORTEST_SIDE = 16

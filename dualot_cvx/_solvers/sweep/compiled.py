@@ -7,11 +7,11 @@ from functools import partial
 import numba
 import numpy as np
 
-from ..._checks import Array
 from ..._lagrangians.power import Power
-from ..._problem import Problem
+from ..._model.problem import Problem
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
-from ..._threads import one_core
+from ..._support.checks import Array
+from ..._support.threads import one_core
 from . import kernels
 from .marches import Marches
 from .team import Team

@@ -10,9 +10,9 @@ import scipy.sparse as sp
 from scipy.ndimage import gaussian_filter
 from scipy.sparse.linalg import splu
 
-from ..._checks import Array
 from ..._lagrangians import ranges
 from ..._programs.model import Units, first_speed
+from ..._support.checks import Array
 from .objective import ReducedDual
 from .quasi_newton import Inverse
 

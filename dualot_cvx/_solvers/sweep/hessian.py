@@ -10,9 +10,9 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.linalg import cho_factor, cho_solve
 
-from ..._checks import Array
 from ..._lagrangians import ranges
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
+from ..._support.checks import Array
 from .objective import ReducedDual
 from .primitives import kernel
 from .quasi_newton import Inverse

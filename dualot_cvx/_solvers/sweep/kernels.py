@@ -15,7 +15,7 @@ from typing import Any
 
 import numpy as np
 
-from ..._checks import Array
+from ..._support.checks import Array
 from .primitives import all_reach, inlined, kernel, power_of, publish
 from .team import Integers
 

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ..._certificate import march_back
-from ..._checks import Array
-from ..._problem import Problem
+from ..._model.problem import Problem
+from ..._results.certificate import march_back
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
+from ..._support.checks import Array
 
 
 class Marches:

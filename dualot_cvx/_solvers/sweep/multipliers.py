@@ -7,8 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from ..._checks import Array
-from ..._problem import negligible_cost
+from ..._model.problem import negligible_cost
+from ..._support.checks import Array
 from .curvature import Curvature
 from .objective import ReducedDual
 from .quasi_newton import QuasiNewton

@@ -4,10 +4,10 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ... import _certificate
-from ..._certificate import FirstStep, LowerBound
-from ..._checks import Array
-from ..._problem import relative_gap
+from ..._model.problem import relative_gap
+from ..._results import certificate
+from ..._results.certificate import FirstStep, LowerBound
+from ..._support.checks import Array
 from ..base import Outcome
 from .marches import Marches
 
@@ -42,7 +42,7 @@ class ReducedDual:
         if start is not self._marched:
             self.marches.forward(start)
             self._marched = start
-        return _certificate.dual_objective(self.problem, self.marches.potential)
+        return certificate.dual_objective(self.problem, self.marches.potential)
 
     def move_to(self, start: Array) -> None:
         self.start, self.value = start, self.value_at(start)
@@ -81,7 +81,7 @@ class ReducedDual:
         upper = action + self._first_step(self._second_frame, clamp_flux_guesses).cost
         if upper < self.upper:
             self.upper, self._upper_at = float(upper), (self.start, self.excess, clamp_flux_guesses)
-        feasible = _certificate.clamped(self.start, self.problem.grid, self.scheme.clamp)
+        feasible = certificate.clamped(self.start, self.problem.grid, self.scheme.clamp)
         if np.array_equal(feasible, self.start):
             feasible = self.start
         if (lower := self.value_at(feasible) - self.excess) > self.lower:
@@ -94,7 +94,7 @@ class ReducedDual:
         self.value_at(start)
         mass, momentum, action = self.marches.path()
         first = self._first_step(mass[1], guesses)
-        upper = _certificate.closed_path(self.scheme, mass, momentum, action, first)
+        upper = certificate.closed_path(self.scheme, mass, momentum, action, first)
         self._use(0.0)
         lower = LowerBound(self.value_at(self._lower_at), self.marches.potential)
         return Outcome(lower, upper, likely_value=self.likely_value)
@@ -109,4 +109,4 @@ class ReducedDual:
 
     def _first_step(self, mass: Array, guesses: Sequence[Array]) -> FirstStep:
         controls = self.marches.controls(0)
-        return _certificate.first_step(self.problem, self.scheme, mass, controls, guesses)
+        return certificate.first_step(self.problem, self.scheme, mass, controls, guesses)

@@ -5,8 +5,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
-from ..._checks import Array
-from ..._differences import Differences
+from ..._geometry.differences import Differences
+from ..._support.checks import Array
 
 Inverse = Callable[[Array], Array]
 

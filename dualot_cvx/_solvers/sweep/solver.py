@@ -6,13 +6,13 @@ from typing import Any
 
 import numpy as np
 
-from ... import _certificate
-from ..._checks import Array
 from ..._lagrangians.power import Power
-from ..._problem import Problem
+from ..._model.problem import Problem
 from ..._programs.program import Program
+from ..._results import certificate
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
-from ..._threads import serial_blas
+from ..._support.checks import Array
+from ..._support.threads import serial_blas
 from ..base import Outcome, marching_refusal, refuse_options
 from ..monitor import Monitor
 from .barrier import barrier_steps
@@ -50,7 +50,7 @@ class Sweep:
 
 
 def _maximise(problem: Problem, monitor: Monitor) -> ReducedDual:
-    scheme = _certificate.certifiable(problem)
+    scheme = certificate.certifiable(problem)
     assert scheme is not None
     start = np.zeros(problem.grid.size)
     if (coarse := coarser(problem, scheme)) is not None:

@@ -9,13 +9,13 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .. import _checks
-from .._checks import Array
-from .._errors import ConvergenceWarning, warn
-from .._problem import Problem
-from .._solve import Settings
+from .._model.problem import Problem
 from .._solvers.monitor import progress_bar
-from .._threads import on_one_core
+from .._solvers.solve import Settings
+from .._support import checks
+from .._support.checks import Array
+from .._support.errors import ConvergenceWarning, warn
+from .._support.threads import on_one_core
 
 _PROBLEM_OPTIONS = ("lagrangian", "grid", "scheme", "steps")
 _NAMED_PAIRS = 20
@@ -85,7 +85,7 @@ def _checked(measures: Iterable[ArrayLike]) -> list[Array]:
         raise TypeError(f"measures must be a list of arrays, not a {type(measures).__name__}.")
     if hasattr(measures, "columns"):  # iterating over a DataFrame gives its labels
         measures = np.asarray(measures)
-    masses = [_checks.masses(f"measures[{i}]", measure) for i, measure in enumerate(measures)]
+    masses = [checks.masses(f"measures[{i}]", measure) for i, measure in enumerate(measures)]
     if not masses:
         raise ValueError("measures is empty. Give a list of arrays of masses.")
     for i, mass in enumerate(masses):

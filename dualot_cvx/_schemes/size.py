@@ -1,7 +1,7 @@
 """Refuse a problem that is too large, before anything is built."""
 
-from . import _checks
-from ._schemes.base import Discretization
+from .._support import checks
+from .base import Discretization
 
 
 def check_cells(
@@ -11,7 +11,7 @@ def check_cells(
     max_cells: int | None,
     alternative: str | None = None,
 ) -> None:
-    limit = default if max_cells is None else _checks.count("max_cells", max_cells)
+    limit = default if max_cells is None else checks.count("max_cells", max_cells)
     cells = discrete.cells
     if cells > limit:
         nodes = " × ".join(map(str, discrete.grid.shape))

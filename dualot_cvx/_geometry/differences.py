@@ -9,9 +9,9 @@ import numpy as np
 import scipy.sparse as sp
 from numpy.typing import NDArray
 
-from ._checks import Array
-from ._grid import Grid
-from ._waves import Waves
+from .._support.checks import Array
+from .grid import Grid
+from .waves import Waves
 
 
 class Differences:

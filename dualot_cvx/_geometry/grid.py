@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._checks import Array
+from .._support import checks
+from .._support.checks import Array
 
 BOUNDARIES = ("periodic", "box")
 _FEWEST_NODES = 3  # with two, a node's left and right neighbours coincide
@@ -43,7 +43,7 @@ class Grid:
         origin: float | Sequence[float] = 0.0,
         boundary: str = "periodic",
     ) -> None:
-        nodes = tuple(_checks.count("shape", n, 0) for n in _entries(shape))
+        nodes = tuple(checks.count("shape", n, 0) for n in _entries(shape))
         if not 1 <= len(nodes) <= 3:
             raise ValueError(f"shape {nodes} has {len(nodes)} axes, but a grid has 1, 2 or 3.")
         if min(nodes) < _FEWEST_NODES:
@@ -51,14 +51,14 @@ class Grid:
                 f"shape {nodes} has too few nodes: each axis needs at least {_FEWEST_NODES}. "
                 "Use a finer grid, or drop axes of length 1 with numpy.squeeze."
             )
-        sides = _per_axis("length", length, len(nodes), _checks.positive)
+        sides = _per_axis("length", length, len(nodes), checks.positive)
         if np.ndim(length) == 0:
             sides = tuple(sides[0] * (n / max(nodes)) for n in nodes)
         if boundary not in BOUNDARIES:
             raise ValueError(f"boundary must be 'periodic' or 'box', not {boundary!r}.")
         object.__setattr__(self, "shape", nodes)
         object.__setattr__(self, "length", sides)
-        object.__setattr__(self, "origin", _per_axis("origin", origin, len(nodes), _checks.real))
+        object.__setattr__(self, "origin", _per_axis("origin", origin, len(nodes), checks.real))
         object.__setattr__(self, "boundary", boundary)
 
     @property
@@ -123,21 +123,21 @@ class Grid:
                 self.origin[k] + (x + point[k][0] * self.spacing[k] - self.origin[k]) % side
                 for k, (x, side) in enumerate(zip(self.axes, self.length, strict=True))
             ]
-            values = _checks.finite_array("density", density(*np.meshgrid(*axes, indexing="ij")))
+            values = checks.finite_array("density", density(*np.meshgrid(*axes, indexing="ij")))
             if values.shape not in ((), self.shape):
                 raise ValueError(
                     f"density returned shape {values.shape} for coordinates of shape "
                     f"{self.shape}. Write it with elementwise NumPy operations."
                 )
             total += math.prod(weight for _, weight in point) * values
-        return _checks.masses("density", total)
+        return checks.masses("density", total)
 
     def histogram(self, samples: ArrayLike, weights: ArrayLike | None = None) -> Array:
         """Cell masses, summing to 1, of points of shape (n, d), or (n,) in one dimension.
 
         Points wrap round a periodic grid. In a box, a point outside is an error.
         """
-        points = _checks.finite_array("samples", samples)
+        points = checks.finite_array("samples", samples)
         if points.ndim == 1 and self.ndim == 1:
             points = points[:, None]
         if points.ndim != 2 or points.shape[1] != self.ndim or not len(points):
@@ -145,7 +145,7 @@ class Grid:
                 f"samples has shape {points.shape}, but this grid needs (n, {self.ndim}): "
                 "one row for each of at least one point."
             )
-        shares = _checks.masses("weights", np.ones(len(points)) if weights is None else weights)
+        shares = checks.masses("weights", np.ones(len(points)) if weights is None else weights)
         if shares.shape != (len(points),):
             raise ValueError(
                 f"weights has shape {shares.shape}; give one for each of the {len(points)} samples."

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 import scipy.fft
 
-from ._checks import Array
-from ._grid import Grid
+from .._support.checks import Array
+from .grid import Grid
 
 _DENSE_SIDE = 64  # up to here a matrix product beats a call to the FFT
 

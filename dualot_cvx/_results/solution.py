@@ -5,10 +5,10 @@ from functools import cached_property
 
 import numpy as np
 
-from . import _checks
-from ._checks import Array
-from ._display import Table, Tabular, yes_no
-from ._problem import Problem
+from .._model.problem import Problem
+from .._support import checks
+from .._support.checks import Array
+from .._support.display import Table, Tabular, yes_no
 
 _EMPTY = 1e-9  # the share of a frame below which an uncertified mass is the solver's noise
 
@@ -65,7 +65,7 @@ class Solution(Tabular):
         carrier = self.problem.scheme._carrier(self.mass)[:, None]
         least = 0.0 if self.certified else _EMPTY * carrier.max()
         zeros = np.zeros(self.momentum.shape)
-        return _checks.read_only(np.divide(self.momentum, carrier, zeros, where=carrier > least))
+        return checks.read_only(np.divide(self.momentum, carrier, zeros, where=carrier > least))
 
     @property
     def times(self) -> Array:
@@ -74,7 +74,7 @@ class Solution(Tabular):
 
     def interpolate(self, t: float) -> Array:
         """The masses at time `t` in [0, 1], linear between frames."""
-        position = _checks.unit_time("t", t) * self.problem.steps
+        position = checks.unit_time("t", t) * self.problem.steps
         before = min(int(position), self.problem.steps - 1)
         share = position - before
         return (1 - share) * self.mass[before] + share * self.mass[before + 1]

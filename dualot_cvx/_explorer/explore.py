@@ -4,8 +4,8 @@ from typing import Any
 
 from numpy.typing import ArrayLike
 
-from ._grid import Grid
-from ._studies.case import Case
+from .._geometry.grid import Grid
+from .._studies.case import Case
 
 
 def explore(
@@ -31,6 +31,6 @@ def explore(
             "explore needs ipywidgets, which is in the notebook extra. In a clone of dualot_cvx, "
             'run: pip install ".[notebook]"'
         ) from error
-    from ._explorer import Explorer
+    from .widget import Explorer
 
     return Explorer(mu, nu, grid=grid, p=p, scheme=scheme, n=n, solver=solver)

@@ -9,22 +9,23 @@ from typing import Any
 import ipywidgets as widgets
 from matplotlib.figure import Figure
 
-from . import _checks, cases
-from ._certificate import certifiable
-from ._display import Table
-from ._errors import SolverError
-from ._files.resample import resample
-from ._grid import Grid
-from ._lagrangians.power import Power
-from ._plots.animation import Frame
-from ._plots.fields import velocity
-from ._plots.masses import density
-from ._problem import Problem
-from ._schemes.base import SCHEMES, as_scheme
-from ._solution import Solution
-from ._solve import Settings
-from ._solvers.choice import solver_names
-from ._studies.case import Case
+from .. import cases
+from .._files.resample import resample
+from .._geometry.grid import Grid
+from .._lagrangians.power import Power
+from .._model.problem import Problem
+from .._plots.animation import Frame
+from .._plots.fields import velocity
+from .._plots.masses import density
+from .._results.certificate import certifiable
+from .._results.solution import Solution
+from .._schemes.base import SCHEMES, as_scheme
+from .._solvers.choice import solver_names
+from .._solvers.solve import Settings
+from .._studies.case import Case
+from .._support import checks
+from .._support.display import Table
+from .._support.errors import SolverError
 
 _SIZES = {1: (16, 32, 64, 128, 256), 2: (16, 32, 48, 64, 96), 3: (8, 12, 16, 24, 32)}
 _FIRST_SIZE = {1: 64, 2: 32, 3: 16}
@@ -73,7 +74,7 @@ class Explorer(widgets.VBox):
         size = _FIRST_SIZE[first.ndim]
         if isinstance(first, _Own):
             size = min(max(first.given.grid.shape), 2 * size)
-        size = size if n is None else _checks.count("n", n, 3)
+        size = size if n is None else checks.count("n", n, 3)
         if solver not in solver_names():
             raise ValueError(f"solver {solver!r} is unknown. Choose from {solver_names()}.")
         p = Power(p).p

@@ -7,14 +7,14 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from . import _checks
-from ._checks import Array
-from ._display import Table, Tabular
-from ._errors import no_theorem_warnings
-from ._grid import Grid, grid_for
-from ._lagrangians.base import Lagrangian
-from ._lagrangians.power import Power
-from ._schemes.base import Discretization, Scheme, as_scheme
+from .._geometry.grid import Grid, grid_for
+from .._lagrangians.base import Lagrangian
+from .._lagrangians.power import Power
+from .._schemes.base import Discretization, Scheme, as_scheme
+from .._support import checks
+from .._support.checks import Array
+from .._support.display import Table, Tabular
+from .._support.errors import no_theorem_warnings
 
 QUADRATIC = Power(2)
 
@@ -50,14 +50,14 @@ class Problem(Tabular):
         scheme: Scheme | str = "viscosity",
         steps: int | None = None,
     ) -> None:
-        start, end = _checks.masses("mu", mu), _checks.masses("nu", nu)
+        start, end = checks.masses("mu", mu), checks.masses("nu", nu)
         if start.shape != end.shape:
             raise ValueError(
                 f"mu has shape {start.shape} but nu has shape {end.shape}. Put both on one grid, "
                 "for example with read(path, size=...) or Grid.histogram."
             )
         grid = grid_for("mu", start.shape, grid)
-        steps = None if steps is None else _checks.count("steps", steps)
+        steps = None if steps is None else checks.count("steps", steps)
         discrete = as_scheme(scheme)._discretize(grid, lagrangian, steps)
         settled = Problem._of(start, end, lagrangian, grid, discrete.scheme, discrete.steps)
         vars(self).update(vars(settled), _discrete=discrete)
@@ -68,14 +68,14 @@ class Problem(Tabular):
     ) -> "Problem":
         """From values that are already checked and settled."""
         problem = object.__new__(cls)
-        vars(problem).update(mu=_checks.read_only(mu), nu=_checks.read_only(nu))
+        vars(problem).update(mu=checks.read_only(mu), nu=checks.read_only(nu))
         vars(problem).update(lagrangian=lagrangian, grid=grid, scheme=scheme, steps=steps)
         return problem
 
     def _between(self, mu: Array, nu: Array) -> "Problem":
         """The same settings, for other masses that are already checked."""
         problem = copy.copy(self)
-        vars(problem).update(mu=_checks.read_only(mu), nu=_checks.read_only(nu))
+        vars(problem).update(mu=checks.read_only(mu), nu=checks.read_only(nu))
         return problem
 
     @cached_property

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ._checks import Array
-from ._grid import Grid
-from ._problem import Problem
-from ._schemes.hamilton_jacobi import HamiltonJacobi
+from .._geometry.grid import Grid
+from .._model.problem import Problem
+from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._support.checks import Array
 
 
 @dataclass(frozen=True)

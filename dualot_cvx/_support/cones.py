@@ -14,7 +14,7 @@ import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.defines import INSTALLED_CONIC_SOLVERS, SOLVER_MAP_CONIC
 
-from ._checks import Array
+from .checks import Array
 
 _COMPILING = threading.Lock()  # warning filters are global
 

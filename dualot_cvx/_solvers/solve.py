@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from . import _checks
-from ._errors import ConvergenceWarning, warn
-from ._problem import Problem, relative_gap
-from ._programs.program import Program
-from ._solution import Solution
-from ._solvers.base import Outcome, Solver
-from ._solvers.choice import choose
-from ._solvers.monitor import Monitor
+from .._model.problem import Problem, relative_gap
+from .._programs.program import Program
+from .._results.solution import Solution
+from .._support import checks
+from .._support.errors import ConvergenceWarning, warn
+from .base import Outcome, Solver
+from .choice import choose
+from .monitor import Monitor
 
 _ROUNDING = 1e-9
 
@@ -72,11 +72,11 @@ class Settings:
     max_cells: int | None = None
 
     def __post_init__(self) -> None:
-        _checks.positive("tol", self.tol)
+        checks.positive("tol", self.tol)
         if self.max_iter is not None:
-            _checks.count("max_iter", self.max_iter)
+            checks.count("max_iter", self.max_iter)
         if self.time_limit is not None:
-            _checks.positive("time_limit", self.time_limit, allow_inf=True)
+            checks.positive("time_limit", self.time_limit, allow_inf=True)
         if not isinstance(self.solver_options, Mapping | None):
             raise TypeError(f"solver_options must be a dict, not {self.solver_options!r}.")
 
@@ -120,10 +120,10 @@ def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor)
         residual=outcome.residual,
         clamp_cost=float(clamp * np.abs(flow.clamp_flux).sum()) if clamp < np.inf else 0.0,
         added_cost=outcome.added_cost,
-        potential=_checks.read_only(outcome.lower.potential.reshape(-1, *grid.shape)),
-        mass=_checks.read_only(flow.mass.reshape(-1, *grid.shape)),
-        momentum=_checks.read_only(flow.momentum.reshape(-1, grid.ndim, *grid.shape)),
-        clamp_flux=_checks.read_only(flow.clamp_flux.reshape(-1, *grid.shape)),
+        potential=checks.read_only(outcome.lower.potential.reshape(-1, *grid.shape)),
+        mass=checks.read_only(flow.mass.reshape(-1, *grid.shape)),
+        momentum=checks.read_only(flow.momentum.reshape(-1, grid.ndim, *grid.shape)),
+        clamp_flux=checks.read_only(flow.clamp_flux.reshape(-1, *grid.shape)),
         solver=solver,
         iterations=int(monitor.iterations),
         seconds=monitor.seconds,

@@ -1,0 +1,1 @@
+"""The grid, its faces and its differences."""

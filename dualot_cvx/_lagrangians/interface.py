@@ -1,0 +1,49 @@
+"""What the rest of the package may ask of a Lagrangian, beyond its public methods."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar
+
+from .._support.checks import Array
+from .base import Lagrangian
+
+T = TypeVar("T")
+
+
+def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:
+    """The same L, made infinite where |v| > `speed`. Its H then grows linearly."""
+    return lagrangian._within(speed, dimension)
+
+
+def limited_to(lagrangian: Lagrangian, displacements: Array) -> Lagrangian | None:
+    """L on `displacements`, made infinite at higher speeds, if the defaults may do that."""
+    return lagrangian._limited(displacements)
+
+
+def rounded(lagrangian: Lagrangian, excess: float, dimension: int) -> Lagrangian:
+    """A copy whose numeric H is smoother, slower and at most `excess` lower, if that helps."""
+    return lagrangian._rounded(excess, dimension)
+
+
+def restrict(lagrangian: Lagrangian, v: Array) -> Array:
+    """The nearest velocities at which L is finite."""
+    return lagrangian._restrict(v)
+
+
+def slope_unit(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
+    """The largest |∂L/∂v_k| at this speed along an axis."""
+    return lagrangian._slope_unit(dimension, speed)
+
+
+def is_radial(lagrangian: Lagrangian) -> bool:
+    """Whether L depends on |v| alone, in every dimension."""
+    return lagrangian._radial
+
+
+def is_certifiable(lagrangian: Lagrangian) -> bool:
+    """Whether its numeric L and H are sure not to lie below the true ones."""
+    return lagrangian.exact
+
+
+def remember(lagrangian: Lagrangian, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
+    """Do work that depends on L alone once for each object."""
+    return lagrangian._remember(key, compute)

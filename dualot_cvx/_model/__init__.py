@@ -1,0 +1,1 @@
+"""What is asked: a problem, and the terms that it adds up."""

@@ -1,0 +1,1 @@
+"""The certificate, the path and the solution."""

@@ -1,0 +1,1 @@
+"""Checks, errors, display, threads and cone data, which know nothing of transport."""

@@ -1,0 +1,1 @@
+"""What users do with solves: fit them, bound them exactly, and chain them."""
