@@ -1,6 +1,8 @@
-"""Results as compact tables: plain text in a terminal, HTML in a notebook."""
+"""Compact tables and passing notices: plain text in a terminal, HTML in a notebook."""
 
-from collections.abc import Sequence
+import contextlib
+import sys
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
@@ -47,6 +49,30 @@ class Tabular:
 
 def yes_no(flag: bool) -> str:
     return "yes" if flag else "no"
+
+
+def watched() -> bool:
+    """Whether someone can see a bar or a notice come and go."""
+    with contextlib.suppress(AttributeError, ValueError):  # stderr may be None, or closed
+        return "ipykernel" in sys.modules or sys.stderr.isatty()
+    return False
+
+
+@contextlib.contextmanager
+def notice(line: str) -> Iterator[None]:
+    """Show `line` to whoever watches, and wipe it afterwards."""
+    stream = sys.stdout if "ipykernel" in sys.modules else sys.stderr  # there, stderr is red
+
+    def write(text: str) -> None:
+        with contextlib.suppress(OSError, ValueError):
+            if watched():
+                print(text, end="", file=stream, flush=True)
+
+    write(f"\r{line}")
+    try:
+        yield
+    finally:
+        write(f"\r{' ' * len(line)}\r")
 
 
 def _html_row(cells: Sequence[str], headings: int) -> str:

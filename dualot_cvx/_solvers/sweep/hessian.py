@@ -13,8 +13,8 @@ from scipy.linalg import cho_factor, cho_solve
 from ..._lagrangians import ranges
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
 from ..._support.checks import Array
+from ..._support.jit import kernel
 from .objective import ReducedDual
-from .primitives import kernel
 from .quasi_newton import Inverse
 
 _NUDGE = 1e-5

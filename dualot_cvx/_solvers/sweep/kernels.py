@@ -16,7 +16,8 @@ from typing import Any
 import numpy as np
 
 from ..._support.checks import Array
-from .primitives import all_reach, inlined, kernel, power_of, publish
+from ..._support.jit import inlined, kernel
+from .primitives import all_reach, power_of, publish
 from .team import Integers
 
 _NEGLIGIBLE_MASS = 1e-200  # dropping it keeps slow subnormal numbers out of the march

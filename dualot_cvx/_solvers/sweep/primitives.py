@@ -1,7 +1,4 @@
-"""What the kernels need and Numba lacks: a power that vectorises, and counters shared by threads.
-
-Numba's cache watches only a kernel's own file, so delete `__pycache__` after editing this one.
-"""
+"""What the kernels need and Numba lacks: a power that vectorises, and counters for threads."""
 
 import math
 from typing import Any
@@ -9,16 +6,8 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
+from ..._support.jit import inlined
 from .team import Integers
-
-_OPTIONS: dict[str, Any] = {
-    "cache": True,
-    "nogil": True,
-    "error_model": "numpy",
-    "fastmath": {"contract", "nnan", "ninf", "nsz", "arcp"},
-}
-kernel = numba.njit(**_OPTIONS)
-inlined = numba.njit(forceinline=True, **_OPTIONS)
 
 _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(13))  # from the series of artanh
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))

@@ -1,0 +1,81 @@
+"""Kernels work wherever Numba's cache does not."""
+
+import errno
+import importlib.util
+import io
+import sys
+
+import pytest
+from numba.core import caching
+
+from dualot_cvx._support import jit
+
+CALLEE = "from dualot_cvx._support.jit import inlined\n@inlined\ndef shift(x): return x + {}\n"
+CALLER = (
+    "from dualot_cvx._support.jit import kernel\nimport callee\n"
+    "@kernel\ndef twice(x): return 2 * callee.shift(x)\n"
+)
+
+
+@pytest.fixture
+def fresh_kernel(tmp_path, monkeypatch):
+    """Imports a kernel as a new process would."""
+    monkeypatch.setattr(sys, "dont_write_bytecode", True)
+    monkeypatch.setattr(caching.config, "CACHE_DIR", str(tmp_path / "cache"))
+    monkeypatch.setattr(jit, "_PACKAGE", "caller")
+    (tmp_path / "caller.py").write_text(CALLER)
+
+    def load(shift=1):
+        (tmp_path / "callee.py").write_text(CALLEE.format(shift))
+        jit._digest.cache_clear()
+        for name in ("callee", "caller"):
+            spec = importlib.util.spec_from_file_location(name, tmp_path / f"{name}.py")
+            module = importlib.util.module_from_spec(spec)
+            monkeypatch.setitem(sys.modules, name, module)
+            spec.loader.exec_module(module)
+        return module.twice
+
+    return load
+
+
+@pytest.mark.parametrize("suffix, content", [("nbi", b""), ("nbi", b"\x80junk"), ("nbc", b"")])
+def test_a_damaged_cache_is_replaced(fresh_kernel, tmp_path, suffix, content):
+    fresh_kernel()(1)
+    files = list(tmp_path.rglob(f"*.{suffix}"))
+    assert files
+    for file in files:
+        file.write_bytes(content)
+    assert fresh_kernel()(1) == 4
+    again = fresh_kernel()
+    assert again(1) == 4 and again.stats.cache_hits
+
+
+@pytest.mark.parametrize(
+    "owner, method, code",
+    [
+        (caching._CacheLocator, "ensure_cache_path", errno.EROFS),
+        (caching.IndexDataCacheFile, "_open_for_write", errno.ENOSPC),
+    ],
+)
+def test_a_kernel_runs_where_nothing_can_be_written(fresh_kernel, monkeypatch, owner, method, code):
+    def fail(*_):
+        raise OSError(code, "cannot write")
+
+    monkeypatch.setattr(owner, method, fail)
+    assert fresh_kernel()(1) == 4
+
+
+def test_a_change_to_a_called_kernel_in_another_file_is_seen(fresh_kernel):
+    assert fresh_kernel(shift=1)(1) == 4
+    assert fresh_kernel(shift=20)(1) == 42
+
+
+@pytest.mark.parametrize("terminal", [True, False])
+def test_only_real_compiling_is_announced(fresh_kernel, monkeypatch, terminal):
+    stream = io.StringIO()
+    stream.isatty = lambda: terminal
+    monkeypatch.setattr(sys, "stderr", stream)
+    monkeypatch.delitem(sys.modules, "ipykernel", raising=False)
+    fresh_kernel()(1)
+    fresh_kernel()(1)
+    assert stream.getvalue().count("Compiling") == terminal
