@@ -13,11 +13,19 @@ from .messages import FilePath
 
 @contextlib.contextmanager
 def replacing(path: FilePath) -> Iterator[Path]:
-    """A scratch file with the same suffix, which takes the place of `path` if all goes well."""
+    """A scratch file of the same name, which takes the place of `path` if all goes well.
+
+    Whatever is written beside it, such as the frames of a web page, lands beside `path` first.
+    """
     with _scratch(path) as (scratch, target):
         yield scratch
         with scratch.open("rb+") as written:
             os.fsync(written.fileno())
+        for extra in [file for file in scratch.parent.rglob("*") if file.is_file()]:
+            if extra != scratch:
+                beside = target.parent / extra.relative_to(scratch.parent)
+                beside.parent.mkdir(parents=True, exist_ok=True)
+                extra.replace(beside)
         if target.exists():
             shutil.copymode(target, scratch)
         scratch.replace(target)
@@ -32,17 +40,20 @@ def check_writable(path: FilePath) -> None:
 @contextlib.contextmanager
 def _scratch(path: FilePath) -> Iterator[tuple[Path, Path]]:
     target = Path(os.path.realpath(path))  # so that a link stays a link
-    scratch = target.with_name(f".partial-{secrets.token_hex(6)}{Path(path).suffix}")
+    folder = target.parent / f".partial-{secrets.token_hex(6)}"
+    scratch = folder / Path(path).name
     try:
-        if target.exists() and not target.is_file():
-            raise OSError(errno.EISDIR if target.is_dir() else errno.EINVAL, "Not a regular file")
-        if target.exists() and not os.access(target, os.W_OK):
-            raise OSError(errno.EACCES, "The file is read-only")
-        scratch.touch(exist_ok=False)
-    except OSError as error:
-        cause = f"{error.strerror}. Name a file in a folder that exists and can be written to"
-        raise type(error)(error.errno, cause, os.fspath(path)) from None
-    try:
+        try:
+            if target.exists() and not target.is_file():
+                code = errno.EISDIR if target.is_dir() else errno.EINVAL
+                raise OSError(code, "Not a regular file")
+            if target.exists() and not os.access(target, os.W_OK):
+                raise OSError(errno.EACCES, "The file is read-only")
+            folder.mkdir()
+            scratch.touch()
+        except OSError as error:
+            cause = f"{error.strerror}. Name a file in a folder that exists and can be written to"
+            raise type(error)(error.errno, cause, os.fspath(path)) from None
         yield scratch, target
     finally:
-        scratch.unlink(missing_ok=True)
+        shutil.rmtree(folder, ignore_errors=True)

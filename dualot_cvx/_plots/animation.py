@@ -22,8 +22,8 @@ class Animation(FuncAnimation):
         return self.to_jshtml()
 
     def save(self, filename: Any, writer: Any = None, *args: Any, **options: Any) -> None:
-        if writer is None and Path(filename).suffix.lower() == ".gif":
-            writer = "pillow"
+        own = {".gif": "pillow", ".html": "html", ".htm": "html"}  # these need no other program
+        writer = writer or own.get(Path(filename).suffix.lower())
         with replacing(filename) as scratch:
             super().save(scratch, writer, *args, **options)
 

@@ -4,8 +4,9 @@ Clarabel and SCS are called directly, since through CVXPY they show no progress,
 and drop their last iterate when they stop early. Each backend yields ever better points.
 """
 
+import contextlib
 import itertools
-import warnings
+import signal
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -16,11 +17,12 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
+from .._support import checks
 from .._support.checks import Array
-from .._support.cones import StandardForm, clarabel_cones, membership, scs_cones
-from .._support.errors import SolverError
-from .._support.threads import one_core
-from .interrupts import deferred_interrupt, interruptibly
+from .._support.cones import StandardForm, clarabel_cones, clarabel_rows, membership, scs_cones
+from .._support.errors import SolverError, hushed
+from .._support.threads import clarabel_threads
+from .interrupts import interruptibly, reraising
 from .monitor import Monitor
 
 _CLARABEL_ITERATIONS = 200
@@ -63,7 +65,7 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         "verbose": False,
         "max_iter": min(monitor.iterations_left(10**6), monitor.max_iter or _CLARABEL_ITERATIONS),
         "direct_solve_method": "qdldl" if request.thin and len(form.b) < _QDLDL_ROWS else "faer",
-        "max_threads": 1 if request.thin or one_core.get() else 0,
+        "max_threads": 1 if request.thin else clarabel_threads(),
         "iterative_refinement_enable": request.modelled or request.retry > 0,
         "static_regularization_constant": 1e-11 if weak else 1e-8,
         "tol_feas": accuracy,
@@ -71,15 +73,8 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         "tol_gap_rel": accuracy,
         **request.options,
     }
-    settings = clarabel.DefaultSettings()
-    quadratic = sp.csc_array((len(form.c), len(form.c)))
-    try:
-        for name, value in chosen.items():
-            setattr(settings, name, value)
-        cones = clarabel_cones(form.cones)
-        solver = clarabel.DefaultSolver(quadratic, form.c, form.A, form.b, cones, settings)
-    except Exception as error:  # Clarabel raises the bare class for a bad value
-        raise ValueError(f"solver_options were refused by Clarabel: {error}") from error
+    rows = clarabel_rows(form.cones)
+    solver = _clarabel(form, rows, chosen)
     before = monitor.iterations
     errors: list[float] = []
 
@@ -89,19 +84,35 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         monitor.show(errors[-1], accuracy)
         earlier = min(errors[:-_PATIENCE], default=np.inf)
         stalled = earlier < 1000 * accuracy and earlier / 2 < errors[-1] < 2 * min(errors)
-        return interrupted.is_set() or monitor.seconds_left <= 0 or stalled
+        return monitor.seconds_left <= 0 or stalled
 
-    solver.set_termination_callback(should_stop)
-    with deferred_interrupt() as interrupted:
+    with reraising(should_stop) as callback:
+        solver.set_termination_callback(callback)
         result = solver.solve()
     monitor.iterations = before + result.iterations
-    yield Point(np.array(result.x), np.array(result.z), np.array(result.s), str(result.status))
+    y, s = (np.array(vector)[np.argsort(rows)] for vector in (result.z, result.s))
+    yield Point(np.array(result.x), y, s, str(result.status))
+
+
+def _clarabel(form: StandardForm, rows: Any, chosen: Mapping[str, Any]) -> Any:
+    data = sp.triu(form.P, format="csc"), form.c, form.A[rows].sorted_indices(), form.b[rows]
+    settings, cones = clarabel.DefaultSettings(), clarabel_cones(form.cones)
+    try:
+        for name, value in chosen.items():
+            setattr(settings, name, value)
+        return clarabel.DefaultSolver(*data, cones, settings)
+    except Exception as error:
+        # Clarabel raises the bare class for a bad value. Others come from a signal's handler.
+        if type(error) not in (Exception, AttributeError, OverflowError, TypeError, ValueError):
+            raise
+        raise ValueError(f"solver_options were refused by Clarabel: {error}") from error
 
 
 def run_scs(request: Request) -> Iterator[Point]:
     form, monitor = request.form, request.monitor
     options = dict(request.options)
     allowed = options.pop("max_iters", monitor.max_iter or _SCS_ITERATIONS)
+    allowed = checks.count("solver_options['max_iters']", allowed)
     allowed = min(allowed, monitor.iterations_left(10**9))
     if "eps" in options:  # CVXPY's shorthand
         options["eps_abs"] = options["eps_rel"] = options.pop("eps")
@@ -110,6 +121,8 @@ def run_scs(request: Request) -> Iterator[Point]:
     if monitor.seconds_left < np.inf:
         settings["time_limit_secs"] = max(monitor.seconds_left / 4, 1e-3)
     data = {"A": sp.csc_matrix(form.A), "b": form.b, "c": form.c}
+    if form.P.nnz:
+        data["P"] = sp.csc_matrix(sp.triu(form.P))
     solver, batch = None, 0
     start: dict[str, Array] = {}
     while allowed > 0:
@@ -123,8 +136,9 @@ def run_scs(request: Request) -> Iterator[Point]:
                 raise ValueError(f"solver_options were refused by SCS: {error}") from error
         result = interruptibly(solver.solve, warm_start=bool(start), **start)
         info = result["info"]
-        if info["status_val"] == _SCS_INTERRUPTED:
-            raise KeyboardInterrupt
+        if info["status_val"] == _SCS_INTERRUPTED:  # before the handler was taken back
+            signal.raise_signal(signal.SIGINT)
+            continue
         monitor.iterations += info["iter"]
         allowed -= max(info["iter"], 1)
         yield Point(result["x"], result["y"], result["s"], info["status"])
@@ -145,13 +159,18 @@ def run_through_cvxpy(name: str, request: Request) -> Iterator[Point]:
         constraints.append(membership(cone, cp.reshape(s[row:end], (cone.size, -1), order="F")))
         row = end
     problem = cp.Problem(cp.Minimize(form.c @ x), constraints)
-    try:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", UserWarning)  # accuracy is judged by recomputing
-            problem.solve(solver=name.upper(), **{**_limits(name, monitor), **request.options})
-    except cp.SolverError as error:
-        raise SolverError(f"{name} failed: {error} Try solver='clarabel'.") from error
-    monitor.iterations += problem.solver_stats.num_iters or 0
+    options = {**_limits(name, monitor), **request.options}
+    with hushed(UserWarning):  # accuracy is judged by recomputing
+        try:
+            problem.get_problem_data(name.upper())
+        except cp.SolverError as error:
+            raise SolverError(f"{name} failed: {error} Try solver='clarabel'.") from error
+        with contextlib.suppress(cp.SolverError):  # how some report that they hit their limit
+            problem.solve(solver=name.upper(), **options)
+    if problem.status is None:
+        monitor.iterations += options.get("max_iters", 0)
+    else:
+        monitor.iterations += problem.solver_stats.num_iters or 0
     values = [
         np.full(size, np.nan) if value is None else value
         for value, size in (
@@ -160,7 +179,7 @@ def run_through_cvxpy(name: str, request: Request) -> Iterator[Point]:
             (s.value, s.size),
         )
     ]
-    yield Point(values[0], values[1], values[2], problem.status)
+    yield Point(values[0], values[1], values[2], problem.status or "failed")
 
 
 def _limits(name: str, monitor: Monitor) -> dict[str, Any]:

@@ -3,8 +3,10 @@
 import math
 import sys
 import time
-import warnings
 from typing import Any
+
+from .._support.display import watched
+from .._support.errors import hushed
 
 _QUIET_SECONDS = 1.5
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -56,11 +58,10 @@ class Monitor:
 
 def progress_bar(progress: bool | None, **settings: Any) -> Any:
     """A tqdm bar or None. Left to itself, it appears only if someone waits and can see it."""
-    watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
-    if not (watched if progress is None else progress):
+    missing = sys.stderr is None or getattr(sys.stderr, "closed", False)
+    if missing or not (watched() if progress is None else progress):
         return None
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # without ipywidgets, tqdm warns and falls back to text
+    with hushed():  # without ipywidgets, tqdm warns and falls back to text
         from tqdm.auto import tqdm
 
     delay = 0 if progress else _QUIET_SECONDS

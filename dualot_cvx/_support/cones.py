@@ -1,11 +1,9 @@
 """The only module that reads CVXPY's cone data."""
 
+import functools
 import itertools
-import threading
-import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from types import SimpleNamespace
 from typing import Any, NamedTuple
 
 import clarabel
@@ -13,14 +11,17 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 from cvxpy.reductions.solvers.defines import INSTALLED_CONIC_SOLVERS, SOLVER_MAP_CONIC
+from numpy.typing import NDArray
 
 from .checks import Array
+from .errors import SolverError, hushed
+from .threads import fork_safe_lock
 
-_COMPILING = threading.Lock()  # warning filters are global
+_COMPILING = fork_safe_lock()  # CVXPY keeps global state meanwhile
 
 
 class Cone(NamedTuple):
-    """One factor of a product cone, with its rows in CVXPY's order."""
+    """One factor of a product cone, with its rows in the order of SCS."""
 
     kind: str  # "zero", "nonneg", "soc", "psd", "exp" or "pow"
     size: int
@@ -29,11 +30,13 @@ class Cone(NamedTuple):
 
 @dataclass(frozen=True)
 class StandardForm:
-    """Minimise c·x subject to b − A·x in `cones`."""
+    """Minimise x·P·x/2 + c·x + offset subject to b − A·x in `cones`."""
 
+    P: sp.csc_array
+    c: Array
+    offset: float
     A: sp.csc_array
     b: Array
-    c: Array
     cones: list[Cone]
     columns: dict[int, int]  # the first column of each CVXPY variable, by its id
     store: Callable[[Array, Array], None]  # writes x and the multipliers y back into CVXPY
@@ -48,39 +51,79 @@ def conic_solvers() -> list[str]:
     ]
 
 
-def standard_form(problem: cp.Problem, *, for_scs: bool = False) -> StandardForm:
-    """Compile `problem`. Clarabel and SCS differ only in how they lay out semidefinite cones."""
-    solver = cp.SCS if for_scs else cp.CLARABEL
-    with _COMPILING, warnings.catch_warnings():
-        # CVXPY remarks on its choice of backend and cones, neither of which is the user's.
-        warnings.simplefilter("ignore", UserWarning)
+def standard_form(
+    problem: cp.Problem, *, quadratic: bool = False, for_scs: bool = True
+) -> StandardForm:
+    """Compile `problem`. Unless `quadratic`, squares in the objective become cones and P is 0."""
+    _check_layout()
+    return _compile(problem, quadratic)
+
+
+def _compile(problem: cp.Problem, quadratic: bool) -> StandardForm:
+    # CVXPY remarks on its choice of backend and cones, neither of which is the user's.
+    with _COMPILING, hushed(UserWarning):
         data, chain, inverse = problem.get_problem_data(
-            solver, ignore_dpp=True, solver_opts={"use_quad_obj": False}
+            cp.SCS, ignore_dpp=True, solver_opts={"use_quad_obj": quadratic}
         )
-    dims = data["dims"]
-    if getattr(dims, "pnd", None):
-        return standard_form(problem, for_scs=True)  # which splits them into 3-D power cones
+    dims, stuffed, c = data["dims"], data[cp.settings.PARAM_PROB], data["c"]
+    if stuffed.is_mixed_integer():
+        raise ValueError("The model needs integer variables, so it is not convex. Relax it.")
     cones = [Cone("zero", dims.zero), Cone("nonneg", dims.nonneg)]
     cones += [Cone("soc", size) for size in dims.soc]
     cones += [Cone("psd", side * (side + 1) // 2) for side in dims.psd]
     cones += [Cone("exp", 3)] * dims.exp
     cones += [Cone("pow", 3, float(exponent)) for exponent in dims.p3d]
+    if sum(cone.size for cone in cones) != len(data["b"]):
+        raise _unknown_layout()
 
     def store(x: Array, y: Array) -> None:
         # Every point is passed off as solved: the caller judges it by recomputing.
-        value = float(data["c"] @ x)
-        info = {"status_val": 1, "pobj": value, "solve_time": 0, "setup_time": 0, "iter": 0}
-        raw: Any = {"x": x, "y": y, "info": info}
-        if not for_scs:
-            raw = SimpleNamespace(
-                status="Solved", x=x, z=y, obj_val=value, solve_time=0, iterations=0
-            )
+        info = {"status_val": 1, "pobj": c @ x, "solve_time": 0, "setup_time": 0, "iter": 0}
         with np.errstate(all="ignore"):
-            problem.unpack_results(raw, chain, inverse)
+            problem.unpack_results({"x": x, "y": y, "info": info}, chain, inverse)
 
-    columns = data[cp.settings.PARAM_PROB].var_id_to_col
-    cones = [cone for cone in cones if cone.size]
-    return StandardForm(sp.csc_array(data["A"]), data["b"], data["c"], cones, columns, store)
+    return StandardForm(
+        P=sp.csc_array(data.get("P", (len(c), len(c)))),
+        c=c,
+        offset=float(inverse[-1][cp.settings.OFFSET]),
+        A=sp.csc_array(data["A"]),
+        b=data["b"],
+        cones=[cone for cone in cones if cone.size],
+        columns=stuffed.var_id_to_col,
+        store=store,
+    )
+
+
+@functools.cache
+def _check_layout() -> None:
+    """Compile one of each cone, with numbers that show where each row goes, and store a point."""
+    x, root = cp.Variable(), np.sqrt(2)
+    constraints = [
+        cp.PowCone3D(x + 15, x + 16, x + 17, 0.25),
+        cp.ExpCone(x + 12, x + 13, x + 14),
+        x * np.eye(3) + np.array([[6, 7, 8], [7, 9, 10], [8, 10, 11]]) >> 0,
+        cp.SOC(x + 3, x + np.array([4, 5])),
+        x <= 2,
+        x == 1,
+    ]
+    try:
+        form = _compile(cp.Problem(cp.Minimize(3 * cp.square(x) + 4 * x + 5), constraints), True)
+        form.store(np.array([9.0]), np.arange(1.0, 18))
+        found = [*form.b, *form.A.toarray()[:3, 0], form.P[0, 0], *form.c, form.offset, x.value]
+        found += [constraints[-1].dual_value, constraints[-2].dual_value, form.cones[-1].exponent]
+        expected = [1, 2, 3, 4, 5, 6, 7 * root, 8 * root, 9, 10 * root, *range(11, 18)]
+        same = np.allclose(found, [*expected, 1, 1, -1, 6, 4, 5, 9, 1, 2, 0.25])
+    except (AttributeError, LookupError, TypeError, ValueError) as error:
+        raise _unknown_layout() from error
+    if not same:
+        raise _unknown_layout()
+
+
+def _unknown_layout() -> SolverError:
+    return SolverError(
+        f"CVXPY {cp.__version__} lays out its cones in a way that dualot_cvx does not know. "
+        "Upgrade dualot_cvx, or install 'cvxpy==1.9.*'."
+    )
 
 
 def membership(cone: Cone, slack: cp.Expression) -> cp.Constraint:
@@ -114,6 +157,15 @@ def clarabel_cones(cones: list[Cone]) -> list[Any]:
     }
     built = {cone: build[cone.kind](cone) for cone in set(cones)}
     return [built[cone] for cone in cones]
+
+
+def clarabel_rows(cones: list[Cone]) -> NDArray[np.intp]:
+    """The rows in Clarabel's order: it reads the upper triangle by columns, and SCS the lower."""
+    order = np.arange(sum(cone.size for cone in cones))
+    for cone, rows in zip(cones, row_ranges(cones), strict=True):
+        if cone.kind == "psd":
+            order[rows] = order[rows][np.lexsort(np.triu_indices(_triangle_side(cone)))]
+    return order
 
 
 def scs_cones(cones: list[Cone]) -> dict[str, Any]:

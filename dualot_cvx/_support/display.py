@@ -2,11 +2,13 @@
 
 import contextlib
 import sys
+import unicodedata
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from html import escape
 
 _CELL = 'style="text-align:left;padding:0.15em 0.8em 0.15em 0.4em"'
+_SPELLED = {"≤": "<=", "≥": ">=", "−": "-", "×": "x", "·": "*", "ᵀ": "^T", "∇": "grad ", "∞": "inf"}
 
 
 @dataclass(frozen=True)
@@ -16,12 +18,18 @@ class Table:
     header: Sequence[str] = ()
     notes: Sequence[str] = ()
 
-    def text(self) -> str:
-        rows = [[_printable(cell) for cell in row] for row in (self.header, *self.rows) if row]
+    def text(self, encoding: str | None = None) -> str:
+        """With only the characters that `encoding` has: by default, that of standard output."""
+        encoding = encoding or getattr(sys.stdout, "encoding", None) or "utf-8"
+
+        def printable(cell: str) -> str:
+            return "".join(_printable(character, encoding) for character in cell)
+
+        rows = [[printable(cell) for cell in row] for row in (self.header, *self.rows) if row]
         widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
         lines = ["  ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
-        body = [f"  {line}" for line in (*lines, *map(_printable, self.notes))]
-        return "\n".join([_printable(self.title), *body])
+        body = [f"  {line}" for line in (*lines, *map(printable, self.notes))]
+        return "\n".join([printable(self.title), *body])
 
     def html(self) -> str:
         head = _html_row(self.header, len(self.header)) if self.header else ""
@@ -42,6 +50,9 @@ class Tabular:
 
     def __repr__(self) -> str:
         return self._table().text()
+
+    def __str__(self) -> str:
+        return self._table().text("ascii")  # it may be bound for any stream
 
     def _repr_html_(self) -> str:
         return self._table().html()
@@ -83,6 +94,11 @@ def _html_row(cells: Sequence[str], headings: int) -> str:
     return f"<tr>{''.join(parts)}</tr>"
 
 
-def _printable(text: str) -> str:
-    """Spell out control characters, which a terminal would obey."""
-    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+def _printable(character: str, encoding: str) -> str:
+    """Spell out what the stream lacks, and control characters, which a terminal would obey."""
+    if character.isprintable() and character.encode(encoding, "ignore"):
+        return character
+    name = unicodedata.name(character, "")
+    if name.startswith(("GREEK SMALL LETTER", "GREEK CAPITAL LETTER")):
+        return name.split()[3].title() if character.isupper() else name.split()[3].lower()
+    return _SPELLED.get(character, ascii(character)[1:-1])

@@ -3,12 +3,12 @@
 import contextlib
 import inspect
 import os
+import threading
 import warnings
 from collections.abc import Iterator
-from contextvars import ContextVar
+from typing import Any
 
 _PACKAGE = os.path.dirname(os.path.dirname(__file__)) + os.sep
-_silenced: ContextVar[type[Warning] | None] = ContextVar("silenced", default=None)
 
 
 class SolverError(RuntimeError):
@@ -27,20 +27,33 @@ class TheoremWarning(UserWarning):
     """A setting or a Lagrangian lies outside the assumptions of the convergence theorem."""
 
 
+class _OneThread(threading.local):
+    """Stands in for a filter's pattern, which by default matches no message."""
+
+    match: Any = frozenset().__contains__
+
+
 @contextlib.contextmanager
-def no_theorem_warnings() -> Iterator[None]:
-    """Unlike `warnings.catch_warnings`, this leaves other threads alone."""
-    token = _silenced.set(TheoremWarning)
+def hushed(category: type[Warning] = Warning) -> Iterator[None]:
+    """Ignore these warnings. Unlike `warnings.catch_warnings`, this leaves other threads alone."""
+    pattern = _OneThread()
+    filters: Any = warnings.filters
+    filters.insert(0, entry := ("ignore", pattern, category, None, 0))
+    pattern.match = bool
     try:
         yield
     finally:
-        _silenced.reset(token)
+        del pattern.match
+        with contextlib.suppress(ValueError):  # someone has reset the filters
+            filters.remove(entry)
+
+
+def no_theorem_warnings() -> contextlib.AbstractContextManager[None]:
+    return hushed(TheoremWarning)
 
 
 def warn(message: str, category: type[Warning]) -> None:
     """Warn at the user's own line, however deep in the package the cause lies."""
-    if category is _silenced.get():
-        return
     level, frame = 1, inspect.currentframe()
     while frame is not None and frame.f_code.co_filename.startswith(_PACKAGE):
         level, frame = level + 1, frame.f_back
