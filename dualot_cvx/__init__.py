@@ -24,9 +24,12 @@ from ._schemes.viscosity import Viscosity
 from ._solvers.solve import solve
 from ._studies.convergence import Convergence, convergence
 from ._studies.duality import DualityReport, check_duality
-from ._studies.hamilton_jacobi import hopf_lax, march, static_lower_bound
+from ._studies.hamilton_jacobi import march
+from ._studies.hopf_lax import hopf_lax, static_lower_bound
 from ._support.errors import ConvergenceWarning, InfeasibleError, SolverError, TheoremWarning
 from ._tasks.pairwise import pairwise
+from ._tasks.static.result import Static
+from ._tasks.static.solve import static
 from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
@@ -53,6 +56,7 @@ __all__ = [
     "Solution",
     "SolverError",
     "Staggered",
+    "Static",
     "TheoremWarning",
     "Upwind",
     "Viscosity",
@@ -71,6 +75,7 @@ __all__ = [
     "read_samples",
     "save",
     "solve",
+    "static",
     "static_lower_bound",
 ]
 

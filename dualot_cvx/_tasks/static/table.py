@@ -1,0 +1,67 @@
+"""The cost of each offset between two nodes, which is all that a static problem knows of L."""
+
+import itertools
+
+import numpy as np
+
+from ..._geometry.grid import Grid
+from ..._lagrangians.base import Lagrangian
+from ..._support.checks import Array
+
+_MOST_LAPS = 32
+_IDLE_LAPS = 2  # along a valley of L no lap is ever too dear, so stop after these gain nothing
+
+
+def offset_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Array:
+    """t·L(offset/t) for the offsets 1 − n to n − 1 along each axis.
+
+    Along an axis that wraps, an offset costs as much as its cheapest copy.
+    """
+    if not isinstance(lagrangian, Lagrangian):
+        raise TypeError(
+            f"lagrangian must be a Lagrangian such as Power(2), not {lagrangian!r}. "
+            "Wrap a function of a CVXPY vector as Convex(L=function)."
+        )
+
+    def costs(offsets: list[Array]) -> Array:
+        sides = [offset * dx / t for offset, dx in zip(offsets, grid.spacing, strict=True)]
+        with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
+            values = t * lagrangian.value(np.stack(np.meshgrid(*sides, indexing="ij")))
+        if not (values > -np.inf).all():
+            raise ValueError(
+                "lagrangian.value is NaN or −inf for some move between two nodes. It must return "
+                "a number, or +inf where the move is forbidden."
+            )
+        return values
+
+    wraps = (grid.periodic,) * grid.ndim
+    offsets: list[Array] = [np.arange(1.0 - n, n) for n in grid.shape]
+    table = costs(offsets)
+    axes = [k for k in range(grid.ndim) if wraps[k]]
+    symmetric = all(np.allclose(table, np.flip(table, k), rtol=1e-13, atol=0) for k in axes)
+    for k in axes:  # keep the offsets 0 to n − 1, each at the cheaper of two copies
+        n = grid.shape[k]
+        behind = table.take([n - 1, *range(n - 1)], k)
+        table = np.minimum(table.take(range(n - 1, 2 * n - 1), k), behind)
+        offsets[k] = offsets[k][n - 1 :]
+
+    idle = 0
+    for ring in range(1, 0 if symmetric else _MOST_LAPS + 1):
+        before, least = table, np.inf
+        laps = [range(-ring - 1, ring + 1) if wrap else range(1) for wrap in wraps]
+        for lap in itertools.product(*laps):
+            if ring == 1 or ring in lap or -ring - 1 in lap:
+                copy = costs([x + k * n for x, k, n in zip(offsets, lap, grid.shape, strict=True)])
+                table, least = np.minimum(table, copy), min(least, copy.min())
+        idle = idle + 1 if np.array_equal(table, before) else 0
+        # L is convex, so once a whole ring is dearer than the table, so is all beyond it.
+        if np.isfinite(table).any() and (least >= table.max() or idle == _IDLE_LAPS):
+            break
+        if ring == _MOST_LAPS:
+            raise ValueError(
+                f"lagrangian still falls after {_MOST_LAPS} laps of the periodic grid, so no move "
+                "is the cheapest. Use a box, or an L whose minimum is nearer to rest."
+            )
+    for k in axes:
+        table = table.take(np.arange(1 - grid.shape[k], grid.shape[k]) % grid.shape[k], k)
+    return table
