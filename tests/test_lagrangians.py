@@ -112,7 +112,8 @@ def test_a_drift_sends_mass_more_than_half_way_round():
         ({"L": lambda v: cp.lambda_max(cp.diag(v))}, "semidefinite"),
         ({"L": cp.sum_squares, "H": cp.sum_squares}, "L and H disagree"),
         ({"L": lambda v: cp.sum(v**3)}, "infinite at speeds"),
-        ({"L": lambda v: -cp.log(0.1 - cp.sum(cp.square(v)))}, "infinite at speeds"),
+        ({"L": lambda v: -cp.log(cp.sum(v))}, "finite near 0"),
+        ({"L": lambda v: cp.sqrt(1 + cp.sum_squares(v))}, r"cp.norm\(cp.hstack\(\[1, v\]\)\)"),
         ({"H": cp.norm}, "infinite past"),
     ],
 )

@@ -70,7 +70,7 @@ def test_bad_input(mu, options, message):
         dc.Problem(mu, [1, 2, 3], **options)
 
 
-@pytest.mark.parametrize("p", [1, 0.5, np.nan, np.inf, "2"])
+@pytest.mark.parametrize("p", [0.999, 0.5, np.nan, np.inf, "2"])
 def test_bad_power(p):
     with pytest.raises((ValueError, TypeError), match="p must"):
         dc.Power(p)

@@ -1,6 +1,8 @@
 """What every Lagrangian offers, and how the rest follows from one CVXPY expression."""
 
+import math
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +13,12 @@ from .._support import checks
 from .._support.checks import Array
 from . import ranges
 from .cone_form import Atom, ConeForm
-from .formula import Formula, star
+from .formula import Formula
+from .function import ConvexFunction
+from .pair import Pair
+from .ranges import star
+
+Numbers = tuple[Array, Array]  # values and gradients
 
 _CLOSED_FORMS = ("value", "gradient", "hamiltonian", "hamiltonian_gradient")
 
@@ -19,10 +26,9 @@ _CLOSED_FORMS = ("value", "gradient", "hamiltonian", "hamiltonian_gradient")
 class Lagrangian:
     """A convex cost of motion L(v), with its Legendre transform H(w) = sup_v v·w − L(v).
 
-    A subclass defines `expression`, `hamiltonian_expression` or both. Everything else follows by
-    conic duality, numeric values included. If it also defines `value`, `gradient`, `hamiltonian`
-    and `hamiltonian_gradient` in closed form, it is `exact`: its solves are certified, and the
-    sweep solver takes it.
+    A subclass defines `expression`, `hamiltonian_expression` or both. Everything else follows,
+    numeric values included. If it also defines `value`, `gradient`, `hamiltonian` and
+    `hamiltonian_gradient` in closed form, it is `exact`, and those are used.
 
     Numeric methods take arrays of shape (d, ...), with the components along the first axis.
     """
@@ -82,9 +88,8 @@ class Lagrangian:
 
     def slope_bound(self, sides: tuple[float, ...], periodic: bool) -> float:
         """The largest |∂L/∂v_k| over the displacements that an optimal path can make."""
-        return ranges.largest(
-            self, self.gradient, ranges.displacements(self, sides, periodic)
-        ).max()
+        displacements = ranges.displacements(self, sides, periodic)
+        return ranges.largest(self, self.gradient, self._well_inside(displacements)).max()
 
     def speed_bounds(self, slope: float, dimension: int) -> Array:
         """The largest |∂H/∂w_k| for each k, over the cube |w_k| ≤ `slope`."""
@@ -106,23 +111,38 @@ class Lagrangian:
         return form.perspective(cp.Constant(np.ones(w.shape[1])), w)
 
     def _within(self, speed: float, dimension: int) -> "Lagrangian":
-        return _LimitedInCones(self, speed)
+        return Limited(self, speed)
 
     def _limited(self, displacements: Array) -> "Lagrangian | None":
         """This L on `displacements`, made infinite at higher speeds; None if it cannot be."""
-        # Closed forms do not carry over to the limited L, and a certificate is worth more.
-        return None if self.exact else _LimitedInCones(self, ranges.radius(displacements))
+        # Closed forms do not carry over to the limited L, and they give more digits.
+        return None if self.exact else Limited(self, ranges.radius(displacements))
 
     def _rounded(self, excess: float, dimension: int) -> "Lagrangian":
         """A copy whose numeric H is smoother, slower and at most `excess` lower, if that helps."""
         return self
 
     def _restrict(self, v: Array) -> Array:
-        """The nearest velocities at which L is finite."""
-        return v
+        """Nearby velocities at which L is finite."""
+        pair = self._pair(len(v))
+        return pair.restrict(v.reshape(len(v), -1)).reshape(v.shape) if pair else v
+
+    def _well_inside(self, v: Array) -> Array:
+        """The same, kept off the edge of the domain, where the slope may be infinite."""
+        pair = self._pair(len(v))
+        return pair.well_inside(v) if pair else v
+
+    def _is_symmetric(self, half_sides: Array) -> bool:
+        """Whether L keeps its value when any one coordinate changes sign, within that box."""
+        pair = self._pair(len(half_sides))
+        if pair and pair.known.symmetric:
+            return True
+        inside = self._well_inside(corners := ranges.faces(half_sides))
+        share = (ranges.norm(inside) / ranges.norm(corners)).min()
+        return share == 1 and ranges.is_symmetric(self, half_sides)
 
     def _slope_unit(self, dimension: int, speed: float) -> float:
-        return float(np.abs(self.gradient(speed * star(dimension))).max())
+        return float(np.abs(self.gradient(self._well_inside(speed * star(dimension)))).max())
 
     def _remember(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
         # Through __dict__, so that a subclass may be frozen and need not call __init__.
@@ -133,6 +153,8 @@ class Lagrangian:
 
     def _formulas(self, dimension: int) -> dict[str, Formula]:
         def read() -> dict[str, Formula]:
+            if type(self)._perspective_atom is not Lagrangian._perspective_atom:
+                return {}  # the package's own cones
             functions = {"L": self.expression, "H": self.hamiltonian_expression}
             found = [Formula.of(name, f, dimension) for name, f in functions.items()]
             if not any(found):
@@ -156,24 +178,84 @@ class Lagrangian:
         speed = 2 * np.ptp(values) / slope
         return float(speed) if np.isfinite(speed) and speed > 0 else 1.0
 
-    def _evaluate(self, side: str, argument: ArrayLike) -> tuple[Array, Array]:
+    @property
+    def _certifiable(self) -> bool:
+        pairs = [pair for key, pair in self.__dict__.get("_memory", {}).items() if key[0] == "pair"]
+        return self.exact or (bool(pairs) and all(pairs))
+
+    def _pair(self, dimension: int) -> Pair | None:
+        """L and H as numbers that are never too low; None if only a conic solver has them."""
+
+        def read() -> Pair | None:
+            trees = {name: f.tree for name, f in self._formulas(dimension).items() if f.tree}
+            noise = {name: tree.noise(np.zeros(dimension)) for name, tree in trees.items()}
+            if self.exact:
+                cost = partial(_closed_form, self.value, self.gradient)
+                hamiltonian = partial(_closed_form, self.hamiltonian, self.hamiltonian_gradient)
+                most = max(noise.values(), default=0.0)
+                return Pair(*(ConvexFunction(f, dimension, most) for f in (cost, hamiltonian)))
+            # Given both, only L is used: the bounds then hold even if H is a little off.
+            if "L" in trees:
+                return Pair(ConvexFunction(trees["L"], dimension, noise["L"]), None)
+            return Pair(None, ConvexFunction(trees["H"], dimension, noise["H"])) if trees else None
+
+        return self._remember(("pair", dimension), read)
+
+    def _evaluate(self, side: str, argument: ArrayLike, limit: float = math.inf) -> Numbers:
         array = np.asarray(argument, dtype=float)
         points = array.reshape(len(array), -1)
-        scale = np.abs(points).max() or 1.0
-        speed = scale if side == "L" else self._speed_of_slope(len(array), scale)
-        values, gradients, _ = self._cone_form(side, len(array), speed).evaluate(points)
+        if pair := self._pair(len(array)):
+            values, gradients = (
+                pair.cost(points) if side == "L" else pair.hamiltonian(points, limit)
+            )
+            gradients = np.where(values < np.inf, gradients, np.inf)
+        else:
+            scale = np.abs(points).max() or 1.0
+            speed = scale if side == "L" else self._speed_of_slope(len(array), scale)
+            values, gradients, _ = self._cone_form(side, len(array), speed).evaluate(points)
         return values.reshape(array.shape[1:]), gradients.reshape(array.shape)
 
 
-class _LimitedInCones(Lagrangian):
+class Limited(Lagrangian):
+    """`base` where |v| ≤ `limit`. Its H is the inf-convolution of that of `base` with limit·|w|.
+
+    `value` ignores the limit, so that rounding at the limit does no harm: see `restrict`.
+    """
+
     def __init__(self, base: Lagrangian, limit: float) -> None:
         self._base, self._limit = base, limit
+
+    @property
+    def _radial(self) -> bool:  # type: ignore[override]
+        return self._base._radial
+
+    @property
+    def _certifiable(self) -> bool:
+        return self._base._certifiable
+
+    def value(self, v: Array) -> Array:
+        return self._base.value(v)
+
+    def gradient(self, v: Array) -> Array:
+        return self._base.gradient(v)
+
+    def distance(self, cost: float) -> float | None:
+        return self._base.distance(cost)
 
     def speed_bounds(self, slope: float, dimension: int) -> Array:
         return np.full(dimension, self._limit)
 
-    def _restrict(self, v: Array) -> Array:
-        return ranges.into_ball(v, self._limit)
+    def __repr__(self) -> str:
+        return f"{self._base!r} up to the speed {self._limit:g}"
+
+    def _pair(self, dimension: int) -> Pair | None:
+        return self._base._pair(dimension)
+
+    def _within(self, speed: float, dimension: int) -> Lagrangian:
+        return self._base._within(min(speed, self._limit), dimension)
+
+    def _evaluate(self, side: str, argument: ArrayLike, limit: float = math.inf) -> Numbers:
+        return super()._evaluate(side, argument, self._limit)
 
     def _cone_form(self, side: str, dimension: int, speed: float) -> ConeForm:
         form = self._base._cone_form("L", dimension, speed).within_ball(self._limit)
@@ -182,6 +264,35 @@ class _LimitedInCones(Lagrangian):
     def _speed_of_slope(self, dimension: int, slope: float) -> float:
         speed = self._base._speed_of_slope(dimension, slope)
         return min(max(speed, self._limit / 100), self._limit)
+
+    def _restrict(self, v: Array) -> Array:
+        return self._base._restrict(ranges.into_ball(v, self._limit))
+
+    def _slope_unit(self, dimension: int, speed: float) -> float:
+        return self._base._slope_unit(dimension, speed)
+
+    def _perspective_atom(self, rho: cp.Expression, m: cp.Expression, speed: float) -> Atom:
+        value, constraints = self._base.perspective_atom(rho, m, speed=speed)
+        return Atom(value, [*constraints, cp.SOC(rho, m / self._limit, axis=0)])
+
+    def _hamiltonian_atom(self, w: cp.Expression, speed: float) -> Atom:
+        unit = self._base._slope_unit(w.shape[0], speed) or 1.0
+        within, beyond = cp.Variable(w.shape), cp.Variable(w.shape[1])
+        value, constraints = self._base.hamiltonian_atom(unit * within, speed=speed)
+        cone = cp.SOC(beyond, w / unit - within, axis=0)
+        return Atom(value + self._limit * unit * beyond, [*constraints, cone])
+
+
+_LimitedInCones = Limited  # the name in older pickles
+
+
+def _closed_form(
+    value: Callable[[Array], Array], gradient: Callable[[Array], Array], points: Array
+) -> Numbers:
+    with np.errstate(all="ignore"):
+        values, slopes = np.array(value(points), float), np.array(gradient(points), float)
+    finite = np.isfinite(values)
+    return np.where(finite, values, np.inf), np.where(finite, slopes, points)
 
 
 def _columns(name: str, value: Any) -> cp.Expression:

@@ -44,13 +44,14 @@ class ConeForm:
     def of(cls, name: str, expression: cp.Expression, x: cp.Variable) -> "ConeForm":
         bound = cp.Variable()
         # The zero term keeps x among the columns even if the function ignores it.
-        problem = cp.Problem(cp.Minimize(bound + 0 * cp.sum(x)), [expression <= bound])
+        problem = cp.Problem(
+            cp.Minimize(bound + 0 * cp.sum(x)), [_with_scalars(expression) <= bound]
+        )
         try:
             form = standard_form(problem, for_scs=True)
         except (ValueError, cp.SolverError, cp.DCPError) as error:
             raise ValueError(
-                f"CVXPY cannot put {name} into cones: {error}\nTry other atoms, such as "
-                "cp.sum(cp.square(v)) for cp.sum_squares(v) inside a logarithm."
+                f"CVXPY cannot put {name} into cones: {error}\nTry writing it with other atoms."
             ) from error
         if any(cone.kind == "psd" for cone in form.cones):
             raise ValueError(
@@ -128,6 +129,14 @@ class ConeForm:
             return np.full(count, np.inf), np.full(points.shape, np.inf), z
         multipliers = unit * np.reshape(result.z, (count, -1)).T
         return self.objective @ z, self.objective[:d, None] - self.rows[:, :d].T @ multipliers, z
+
+
+def _with_scalars(node: cp.Expression) -> cp.Expression:
+    """In cones CVXPY gives a sum of squares the shape (1,), which atoms such as log then refuse."""
+    if not isinstance(node, cp.atoms.atom.Atom) or node.is_affine():
+        return node
+    node = node.copy([_with_scalars(argument) for argument in node.args])
+    return cp.reshape(node, (), order="C") if node.shape == () else node
 
 
 def _dual_cone_map(cone: Cone) -> Array:

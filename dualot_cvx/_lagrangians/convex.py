@@ -14,7 +14,7 @@ class Convex(Lagrangian):
 
     Each is a function from a CVXPY vector of length d to a convex scalar expression, such as
     `lambda v: cp.sum(cp.exp(v) + cp.exp(-v))`. A missing one follows by conic duality, and two
-    are checked against each other. With no closed forms, solves are not certified.
+    are checked against each other. Solves are certified for the function as it is written.
     """
 
     L: Function | None = None

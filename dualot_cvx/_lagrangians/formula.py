@@ -5,19 +5,19 @@ from collections.abc import Callable
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.atoms.elementwise.power import Power
 
 from .._support.checks import Array
 from .balance import balanced
 from .cone_form import ConeForm
+from .ranges import probes, star
+from .tree import Tree, UnknownAtomError
 
 Function = Callable[[cp.Expression], cp.Expression]
 
 _LEVELS_PER_OCTAVE = 8  # a tenth power doubles in less than a seventh of an octave
-
-
-def star(dimension: int) -> Array:
-    """Unit steps both ways along each axis, as columns."""
-    return np.hstack([np.eye(dimension), -np.eye(dimension)])
+_CHECKED_SIZES = (1e-3, 0.03, 0.3, 1.0, 30.0, 1e3)
+_ROOT_HINT = " For √(1 + |v|²), write cp.norm(cp.hstack([1, v]))."
 
 
 class Formula:
@@ -39,6 +39,7 @@ class Formula:
             raise ValueError(
                 f"{name} is not convex by CVXPY's rules: the curvature of {expression} is "
                 f"{expression.curvature.lower()}. Rewrite it with convex atoms, {example}."
+                + (_ROOT_HINT if _has_root_of_convex(expression) else "")
             )
         if [variable.id for variable in expression.variables()] != [x.id]:
             raise ValueError(f"{name} must depend on its argument, and on no other variable.")
@@ -51,6 +52,7 @@ class Formula:
         self._form = ConeForm.of(name, expression, x)
         self._balanced: dict[int, ConeForm] = {}
         self._scales: dict[float, float] = {}
+        self.tree = self._checked_tree()  # None if only a conic solver can evaluate it
 
     @classmethod
     def of(cls, name: str, function: Function, dimension: int) -> "Formula | None":
@@ -65,7 +67,7 @@ class Formula:
         return None if expression is NotImplemented else cls(name, expression, x)
 
     def values(self, points: Array) -> Array:
-        """The expression at a few columns, one by one: NaN outside its domain."""
+        """The expression at a few columns: NaN outside its domain."""
         values = []
         domain = self._expression.domain
         with np.errstate(all="ignore"):
@@ -74,6 +76,18 @@ class Formula:
                 outside = any(np.max(limit.violation()) > 1e-12 for limit in domain)
                 values.append(math.nan if outside else np.asarray(self._expression.value).item())
         return np.array(values, dtype=float)
+
+    def _checked_tree(self) -> Tree | None:
+        """The rules are written for the usual forms of each atom, so CVXPY has the last word."""
+        points = np.hstack([probes(np.full(self._x.size, size))[:, :4] for size in _CHECKED_SIZES])
+        try:
+            tree = Tree(self._expression, self._x)
+            values = tree(points)[0]
+        except (UnknownAtomError, ValueError):
+            return None
+        expected = self.values(points)
+        known, noise = np.isfinite(expected), tree.noise(np.zeros(self._x.size))
+        return tree if np.allclose(values[known], expected[known], 1e-9, 100 * noise) else None
 
     def growth(self) -> str:
         """Far from 0 the function is "infinite" somewhere, else "linear", else "superlinear"."""
@@ -115,3 +129,8 @@ class Formula:
                 balanced(self._form, points, variation) if usable else self._form
             )
         return self._balanced[level]
+
+
+def _has_root_of_convex(node: cp.Expression) -> bool:
+    root = isinstance(node, Power) and node.p.value < 1 and not node.args[0].is_concave()
+    return root or any(map(_has_root_of_convex, node.args))

@@ -40,8 +40,8 @@ def is_radial(lagrangian: Lagrangian) -> bool:
 
 
 def is_certifiable(lagrangian: Lagrangian) -> bool:
-    """Whether its numeric L and H are sure not to lie below the true ones."""
-    return lagrangian.exact
+    """Whether its numeric L and H are sure not to lie below the true ones, once surveyed."""
+    return lagrangian._certifiable
 
 
 def remember(lagrangian: Lagrangian, key: tuple[Any, ...], compute: Callable[[], T]) -> T:

@@ -1,8 +1,7 @@
 """The power laws: the cost of the p-Wasserstein distance, and its separable cousin."""
 
-import copy
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import cvxpy as cp
 import numpy as np
@@ -10,7 +9,7 @@ import numpy as np
 from .._support import checks
 from .._support.checks import Array
 from . import ranges
-from .base import Lagrangian
+from .base import Lagrangian, Limited
 from .cone_form import Atom
 from .power_cones import power_perspective
 
@@ -20,21 +19,21 @@ class _PowerLaw(Lagrangian):
     """|v|^p / p summed over groups of components, each held to the speed `_limit`."""
 
     p: float
-    _limit = math.inf
-    _rounding = 0.0  # δ, which makes the numeric Hamiltonian H(√(w² + δ²)) − H(δ)
+    _limit: float = field(default=math.inf, kw_only=True, repr=False)
+    # δ, which makes the numeric Hamiltonian H(√(w² + δ²)) − H(δ)
+    _rounding: float = field(default=0.0, kw_only=True, repr=False)
 
     def __post_init__(self) -> None:
-        if checks.real("p", self.p) <= 1:
+        if checks.real("p", self.p) < 1:
             raise ValueError(
-                f"p must be greater than 1, not {self.p}: otherwise |v|^p / p is not strictly "
-                "convex. For a cost close to the distance itself, try p = 1.1."
+                f"p must be at least 1, not {self.p}: otherwise |v|^p / p is not convex."
             )
         object.__setattr__(self, "p", float(self.p))
 
     @property
     def q(self) -> float:
         """The conjugate exponent, with 1/p + 1/q = 1."""
-        return self.p / (self.p - 1)
+        return self.p / (self.p - 1) if self.p > 1 else math.inf
 
     def value(self, v: Array) -> Array:
         return (self._sizes(v) ** self.p).sum(axis=0) / self.p
@@ -44,9 +43,13 @@ class _PowerLaw(Lagrangian):
         return v / np.where(sizes > 0, sizes, 1.0) * sizes ** (self.p - 1)
 
     def hamiltonian(self, w: Array) -> Array:
+        if self.p == 1:
+            return np.where(self._sizes(w) <= 1 + 1e-15, 0.0, np.inf).sum(axis=0)
         return (self._height(self._rounded_sizes(w)) - self._height(self._rounding)).sum(axis=0)
 
     def hamiltonian_gradient(self, w: Array) -> Array:
+        if self.p == 1:
+            return np.where(self._sizes(w) <= 1 + 1e-15, 0.0, np.copysign(np.inf, w))
         sizes = self._rounded_sizes(w)
         within = np.minimum(sizes, self._limit ** (self.p - 1))
         return w / np.where(sizes > 0, sizes, 1.0) * within ** (self.q - 1)
@@ -55,7 +58,7 @@ class _PowerLaw(Lagrangian):
         return float((self.p * max(cost, 0.0)) ** (1 / self.p))
 
     def speed_bounds(self, slope: float, dimension: int) -> Array:
-        if self._limit < math.inf:
+        if self._limit < math.inf or self.p == 1:
             return np.full(dimension, self._limit)
         return super().speed_bounds(slope, dimension)
 
@@ -77,14 +80,16 @@ class _PowerLaw(Lagrangian):
     def _rounded(self, excess: float, dimension: int) -> Lagrangian:
         if self.p <= 2 or not excess:  # past 2, H has infinite curvature at 0
             return self
-        rounded, groups = copy.copy(self), len(self._sizes(np.zeros((dimension, 1))))
-        object.__setattr__(rounded, "_rounding", (self.q * excess / groups) ** (1 / self.q))
-        return rounded
+        groups = len(self._sizes(np.zeros((dimension, 1))))
+        return replace(self, _rounding=(self.q * excess / groups) ** (1 / self.q))
 
     def _limited(self, displacements: Array) -> Lagrangian:
-        limited = type(self)(self.p)
-        object.__setattr__(limited, "_limit", float(self._sizes(displacements).max()))
-        return limited
+        if self.p == 1:
+            return Limited(self, ranges.radius(displacements))
+        return replace(self, _limit=float(self._sizes(displacements).max()))
+
+    def _well_inside(self, v: Array) -> Array:
+        return v
 
     def _restrict(self, v: Array) -> Array:
         if self._limit == math.inf:
@@ -103,6 +108,9 @@ class _PowerLaw(Lagrangian):
 
     def _hamiltonian_atom(self, w: cp.Expression, speed: float) -> Atom:
         total, constraints = 0, []
+        if self.p == 1:
+            ones = np.ones(w.shape[1])
+            return Atom(0 * w[0], [cp.SOC(ones, group, axis=0) for group in self._groups(w)])
         for group in self._groups(w / speed ** (self.p - 1)):
             if self._limit < math.inf:
                 # Past the limit H grows linearly: an inf-convolution with limit·|w|.
@@ -118,7 +126,10 @@ class _PowerLaw(Lagrangian):
 
 @dataclass(frozen=True)
 class Power(_PowerLaw):
-    """L(v) = |v|^p / p and H(w) = |w|^q / q, for p > 1 and the Euclidean norm."""
+    """L(v) = |v|^p / p and H(w) = |w|^q / q, for p ≥ 1 and the Euclidean norm.
+
+    For p = 1 the cost is the distance travelled, whatever the pace, so the path is not unique.
+    """
 
     _radial = True
 
@@ -134,7 +145,7 @@ class Power(_PowerLaw):
 
 @dataclass(frozen=True)
 class SeparablePower(_PowerLaw):
-    """L(v) = Σ |v_k|^p / p and H(w) = Σ |w_k|^q / q, for p > 1."""
+    """L(v) = Σ |v_k|^p / p and H(w) = Σ |w_k|^q / q, for p ≥ 1."""
 
     def _sizes(self, v: Array) -> Array:
         return np.abs(np.asarray(v, dtype=float))

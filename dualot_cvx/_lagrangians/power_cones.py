@@ -16,6 +16,8 @@ _EXPONENT_ERROR = 1e-6
 def power_perspective(x: cp.Expression, y: cp.Expression, p: float) -> Atom:
     """|x|^p / y^(p−1) for each column of x, with y ≥ 0."""
     bound = cp.Variable(x.shape[1])
+    if p == 1:
+        return Atom(bound, [cp.SOC(bound, x, axis=0), y >= 0])
     if p == 2:
         return Atom(bound, [_below_mean(x, bound, y)])
     size = cp.Variable(x.shape[1])

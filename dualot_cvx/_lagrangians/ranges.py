@@ -15,6 +15,7 @@ _SAMPLES_PER_PERIOD = {1: 128, 2: 16, 3: 6}
 class Numeric(Protocol):
     @property
     def exact(self) -> bool: ...
+    def _is_symmetric(self, half_sides: Array) -> bool: ...
     def value(self, v: Array) -> Array: ...
     def hamiltonian_gradient(self, w: Array) -> Array: ...
 
@@ -22,6 +23,11 @@ class Numeric(Protocol):
 def norm(vectors: Array) -> Array:
     """Euclidean lengths along the first axis."""
     return np.sqrt(np.einsum("k...,k...->...", vectors, vectors))
+
+
+def star(dimension: int) -> Array:
+    """Unit steps both ways along each axis, as columns."""
+    return np.hstack([np.eye(dimension), -np.eye(dimension)])
 
 
 def radius(points: Array) -> float:
@@ -48,7 +54,7 @@ def largest(lagrangian: Numeric, gradient: Callable[[Array], Array], points: Arr
         sizes = np.abs(gradient(points)).max(axis=1)
     if lagrangian.exact:
         return sizes
-    # Rounding off the conic solver's noise keeps it from costing a time step.
+    # Rounding off the noise of a numeric transform keeps it from costing a time step.
     return np.array([float(f"{size:.5g}") for size in sizes])
 
 
@@ -75,7 +81,7 @@ def reach(sides: tuple[float, ...], periodic: bool) -> Array:
 def displacements(lagrangian: Numeric, sides: tuple[float, ...], periodic: bool) -> Array:
     """Points, as columns, that enclose every displacement of an optimal path."""
     half_sides = reach(sides, periodic)
-    if not periodic or is_symmetric(lagrangian, half_sides):
+    if not periodic or lagrangian._is_symmetric(half_sides):
         return faces(half_sides)
     # The cheapest way round the torus may be a long one. Widen the search about the minimum of L
     # until the cheapest copy of every sampled displacement lies inside it.

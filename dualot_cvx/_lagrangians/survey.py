@@ -33,20 +33,24 @@ def survey(lagrangian: Lagrangian, sides: tuple[float, ...], periodic: bool) -> 
 
 
 def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
-    # The package's own cones are covered by its tests; a user's are checked here.
-    own_cones = type(lagrangian)._perspective_atom is not Lagrangian._perspective_atom
-    formulas = {} if own_cones else lagrangian._formulas(len(reach))
+    formulas = lagrangian._formulas(len(reach))
     growth = {(formula.name, formula.growth()) for formula in formulas.values()}
     bounded = bool(growth & {("L", "infinite"), ("H", "linear")})
     linear = bool(growth & {("L", "linear"), ("H", "infinite")})
     with np.errstate(over="ignore"):
-        values = lagrangian.value(np.pad(1.01 * ranges.faces(reach), ((0, 0), (0, 1))))
+        edge = np.pad(1.01 * ranges.faces(reach), ((0, 0), (0, 1)))
+        ends_early = bounded and not np.isfinite(lagrangian.value(edge)).all()
+        if ends_early and np.isfinite(lagrangian.value(1e-6 * edge)).all():
+            edge = lagrangian._well_inside(edge)
+        values = lagrangian.value(edge)
     if not np.isfinite(values).all():
         raise ValueError(
             f"lagrangian is infinite at speeds that this grid needs, up to {reach.max():g} along "
-            "an axis, and the theorem needs a finite L. Shorten the grid, or bound the momentum "
-            f"of primal(problem) with subject_to. Note that {_DOMAIN_HINT}"
+            "an axis. It may end at some speed, but must be finite near 0 and not overflow. "
+            f"Measure length in other units, and note that {_DOMAIN_HINT}"
         )
+    if ends_early:  # check it where it is finite
+        reach = reach * (ranges.norm(edge[:, :-1]) / ranges.norm(ranges.faces(reach))).min() / 1.02
     if bounded and np.ptp(values) < 1e-9 * reach.max() ** 2:
         raise ValueError(
             "lagrangian is constant up to some speed and infinite past it, but the theorem needs "
@@ -56,7 +60,7 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
         _check_conjugate(formulas["L"], formulas["H"], reach)
     if lagrangian.exact:
         _check_closed_forms(lagrangian, formulas, reach)
-    symmetric = ranges.is_symmetric(lagrangian, reach)
+    symmetric = lagrangian._is_symmetric(reach)
     if linear and not symmetric:
         raise ValueError(
             "lagrangian is neither superlinear nor symmetric, so nothing bounds its speeds. Add "
@@ -65,6 +69,11 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
     caveat = None
     if bounded:
         caveat = "L is infinite past some speed, but the theorem needs it finite everywhere."
+    if ends_early:
+        caveat = (
+            "L is infinite past some speed, too low to cross the domain. Mass that would have to "
+            "go faster is carried by the clamp flux, so check the solution's clamp_cost."
+        )
     if linear:
         caveat = (
             "L grows only linearly, but the theorem needs it superlinear. Speeds are limited to "
@@ -96,7 +105,10 @@ def _check_closed_forms(lagrangian: Lagrangian, formulas: dict[str, Formula], re
     message = "lagrangian breaks the identity L(v) + H(∇L(v)) = v·∇L(v)" + detail
     _require_equal(cost + hamiltonian, (v * w).sum(axis=0), v, message)
     message = "lagrangian.hamiltonian_gradient does not invert lagrangian.gradient" + detail
-    for got, expected in zip(lagrangian.hamiltonian_gradient(w), v, strict=True):
+    back = lagrangian.hamiltonian_gradient(w)
+    # Where L is straight, many velocities share a slope, and any of them will do.
+    slack = lagrangian.value(back) + hamiltonian - (back * w).sum(axis=0)
+    for got, expected in zip(np.where(abs(slack) <= 1e-12 * np.ptp(cost), v, back), v, strict=True):
         _require_equal(got, expected, v, message)
     for name, formula in formulas.items():
         points, values = (v, cost) if name == "L" else (w, hamiltonian)

@@ -37,8 +37,8 @@ class Admm:
     def refusal(self, problem: Problem, modelled: bool) -> str | None:
         if not isinstance(problem._discrete, DiscreteViscosity):
             return f"it is written for the viscosity scheme, not {problem.scheme.name!r}"
-        if type(problem.lagrangian) is not Power:
-            return f"it is written for Power(p), not {problem.lagrangian!r}"
+        if type(problem.lagrangian) is not Power or problem.lagrangian.p == 1:
+            return f"it is written for Power(p) with p > 1, not {problem.lagrangian!r}"
         return marching_refusal(problem, modelled)
 
     def max_cells(self, problem: Problem) -> int:
