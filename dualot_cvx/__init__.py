@@ -6,6 +6,7 @@ import typing as _typing
 from . import _pickles, cases
 from ._explorer.explore import explore
 from ._files.archive import load, save
+from ._files.pair import read_pair
 from ._files.read import read
 from ._files.samples import Samples, read_samples
 from ._geometry.grid import Grid
@@ -72,6 +73,7 @@ __all__ = [
     "plot",
     "primal",
     "read",
+    "read_pair",
     "read_samples",
     "save",
     "solve",

@@ -82,3 +82,21 @@ def test_missing_samples_are_dropped_only_on_request(read_text):
 def test_bad_samples_are_named(read_text, text, options, message):
     with pytest.raises(ValueError, match=message):
         read_text(text, **options)
+
+
+def test_counts_weigh_the_samples(read_text):
+    samples = read_text("angle,n\n350°,3\n10°,\n20°,1\n", weights="n", drop_missing=True)
+    assert_array_equal([samples.values, samples.weights], [[350, 20], [3, 1]])
+    assert samples.period == 360
+    with pytest.raises(ValueError, match="line 2, cell 2: the weight is negative"):
+        read_text("angle,n\n350,-3\n", "angle", weights="n")
+
+
+def test_each_column_may_have_its_own_unit(read_text):
+    samples = read_text(SURVEY, ["time", "x", "y"], unit=[None, None, "radians"])
+    assert samples.units == ("hours", None, "radians") and samples.period is None
+
+
+@pytest.mark.parametrize("options", [{"column": "time"}, {"column": 0, "header": True}])
+def test_a_header_may_leave_its_last_column_unnamed(read_text, options):
+    assert_array_equal(read_text("time,\n11:00,1\n17:30,2\n", **options).values, [11, 17.5])

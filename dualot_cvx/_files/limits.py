@@ -1,5 +1,7 @@
 """The largest inputs accepted, checked before the memory for them is taken."""
 
+from .messages import Refusal
+
 MAX_FILE_BYTES = 256 * 2**20
 MAX_PIXELS = 8192 * 8192
 MAX_ARRAY_CELLS = 2**25
@@ -11,4 +13,4 @@ MAX_INFLATED_BYTES = 2**31
 
 def check_limit(count: int, limit: int, what: str, remedy: str) -> None:
     if count > limit:
-        raise ValueError(f"{count:,} {what} exceed the limit of {limit:,}; {remedy}")
+        raise Refusal(f"{count:,} {what} exceed the limit of {limit:,}; {remedy}")

@@ -1,10 +1,17 @@
 """Pieces of the readers' error messages."""
 
+import inspect
 import os
-from collections.abc import Iterator
+import warnings
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
+from itertools import islice
 
 FilePath = str | os.PathLike[str]
+
+
+class Refusal(ValueError):
+    """Our own verdict on a file, as opposed to whatever a library raises while decoding it."""
 
 
 @contextmanager
@@ -28,3 +35,21 @@ def option(name: str, value: object = ...) -> str:
 
 def quoted(cell: str) -> str:
     return repr(cell if len(cell) <= 40 else cell[:37] + "...")
+
+
+def listed(items: Iterable[str]) -> str:
+    first = list(islice(items, 13))
+    return ", ".join(first[:12] + ["..."] * (len(first) > 12))
+
+
+def caution(message: str) -> None:
+    """Say how a file was read, where another reading is plausible."""
+    package = os.path.dirname(__file__)
+    frame, level = inspect.currentframe(), 1
+    while frame and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, UserWarning, stacklevel=level)
+
+
+USE_COORDINATES = "use read_pair (dualot-cvx transport)"
+DROP_COORDINATES = f"ignore the coordinates with {option('coordinates', False)}"

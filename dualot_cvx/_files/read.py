@@ -1,17 +1,11 @@
-"""Masses from a table, a .npy file or an image."""
+"""The masses in one file."""
 
-import math
-from numbers import Integral, Real
-
-import numpy as np
-from numpy.typing import NDArray
-
-from .content import kind_of, load_bytes
-from .messages import FilePath, naming_file, option
-from .npy import read_npy
+from .._support.checks import Array
+from .field import Field, as_masses
+from .formats import load_field
+from .messages import DROP_COORDINATES, USE_COORDINATES, FilePath, Refusal, naming_file
+from .options import Column, Coordinates, Options, check_size
 from .resample import resample
-from .table import Column, parse_table
-from .table_masses import table_masses
 
 
 def read(
@@ -19,29 +13,41 @@ def read(
     *,
     size: int | None = None,
     invert: bool = False,
+    clip: bool = False,
+    empty: float | None = None,
+    nodata: float | None = None,
+    variable: str | int | None = None,
+    frame: int | None = None,
+    coordinates: Coordinates = None,
     column: Column | None = None,
     as_grid: bool = False,
-    empty: float | None = None,
     header: bool | None = None,
     index: bool | None = None,
     skip: int = 0,
     delimiter: str | None = None,
     decimal: str | None = None,
     encoding: str | None = None,
-) -> NDArray[np.float64]:
-    """Read a table, a .npy file or an image as an array of masses with 1 to 3 axes.
+) -> Array:
+    """Read a table, an array, a raster or an image as masses with 1 to 3 axes.
 
     Tables and arrays give their values as written, and images their brightness (0 to 1) times
-    their opacity. Nothing is normalised. Axis 0 is the row, top first.
+    their opacity. Nothing is normalised. Axis 0 is the row, top first. The result has no
+    coordinates: to compare two files that have them, use `read_pair`.
 
     Args:
         size: The longest side after resampling, which keeps the total mass and the aspect ratio.
         invert: Put the mass where an image is dark. A table or array is subtracted from its
             maximum.
+        clip: Count negative values as 0. By default they are an error.
+        empty: The mass of an empty, NA or NaN cell. By default such a cell is an error.
+        nodata: A stored value that marks cells without mass, beside any that the file declares.
+        variable: The array, sheet or band to take from a file that holds several.
+        frame: The time step, or the page of a stack, to take, counted from 0.
+        coordinates: The columns or arrays that hold the coordinates, or False to ignore any. They
+            are detected when None.
         column: The one column of a table that holds the masses: its name, or its position from 0,
             not counting the index.
         as_grid: The table is a 2-D grid, though it has two columns or named ones.
-        empty: The mass of an empty or NA cell. By default such a cell is an error.
         header, index: Whether the first row names the columns, and whether the first column labels
             the rows.
         skip: How many lines to pass over at the top of a table.
@@ -49,64 +55,48 @@ def read(
             decimal mark and text encoding. Like `header` and `index`, they are detected when None.
 
     Raises:
-        ValueError: If the content is bad, ambiguous or too large. The message gives the place and a
-            remedy.
+        ValueError: If the content is bad, ambiguous or too large, or an array would misplace it.
+            The message gives the place and a remedy.
         OSError: If the file cannot be opened.
     """
-    _check_options(size, empty, column, as_grid)
+    options = Options(
+        invert=invert,
+        clip=clip,
+        empty=empty,
+        nodata=nodata,
+        variable=variable,
+        frame=frame,
+        coordinates=coordinates,
+        column=column,
+        as_grid=as_grid,
+        header=header,
+        index=index,
+        skip=skip,
+        delimiter=delimiter,
+        decimal=decimal,
+        encoding=encoding,
+    )
+    return read_array(path, size, options)[0]
+
+
+def read_array(path: FilePath, size: int | None, options: Options) -> tuple[Array, Field]:
+    """The result of `read`, and the field that it comes from."""
+    check_size(size)
     with naming_file(path):
-        content = load_bytes(path)
-        kind = kind_of(path, content)
-        if kind == "image":
-            from .image import read_image  # Only images need Pillow.
-
-            masses = read_image(content, invert=invert)
-        elif kind == "npy":
-            masses = read_npy(content)
-        else:
-            table = parse_table(
-                content,
-                header=header,
-                index=index,
-                skip=skip,
-                delimiter=delimiter,
-                decimal=decimal,
-                encoding=encoding,
-                keep_empty=empty is not None,
-                guess_index=column is None,
-            )
-            masses = table_masses(
-                table, column=column, as_grid=as_grid, empty=empty, decimal=decimal
-            )
-        if column is not None and masses.ndim > 1:
-            raise ValueError(f"{option('column')} is for tables; leave it out for this file")
-        _check_entries(masses)
-        if invert and kind != "image":
-            masses = masses.max() - masses
-        if not masses.any():
-            remedy = f"try with{'out' if invert else ''} {option('invert', True)}"
-            raise ValueError(
-                "the mass is zero everywhere; "
-                + (remedy if kind == "image" or invert else "at least one entry must be positive")
-            )
-        return masses if size is None else resample(masses, int(size))
+        field = load_field(path, options)
+        if field.is_located:
+            _check_is_array(field)
+        field = as_masses(field, options)
+        masses = field.values.ravel() if field.is_listed else field.values
+        return masses if size is None else resample(masses, int(size)), field
 
 
-def _check_options(size: object, empty: object, column: object, as_grid: bool) -> None:
-    if size is not None and (not isinstance(size, Integral) or size is True or int(size) < 1):
-        raise ValueError(f"{option('size')} must be a positive integer, not {size!r}")
-    if empty is not None and not (isinstance(empty, Real) and 0 <= float(empty) < math.inf):
-        raise ValueError(f"{option('empty')} must be a mass of 0 or more, not {empty!r}")
-    if column is not None and as_grid:
-        raise ValueError(f"give {option('column')} or {option('as_grid', True)}, not both")
-
-
-def _check_entries(masses: NDArray[np.float64]) -> None:
-    bad = ~np.isfinite(masses) | (masses < 0)
-    if bad.any():
-        place = np.unravel_index(np.argmax(bad), masses.shape)
-        fault = "negative" if np.isfinite(masses[place]) else "not finite"
-        raise ValueError(
-            f"entry {[int(i) for i in place]} is {fault} ({masses[place]}); "
-            "replace it with a mass of 0 or more"
-        )
+def _check_is_array(field: Field) -> None:
+    varying = [axis for axis in field.axes or () if axis.step]
+    if field.is_scattered or (field.is_listed and len(varying) > 1):
+        fault = "each row holds the coordinates of a point and its value, which an array would lose"
+    elif uneven := [axis.name for axis in varying if not axis.is_even]:
+        fault = f"{uneven[0]!r} is unevenly spaced, which an array would lose"
+    else:
+        return
+    raise Refusal(f"{fault}; {USE_COORDINATES}, or {DROP_COORDINATES}")

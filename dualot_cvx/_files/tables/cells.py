@@ -1,6 +1,8 @@
 """What one cell of a table holds: a number, a clock time, a word or nothing."""
 
 import re
+from contextlib import suppress
+from datetime import UTC, datetime
 
 _GROUP_MARKS = " '’\u00a0\u202f\u2009"
 
@@ -29,6 +31,7 @@ _NUMERIC = re.compile(
     "|".join(kind.pattern for kind in (*_NUMBER.values(), _CLOCK, _NOT_FINITE, _COMPLEX)),
     re.IGNORECASE,
 )
+_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "n.a.", "n.d.", "null", "none", "missing", "-", "?"}
 _COMMENT = re.compile(r"\s*#(\s|#|$)")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV\b")
@@ -56,8 +59,25 @@ def parse_clock(cell: str) -> float | None:
     return time if time <= 24 else None
 
 
+def parse_position(cell: str, decimal: str) -> float | None:
+    """A coordinate: a number, an angle, a clock time in hours or an ISO date in days since 1970."""
+    value = parse_number(cell.removesuffix("°"), decimal)
+    if value is None:
+        value = parse_clock(cell)
+    if value is None and _ISO_DATE.match(cell):
+        with suppress(ValueError):
+            moment = datetime.fromisoformat(cell)
+            return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86400
+    return value
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
+
+
+def is_blank(cell: str) -> bool:
+    """Whether the cell holds no value: it is missing, or NaN."""
+    return is_missing(cell) or cell.lower().lstrip("+-") == "nan"
 
 
 def is_complex(cell: str) -> bool:

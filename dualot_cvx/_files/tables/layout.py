@@ -5,24 +5,24 @@ Only evidence in the file decides. Where there is too little, the error names th
 
 import re
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
+from ..messages import Refusal, option, quoted
 from .cells import is_numeric, is_word
-from .messages import option, quoted
 from .rows import Row
 
 _INDEX_NAMES = {"index", "idx", "id", "row", "i", "no", "no.", "nr", "#", "...1"}
 
 
 def split_header(
-    rows: list[Row], header: bool | None, keep_empty: bool
+    rows: list[Row], header: bool | None, keep_empty: bool, wanted: Collection[str]
 ) -> tuple[list[str] | None, list[Row]]:
-    """The column names, if there are any, and the rows of data."""
+    """The column names, if there are any, and the rows of data. The user named `wanted`."""
     widths = Counter(
         len(row.cells) for row in rows if not row.is_comment and any(map(is_numeric, row.cells))
     )
     if not widths:
-        raise ValueError(
+        raise Refusal(
             f"line {rows[-1].line}: neither this line nor any above holds a plain number; "
             f"remove any units, or give the {option('delimiter')}"
         )
@@ -32,6 +32,8 @@ def split_header(
     if header is False:
         return None, body
     names = _names_in(titles[-1], body, width) if titles else None
+    if titles and not names and _is_partial_header(titles[-1], body, header, wanted):
+        names = titles[-1].cells
     # A comment may stand above a header, so it names the columns only if nothing else does.
     if names and not titles[-1].is_comment:
         return names, body
@@ -52,17 +54,17 @@ def count_index_columns(names: list[str] | None, body: list[Row], guess: bool) -
         if unnamed[0]:
             return [*unnamed, False].index(False)
         is_corner = is_word(names[0]) and all(map(is_numeric, names[1:]))
-        is_row_number = names[0].lower() in _INDEX_NAMES and _counts_up(first)
+        is_row_number = names[0].lower() in _INDEX_NAMES and counts_up(first)
         return int(is_corner or is_row_number or all(map(is_word, first)))
     if all(map(is_word, first)):
         return 1
-    if not guess or len(first) < 2 or not _counts_up(first):
+    if not guess or len(first) < 2 or not counts_up(first):
         return 0
     others = [cell for row in body for cell in row.cells[1:]]
     if _written_as_floats(others):
         return 1
     if len(first) >= 3:
-        raise ValueError(
+        raise Refusal(
             f"line {body[0].line}: the first column counts {', '.join(first[:3])} and could be "
             f"row numbers or data; give {option('index', True)} or {option('index', False)}"
         )
@@ -123,11 +125,26 @@ def _names_in(row: Row, body: list[Row], width: int) -> list[str] | None:
     if len(row.cells) == width - 1 and not row.is_comment:
         first = [row.cells[0] for row in body if row.cells]
         enumerated = len(row.cells) > 1 and are_serial(row.cells)
-        if all(map(is_word, first)) or (
-            _counts_up(first) and (body[0].starts_quoted or enumerated)
-        ):
+        if all(map(is_word, first)) or (counts_up(first) and (body[0].starts_quoted or enumerated)):
             return ["", *row.cells]
     return None
+
+
+def _is_partial_header(
+    row: Row, body: list[Row], header: bool | None, wanted: Collection[str]
+) -> bool:
+    """Whether a row whose last cell is empty names columns, though it looks like a padded title."""
+    if not body or len(row.cells) != len(body[0].cells):
+        return False
+    if any(folded(name) in map(folded, row.cells) for name in wanted if is_word(name)):
+        return True
+    # Told that there is a header, take the row below only if it could be one.
+    below = body[0].cells
+    return bool(header) and all(map(is_numeric, below)) and not counts_up(below) and len(below) < 3
+
+
+def folded(name: str) -> str:
+    return " ".join(name.casefold().lstrip("#").split())
 
 
 def _has_numeric_header(body: list[Row], keep_empty: bool) -> bool:
@@ -138,22 +155,22 @@ def _has_numeric_header(body: list[Row], keep_empty: bool) -> bool:
     corner, rest = top[0], top[1:]
     first = [row.cells[0] for row in body[1:]]
     if rest and not corner:
-        labelled = _counts_up(first) or all(map(is_word, first))
-        if any(map(is_word, rest)) or (labelled and _counts_up(rest)):
+        labelled = counts_up(first) or all(map(is_word, first))
+        if any(map(is_word, rest)) or (labelled and counts_up(rest)):
             return True
-        if _counts_up(rest, starts=(0,)):
+        if counts_up(rest, starts=(0,)):
             if not keep_empty:
                 return True
         elif keep_empty:
             return False
     elif rest and is_word(corner):
         if not is_word(first[0]):
-            return _counts_up(rest, starts=(0, 1) if len(rest) > 1 else (0,))
-        if not _counts_up(rest, starts=(0,)):
+            return counts_up(rest, starts=(0, 1) if len(rest) > 1 else (0,))
+        if not counts_up(rest, starts=(0,)):
             return False
         if _written_as_floats([cell for row in body[1:] for cell in row.cells[1:]]):
             return True
-    elif _counts_up(top, starts=(0,)):
+    elif counts_up(top, starts=(0,)):
         below = [cell for row in body[1:] for cell in row.cells]
         # A lone 0 above 1.0 could be typed by hand; above 0.0 or 17 digits it is not.
         typed = not rest and "0.0" not in below and max(map(len, below)) < 17
@@ -164,14 +181,14 @@ def _has_numeric_header(body: list[Row], keep_empty: bool) -> bool:
             return False
     else:
         return False
-    raise ValueError(
+    raise Refusal(
         f"line {body[0].line}: the row {quoted(','.join(top))} could be a header or data; "
         f"give {option('header', True)} or {option('header', False)}"
         + ("" if corner else f", and {option('empty', 0)} if an empty cell holds no mass")
     )
 
 
-def _counts_up(cells: Sequence[str], starts: tuple[int, ...] = (0, 1)) -> bool:
+def counts_up(cells: Sequence[str], starts: tuple[int, ...] = (0, 1)) -> bool:
     return bool(cells) and any(
         all(cell == str(number) for number, cell in enumerate(cells, start)) for start in starts
     )

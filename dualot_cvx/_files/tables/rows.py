@@ -6,9 +6,9 @@ from collections.abc import Iterable, Iterator
 from itertools import islice
 from typing import NamedTuple
 
-from . import limits
+from .. import limits
+from ..messages import Refusal, option, quoted
 from .cells import is_comment, is_numeric
-from .messages import option, quoted
 
 # A control character that no table holds: splitting on it leaves each line whole.
 _ONE_COLUMN = "\x1f"
@@ -28,17 +28,17 @@ def split_rows(
     text: str, delimiter: str | None, decimal: str | None, skip: int
 ) -> tuple[list[Row], str]:
     """Every row after the first `skip` lines, and the delimiter in use."""
-    _check_cells(text.count("\n"))
+    check_cells(text.count("\n"))
     lines = text.split("\n")
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's convention
         delimiter, skip = delimiter or declared[1], max(skip, 1)
     del lines[:skip]
     delimiter = _checked(delimiter) if delimiter else _detect_delimiter(lines, decimal)
     if delimiter != " ":
-        _check_cells(text.count(delimiter) + text.count("\n"))
+        check_cells(text.count(delimiter) + text.count("\n"))
     elif len(text) > limits.MAX_TABLE_CELLS:
         words = islice(re.finditer(r"\S+", text), limits.MAX_TABLE_CELLS + 1)
-        _check_cells(sum(1 for _ in words))
+        check_cells(sum(1 for _ in words))
 
     rows: list[Row] = []
     lines_read = 0
@@ -58,21 +58,21 @@ def split_rows(
             )
             lines_read = reader.line_num
     except csv.Error as error:
-        raise ValueError(
+        raise Refusal(
             f"line {skip + lines_read + 1}: the row cannot be split into cells ({error}); "
             f"check its quotes, or give the {option('delimiter')}"
         ) from None
     return rows, delimiter
 
 
-def _check_cells(count: int) -> None:
+def check_cells(count: int) -> None:
     limits.check_limit(count, limits.MAX_TABLE_CELLS, "table cells", "save the data as .npy")
 
 
 def _checked(delimiter: str) -> str:
     delimiter = _NAMED_DELIMITERS.get(delimiter, delimiter)
     if len(delimiter) != 1 or delimiter.isalnum() or delimiter in '"\r\n.+-':
-        raise ValueError(
+        raise Refusal(
             f"{option('delimiter')} must be 'tab', 'space' or one character that is no part "
             f"of a number, not {delimiter!r}"
         )
@@ -106,7 +106,7 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
         if not any('",' in line or ',"' in line for line in probe):
             usable.remove(",")
     elif counts[","][1] == counts[" "][1] == 0 and _comma_and_space_between_digits(probe):
-        raise ValueError(
+        raise Refusal(
             f"either commas or spaces could separate the numbers in {quoted(probe[-1])}; "
             f"give {option('delimiter', ',')} or {option('delimiter', 'space')}"
         )

@@ -2,7 +2,7 @@
 
 import codecs
 
-from .messages import option
+from ..messages import Refusal, option
 
 # UTF-32 comes first because its little-endian mark starts with that of UTF-16.
 _BYTE_ORDER_MARKS = {
@@ -20,19 +20,19 @@ def decode(content: bytes, encoding: str | None) -> str:
     try:
         text = content.decode(encoding or "utf-8")
     except LookupError:
-        raise ValueError(
+        raise Refusal(
             f"{encoding!r} is not a text encoding; give one such as {option('encoding', 'cp1252')}"
         ) from None
     except UnicodeDecodeError as error:
         if encoding:
             line = content.count(b"\n", 0, error.start) + 1
-            raise ValueError(
+            raise Refusal(
                 f"line {line}: the text is not valid {encoding}; give its {option('encoding')}"
             ) from None
         # Code pages agree on digits and signs, so a wrong guess can only garble a name.
         text = content.decode("cp1252", errors="replace")
     if "\0" in text:
-        raise ValueError(
+        raise Refusal(
             "the file is binary, not a table; save it as CSV, .npy or PNG, "
             f"or if it is text give its {option('encoding')}"
         )

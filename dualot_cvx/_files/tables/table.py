@@ -1,16 +1,13 @@
 """A parsed table: named columns of cells that remember their place in the file."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
-from numbers import Integral
+from dataclasses import dataclass, replace
 
+from ..messages import Refusal, listed, option, quoted
+from ..options import Column, Options
 from .cells import is_complex, is_not_finite, is_word, parse_clock, parse_number
-from .layout import count_index_columns, split_header
-from .messages import option, quoted
-from .rows import Row, split_rows
-from .text import decode
-
-Column = str | int
+from .layout import count_index_columns, folded, split_header
+from .rows import Row
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
 
@@ -34,18 +31,21 @@ class Table:
     def describe_columns(self) -> str:
         if self.names is None:
             return f"numbered 0 to {len(self.data_columns) - 1}"
-        names = [quoted(self.names[column]) for column in self.data_columns]
-        return ", ".join(names[:12] + ["..."] * (len(names) > 12))
+        return listed(quoted(self.names[column]) for column in self.data_columns)
+
+    def with_guessed_index(self) -> "Table":
+        """The same table, where a first column of bare row numbers counts as labels."""
+        return replace(self, index_columns=count_index_columns(self.names, self.rows, guess=True))
 
     def find_column(self, wanted: Column) -> int:
         """The column with this name or, failing that, at this position among the data columns."""
         if isinstance(wanted, str):
             names = self.names or []
             matches = [i for i, name in enumerate(names) if name == wanted] or [
-                i for i, name in enumerate(names) if _folded(name) == _folded(wanted)
+                i for i, name in enumerate(names) if folded(name) == folded(wanted)
             ]
             if len(matches) > 1:
-                raise ValueError(
+                raise Refusal(
                     f"{len(matches)} columns are named {wanted!r}; "
                     f"give {option('column')} a position, counted from 0"
                 )
@@ -54,7 +54,7 @@ class Table:
         if str(wanted).isdecimal() and int(wanted) < len(self.data_columns):
             return self.data_columns[int(wanted)]
         columns = self.describe_columns()
-        raise ValueError(
+        raise Refusal(
             f"there is no column {wanted!r}; give {option('column')} one of these: {columns}"
             + ("" if columns.isascii() else f"; if they look garbled, give {option('encoding')}")
         )
@@ -78,22 +78,24 @@ class Table:
                 if with_point != with_comma and ("," in cell or points_may_group):
                     undecided = undecided or f"{self.place(row, column)}: {quoted(cell)}"
         if undecided:
-            raise ValueError(
+            raise Refusal(
                 f"{undecided} could have a decimal mark or a thousands separator; "
                 f"give {option('decimal', '.')} or {option('decimal', ',')}"
             )
         return "."
 
-    def unreadable(self, row: Row, column: int, decimal: str) -> ValueError:
+    def unreadable(self, row: Row, column: int, decimal: str) -> Refusal:
         """The error for a filled cell that holds no finite real number."""
         cell = row.cells[column]
         other_mark = "," if decimal == "." else "."
         if is_complex(cell):
             fault = "is complex; save the real part or the modulus"
         elif parse_clock(cell) is not None:
-            fault = "is a clock time, not a mass; read the column as samples"
+            fault = "is a clock time, not a mass; read the column as samples (--samples)"
         elif is_not_finite(cell) or parse_number(cell, decimal) is not None:
             fault = "is not finite; replace it with a number"
+            if cell.lower().lstrip("+-") == "nan":
+                fault += f", or give {option('empty', 0)} if it holds no mass"
         elif parse_number(cell, other_mark) is not None:
             fault = (
                 f"is not a number with the decimal mark {decimal!r}; "
@@ -109,57 +111,34 @@ class Table:
                 fault += f", or give {option('index', True)} if the column labels the rows"
             elif self.names and len(self.data_columns) > 1:
                 fault += f", or pick another {option('column')}"
-        return ValueError(f"{self.place(row, column)}: {quoted(cell)} {fault}")
+        return Refusal(f"{self.place(row, column)}: {quoted(cell)} {fault}")
 
 
-def parse_table(
-    content: bytes,
-    *,
-    header: bool | None,
-    index: bool | None,
-    skip: int,
-    delimiter: str | None,
-    decimal: str | None,
-    encoding: str | None,
-    keep_empty: bool,
-    guess_index: bool,
-) -> Table:
-    """With `keep_empty`, empty rows and columns are data and not spacing."""
-    _check_options(header, index, skip, decimal)
-    rows, delimiter = split_rows(decode(content, encoding), delimiter, decimal, skip)
+def parse_table(rows: list[Row], delimiter: str, options: Options) -> Table:
+    """Tell the data from its titles, header and labels. Bare row numbers are left as data."""
+    # When empty cells have a mass, empty rows and columns are data and not spacing.
+    keep_empty = options.empty is not None
     if not any(any(row.cells) for row in rows if not row.is_comment):
-        raise ValueError("the table has no data; save it again with its numbers")
+        raise Refusal("the table has no data; save it again with its numbers")
     margin = 0
     if not keep_empty:
         rows, margin = _without_margins([row for row in rows if _holds_a_cell(row)])
-    names, body = split_header(_without_blank_lines(rows), header, keep_empty)
+    names, body = split_header(
+        _without_blank_lines(rows), options.header, keep_empty, options.column_names
+    )
     if not body:
-        raise ValueError(
+        raise Refusal(
             f"line {rows[-1].line}: there is no data below the header; "
             f"give {option('header', False)} if the row is data"
         )
     _check_rectangular(names, body, delimiter)
     if body[-1].cells[0].lower().rstrip(":") in _TOTALS:
-        raise ValueError(f"line {body[-1].line}: the row sums the others; remove it")
-    index_columns = count_index_columns(names, body, guess_index) if index is None else int(index)
+        raise Refusal(f"line {body[-1].line}: the row sums the others; remove it")
+    index = options.index
+    index_columns = count_index_columns(names, body, guess=False) if index is None else int(index)
     if index_columns == len(body[0].cells):
-        raise ValueError(f"the only column is the index; give {option('index', False)}")
+        raise Refusal(f"the only column is the index; give {option('index', False)}")
     return Table(names, body, index_columns, delimiter, margin)
-
-
-def _check_options(header: object, index: object, skip: object, decimal: object) -> None:
-    # pandas users may pass header=0, which there means the opposite of False.
-    for name, value in (("header", header), ("index", index)):
-        if value is not None and not isinstance(value, bool):
-            raise TypeError(f"{name} must be True, False or None, not {value!r}")
-    if not isinstance(skip, Integral) or int(skip) < 0:
-        raise ValueError(f"{option('skip')} must be a number of lines, not {skip!r}")
-    if decimal not in (None, ".", ","):
-        raise ValueError(f"{option('decimal')} must be '.' or ',', not {decimal!r}")
-
-
-def _folded(name: str) -> str:
-    return " ".join(name.casefold().lstrip("#").split())
 
 
 def _holds_a_cell(row: Row) -> bool:
@@ -205,7 +184,7 @@ def _check_rectangular(names: list[str] | None, body: list[Row], delimiter: str)
                 remedy += f", or pass over title lines with {option('skip')}"
             if delimiter == ",":
                 remedy += f", or {option('decimal', ',')} for decimal commas"
-            raise ValueError(
+            raise Refusal(
                 f"line {row.line}: the row's length is {len(row.cells)}, "
                 f"but that of {model} is {width}; {remedy}"
             )

@@ -1,0 +1,146 @@
+"""Where a file puts its values along one direction."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._support.checks import Array
+from .messages import DROP_COORDINATES, Refusal
+
+_SYNONYMS = {
+    "x": "x|lon|long|lng|longitude|east|easting",
+    "y": "y|lat|latitude|north|northing",
+    "z": "z",
+}
+_QUALIFIER = r"coord|coordinate|pos|position|cent(?:er|re)|utm|deg|px|[kcmuµn]?m"
+_METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
+_PREFIXES = {"kilo": "k", "centi": "c", "milli": "m", "micro": "u", "nano": "n", "": ""}
+_BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    centres: Array
+    """In the file's order: rising or falling, except for scattered points."""
+    name: str = ""
+    """One of "x", "y" and "z" if it is a direction in space, else as the file has it."""
+    unit: str = ""
+    width: float | None = None
+    """The width of a cell, if the file declares cells. Otherwise it samples a signal."""
+
+    @classmethod
+    def titled(cls, centres: Array, title: str, unit: str = "") -> "Axis":
+        """From a heading such as "Easting (km)"."""
+        shown = _BRACKETS.search(title) or re.search(r"_([kcmuµn]?m)$", title)
+        unit = unit or (shown[1] if shown else "")
+        return cls(centres, direction_of(title) or bare_name(title), _standard_unit(unit))
+
+    @classmethod
+    def of_cells(cls, count: int, first: float, step: float, name: str, unit: str = "") -> "Axis":
+        """Equal cells, the first of them centred on `first`."""
+        centres = first + step * np.arange(count)
+        if not (np.isfinite(centres).all() and step and np.diff(centres).all()):
+            raise Refusal(
+                f"cells of width {step:g} from {first:g} cannot be laid out; {DROP_COORDINATES}"
+            )
+        return cls(centres, name, _standard_unit(unit), abs(step))
+
+    def __len__(self) -> int:
+        return len(self.centres)
+
+    @property
+    def falls(self) -> bool:
+        return bool(self.centres[0] > self.centres[-1])
+
+    @cached_property
+    def step(self) -> float:
+        """The mean distance between neighbours, and 0 for a lone point."""
+        return self.width or float(np.ptp(self.centres)) / max(len(self) - 1, 1)
+
+    @cached_property
+    def wobble(self) -> float:
+        """How far the centres stray from even spacing."""
+        even = np.linspace(self.centres[0], self.centres[-1], len(self))
+        return float(np.abs(self.centres - even).max())
+
+    @cached_property
+    def is_even(self) -> bool:
+        """Whether the spacing is even, up to the rounding of printed numbers."""
+        if self.wobble <= 0.02 * self.step:
+            return True
+        last_digit = 10.0 ** np.ceil(np.log10(self.wobble))
+        digits = self.centres / last_digit
+        is_rounded = np.allclose(digits, np.round(digits), rtol=0, atol=1e-3)
+        return bool(len(self) >= 8 and is_rounded and last_digit < 0.7 * self.step)
+
+    @cached_property
+    def edges(self) -> Array:
+        """Of the cells of a rising axis: each reaches half way to its neighbours."""
+        x = self.centres
+        if self.is_even:
+            return x[0] + self.step * (np.arange(len(x) + 1) - 0.5)
+        padded = np.concatenate([[2 * x[0] - x[1]], x, [2 * x[-1] - x[-2]]])
+        return (padded[:-1] + padded[1:]) / 2
+
+    def converted_to(self, unit: str) -> "Axis":
+        """The axis in another unit of length. It stays as it is if either unit is not one."""
+        if unit not in _METRES or self.unit not in _METRES:
+            return self
+        factor = _METRES[self.unit] / _METRES[unit]
+        width = self.width and self.width * factor
+        return replace(self, centres=self.centres * factor, unit=unit, width=width)
+
+
+def bare_name(title: str) -> str:
+    return _BRACKETS.sub("", title).casefold().strip("# ")
+
+
+def direction_of(title: str) -> str | None:
+    """Which of x, y and z a heading stands for, if any."""
+    for direction, names in _SYNONYMS.items():
+        pattern = rf"(?:(?:{_QUALIFIER})[ _.-])?(?:{names})(?:[ _./-]*(?:{_QUALIFIER}))?"
+        if re.fullmatch(pattern, bare_name(title)):
+            return direction
+    return None
+
+
+def is_monotone(values: Array) -> bool:
+    steps = np.diff(values)
+    return bool(np.isfinite(values).all() and ((steps > 0).all() or (steps < 0).all()))
+
+
+def affine_axes(
+    shape: Sequence[int], steps: Array, first: Array, unit: str = ""
+) -> tuple[tuple[Axis, ...], str]:
+    """The axes of cells centred on `first + steps @ index`, and a label for their rotation.
+
+    Rotated cells get coordinates along their own axes, which leaves distances as they are.
+    """
+    widths = np.linalg.norm(steps, axis=0)
+    if not (np.isfinite(widths).all() and widths.all()):
+        raise Refusal(f"the cells have sides of {widths.tolist()}; {DROP_COORDINATES}")
+    directions = steps / widths
+    if not np.allclose(directions.T @ directions, np.eye(len(widths)), atol=1e-3):
+        raise Refusal(f"the cells are sheared; resample them onto a grid, or {DROP_COORDINATES}")
+    axes, tilts = [], {}
+    for count, width, direction in zip(shape, widths, directions.T, strict=True):
+        nearest = int(np.argmax(np.abs(direction)))
+        sign = np.sign(direction[nearest])
+        name, along = "xyz"[nearest], sign * direction
+        axes.append(Axis.of_cells(count, float(along @ first), sign * width, name, unit))
+        if np.count_nonzero(along.round(4)) > 1:
+            tilts[name] = f"{name} along {(along.round(4) + 0.0).tolist()}"
+    return tuple(axes), ", ".join(tilts[name] for name in sorted(tilts))
+
+
+def _standard_unit(unit: str) -> str:
+    unit = unit.strip().replace("µ", "u").replace("μ", "u").replace("\\u00B5", "u")
+    if unit.lower().startswith(("deg", "°")):
+        return "degrees"
+    if unit.lower() in ("micron", "microns"):
+        return "um"
+    spelled = re.fullmatch(rf"({'|'.join(_PREFIXES)})met(?:er|re)s?", unit.lower())
+    return _PREFIXES[spelled[1]] + "m" if spelled else unit

@@ -1,0 +1,120 @@
+"""What every format is read into, and how its values become masses."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from .._support.checks import Array
+from .axis import Axis
+from .messages import Refusal, option
+from .options import Options
+
+_USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -(2**31))
+
+
+@dataclass(frozen=True, eq=False)
+class Field:
+    values: NDArray[Any]
+    """As the file stores them, with NaN in an empty cell."""
+    axes: tuple[Axis, ...] | None = None
+    """One for each axis of `values`, or for each coordinate of scattered points."""
+    opacity: NDArray[Any] | None = None
+    """The share of each value that counts: 0 where the file declares that there is no data."""
+    white: float | None = None
+    """The value that stands for 1, if the format has one."""
+    white_is_zero: bool = False
+    is_picture: bool = False
+    is_listed: bool = False
+    """The file has a row for each value, with its coordinates."""
+    is_scattered: bool = False
+    """Those rows lie on no grid, so `values` is a list of points."""
+    is_numbered: bool = False
+    """The axes only number the rows, so they count only beside a file with true coordinates."""
+    system: str = ""
+    """The map projection of the coordinates, if it is declared."""
+    rotation: str = ""
+
+    @property
+    def is_located(self) -> bool:
+        return self.axes is not None and not self.is_numbered
+
+
+def as_masses(field: Field, options: Options) -> Field:
+    """The same field with float64 masses for values, and nothing left to apply to them."""
+    opacity = np.ones((), bool) if field.opacity is None else field.opacity
+    if options.nodata is not None:
+        opacity = opacity * ~equal_to(field.values, options.nodata)
+    masses = _real(field.values)
+    void = np.broadcast_to(opacity == 0, masses.shape)
+    blank = np.isnan(masses) & ~void if options.empty is not None else np.zeros_like(void)
+    masses[void | blank] = 0
+    if options.clip:
+        np.maximum(masses, 0, out=masses, where=np.isfinite(masses))
+    _check_entries(masses, may_be_negative=options.invert and field.is_picture)
+    if options.invert != field.white_is_zero:
+        top = field.white or masses.max(where=~(void | blank), initial=masses.min())
+        np.subtract(top, masses, out=masses)
+    if field.white:
+        masses /= field.white
+    masses *= opacity
+    masses[blank] = options.empty or 0
+    if not masses.any():
+        remedy = f"try with{'out' if options.invert else ''} {option('invert', True)}"
+        if not (field.is_picture or options.invert):
+            remedy = "at least one entry must be positive"
+        raise Refusal(f"the mass is zero everywhere; {remedy}")
+    return replace(field, values=masses, opacity=None, white=None, white_is_zero=False)
+
+
+def equal_to(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:
+    """Where the values are a no-data mark, which is compared at the precision that they have."""
+    if np.isnan(mark):
+        return np.isnan(values)
+    if values.dtype.kind != "f":
+        return values == mark
+    largest = float(np.finfo(values.dtype).max)
+    if abs(abs(mark) / largest - 1) < 1e-5:  # the usual mark for floats, printed with few digits
+        return np.sign(mark) * values >= largest * (1 - 1e-5)
+    with np.errstate(over="ignore"):
+        return values == values.dtype.type(mark)
+
+
+def _real(values: NDArray[Any]) -> Array:
+    if values.dtype.kind == "c" and values.imag.any():
+        place = _first(values.imag != 0)
+        raise Refusal(
+            f"entry {list(place)} is complex, {values[place]}; save the real part or the modulus"
+        )
+    with np.errstate(invalid="ignore", over="ignore"):  # reported next, with their place
+        return np.array(values.real, dtype=np.float64, order="C")
+
+
+def _check_entries(masses: Array, may_be_negative: bool) -> None:
+    if not np.isfinite(masses).all():
+        place = _first(~np.isfinite(masses))
+        remedy = option("empty", 0) if np.isnan(masses[place]) else option("nodata")
+        raise Refusal(
+            f"entry {list(place)} is not finite ({masses[place]}); "
+            f"replace it, or give {remedy} if such cells hold no mass"
+        )
+    lowest = float(masses.min())
+    # Inverted, an undeclared fill would take nearly all the mass.
+    if lowest < 0 and (not may_be_negative or lowest in _USUAL_FILLS or lowest < -1e30):
+        place = _first(masses == lowest if may_be_negative else masses < 0)
+        raise Refusal(
+            f"entry {list(place)} is negative ({masses[place]}); "
+            + negative_remedy(lowest, only_one=not ((masses < 0) & (masses > lowest)).any())
+        )
+
+
+def negative_remedy(value: float, only_one: bool) -> str:
+    """`only_one` says that no other negative value occurs."""
+    clip = f"give {option('clip', True)} to count negative values as 0"
+    mark = f", or nodata={value!r} (--nodata={value!r}) if it marks cells with no data"
+    return clip + mark * only_one
+
+
+def _first(where: NDArray[np.bool_]) -> tuple[int, ...]:
+    return tuple(int(i) for i in np.unravel_index(np.argmax(where), where.shape))

@@ -1,0 +1,55 @@
+"""ESRI's ASCII grid: a few lines of keys and values, and then the cells, northernmost row first."""
+
+import io
+import re
+
+import numpy as np
+
+from ..axis import Axis
+from ..field import Field, equal_to
+from ..messages import Refusal
+from ..options import Options
+from ..tables.text import decode
+from .base import Format, check_shape
+
+# Spectrometers write tables under the same suffix, so only the content counts.
+_START = re.compile(rb"(\xef\xbb\xbf)?\s*(ncols|nrows)\s+\d+\s+(ncols|nrows)\s", re.IGNORECASE)
+_ENTRY = re.compile(r"\s*((?!nan\b|inf\b)[a-z_]+)[ \t]+(\S+)", re.IGNORECASE)
+
+
+def _read(content: bytes, options: Options) -> Field:
+    # Cells are parted by spaces, so a comma is a decimal mark.
+    text, header, end = decode(content, options.encoding).replace(",", "."), {}, 0
+    while entry := _ENTRY.match(text, end):
+        header[entry[1].lower()], end = float(entry[2]), entry.end()
+    shape = int(header["nrows"]), int(header["ncols"])
+    check_shape(shape)
+    # A row may be broken over several lines.
+    cells = io.StringIO(re.sub(r"\s+", "\n", text[end:].strip()) or "nan")
+    values = np.loadtxt(cells, comments=None, ndmin=1, max_rows=shape[0] * shape[1] + 1)
+    if values.size != shape[0] * shape[1] or not text[end:].strip():
+        raise Refusal(
+            f"the cells do not fill the {shape[0]} rows and {shape[1]} columns that the header "
+            "declares; save the grid again"
+        )
+    values = values.reshape(shape)
+    opacity = ~equal_to(values, header["nodata_value"]) if "nodata_value" in header else None
+    if options.coordinates is False:
+        return Field(values, opacity=opacity)
+    (south, dy), (west, dx) = _first_cell(header, "y"), _first_cell(header, "x")
+    north = south + (shape[0] - 1) * dy
+    axes = Axis.of_cells(shape[0], north, -dy, "y"), Axis.of_cells(shape[1], west, dx, "x")
+    return Field(values, axes, opacity)
+
+
+def _first_cell(header: dict[str, float], name: str) -> tuple[float, float]:
+    """The centre and the width of the lower left cell, along x or y."""
+    width = header.get(f"d{name}", header.get("cellsize", 0))
+    if not width > 0 or not {f"{name}llcenter", f"{name}llcorner"} & header.keys():
+        raise Refusal(f"the header needs {name}llcorner and a positive cellsize; add them")
+    if f"{name}llcenter" in header:
+        return header[f"{name}llcenter"], width
+    return header[f"{name}llcorner"] + width / 2, width
+
+
+ESRI = Format(name="an ESRI grid", matches=_START.match, read=_read)

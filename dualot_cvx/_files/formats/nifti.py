@@ -1,0 +1,51 @@
+"""NIfTI-1 and NIfTI-2 volumes, plain or gzipped, in the coordinates of their affine."""
+
+import math
+
+import numpy as np
+
+from .. import limits
+from ..axis import affine_axes
+from ..content import opened, unpacked_size
+from ..field import Field
+from ..messages import Refusal
+from ..options import Options
+from .base import Format, check_shape, choose_frame, library
+
+_LONGEST_HEADER = 544
+
+
+def _version(content: bytes) -> int:
+    """1 or 2, and 0 for another format."""
+    start = opened(content).read(_LONGEST_HEADER)
+    return 1 if start[344:348] == b"n+1\0" else 2 if start[4:8] == b"n+2\0" else 0
+
+
+def _read(content: bytes, options: Options) -> Field:
+    nibabel = library("nibabel")
+    kind = nibabel.Nifti2Image if _version(content) == 2 else nibabel.Nifti1Image
+    # The fixed part of the header comes first: extensions may declare any length.
+    start = opened(content).read(kind.header_class.sizeof_hdr)
+    header = kind.header_class(start, check=False)
+    shape, dtype = header.get_data_shape(), header.get_data_dtype()
+    check_shape(shape[:3])
+    if dtype.kind not in "iufc" or math.prod(shape[4:]) != 1:
+        raise Refusal("each voxel holds a colour or a vector; save one of its components")
+    frame = choose_frame(math.prod(shape[3:]), options.frame)
+    declared = header.get_data_offset() + math.prod(shape) * dtype.itemsize
+    limits.check_limit(declared, limits.MAX_FILE_BYTES, "unpacked bytes", "save a smaller file")
+    if unpacked_size(content, limits.MAX_FILE_BYTES) < declared:
+        raise Refusal("the file is cut short; save it again")
+
+    image = kind.from_stream(opened(content))
+    index = (slice(None),) * len(shape[:3]) + (frame, 0, 0, 0)[: len(shape[3:])]
+    values = np.asarray(image.dataobj[index])
+    if options.coordinates is False:
+        return Field(values)
+    unit = header.get_xyzt_units()[0].replace("unknown", "")
+    steps, first = image.affine[:3, : values.ndim], image.affine[:3, 3]
+    axes, rotation = affine_axes(values.shape, steps, first, unit)
+    return Field(values, axes, rotation=rotation)
+
+
+NIFTI = Format(name="NIfTI", matches=_version, suffixes=(".nii",), read=_read, has_frames=True)

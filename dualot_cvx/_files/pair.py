@@ -1,0 +1,124 @@
+"""Two files on one grid."""
+
+import os
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from .._geometry.grid import Grid
+from .._support.checks import Array
+from .align import axes_of, in_one_unit, matched, rising, with_axes
+from .cover import Box, as_points, covering_box, shared_cells, volumes
+from .field import Field, as_masses
+from .formats import load_field
+from .messages import FilePath, Refusal, caution, naming_file, option
+from .options import Options, check_size
+
+OWN_TO_EACH = ("column", "variable", "frame")  # these have a twin, such as column_b
+
+
+@dataclass(frozen=True)
+class Pair:
+    """Two fields of masses in one system of coordinates, and the cells that suit them."""
+
+    fields: list[Field]
+    box: Box
+    first: Field
+    """The first field as its file lays it out."""
+    is_located: bool
+    """Whether the coordinates are the files' own."""
+
+
+def read_pair(
+    a: FilePath, b: FilePath, *, size: int | None = None, **options: Any
+) -> tuple[Array, Array, Grid]:
+    """Read two files onto one box, as `(mu, nu, grid)` for `transport(mu, nu, grid=grid)`.
+
+    Coordinates in the files give the box its place and units: a column of x beside a signal, rows
+    of x, y[, z] and a value, a raster's origin and cell size, and so on. Without any, the longest
+    side of each file is 1. Totals are kept. The axes are in the order of `a`, and all rise, so the
+    first row of a map is its southernmost.
+
+    Args:
+        size: The most cells along a side. By default the files' own cells if they line up, and
+            otherwise cells as fine as their finest, within bounds.
+        weigh: "density" multiplies each value by the size of its cell, which reaches half way to
+            its neighbours. "mass" takes each as it stands, as suits a list of peaks. By default a
+            signal is a density if its spacing is uneven or differs between the files.
+        column_b, variable_b, frame_b: For `b`, where they differ from those for `a`.
+        **options: Those of `read`, which also raises the same errors.
+    """
+    check_size(size)
+    pair = load_pair(a, b, options)
+    box = pair.box.resized(size)
+    mu, nu = map(box.place, pair.fields)
+    return mu, nu, Grid(box.shape, box.length, box.origin, "box")
+
+
+def options_for_each(options: dict[str, Any], *, placing: bool) -> tuple[Options, Options]:
+    twins = {name: options.get(f"{name}_b") for name in OWN_TO_EACH}
+    shared = {k: v for k, v in options.items() if k not in [f"{name}_b" for name in twins]}
+    if unknown := shared.keys() - (Options.__annotations__.keys() - {"placing"}):
+        raise TypeError(f"{min(unknown)!r} is not an option for reading files; see help(read)")
+    first = Options(**shared, placing=placing)
+    return first, replace(first, **{k: v for k, v in twins.items() if v is not None})
+
+
+def load_pair(a: FilePath, b: FilePath, options: dict[str, Any]) -> Pair:
+    each = options_for_each(options, placing=True)
+    loaded = []
+    for path, own in zip((a, b), each, strict=True):
+        with naming_file(path):
+            loaded.append(as_masses(load_field(path, own), own))
+    is_located = any(field.is_located for field in loaded)
+    with naming_file(f"{os.fspath(a)} and {os.fspath(b)}"):
+        first, second = with_axes(*loaded)
+        first, second = matched(in_one_unit(first), second)
+        fields, weigh = [rising(first), rising(second)], each[0].weigh
+        if _are_densities(fields, weigh):
+            fields = [_integrated(field, weigh) for field in fields]
+        if shared := shared_cells(fields):
+            box, fields = shared
+        else:
+            if weigh == "mass":
+                fields = [f if axes_of(f)[0].width else as_points(f) for f in fields]
+            box = covering_box(fields, refine=is_located)
+        return Pair(fields, box, first, is_located)
+
+
+def _are_densities(fields: list[Field], weigh: str | None) -> bool:
+    if weigh:
+        return weigh == "density"
+    gridded = [axes_of(field) for field in fields if not field.is_scattered]
+    if not all(axis.is_even for axes in gridded for axis in axes):
+        return True
+    steps = [[axis.step for axis in axes] for axes in gridded if axes[0].width is None]
+    return len(steps) == 2 and not np.allclose(steps[0], steps[1], rtol=1e-2, atol=0)
+
+
+def _integrated(field: Field, weigh: str | None) -> Field:
+    if field.is_scattered:
+        if weigh:
+            raise Refusal(f"scattered points have no cells; give {option('weigh', 'mass')}")
+        return field
+    masses = field.values * volumes(field)
+    if weigh is None and _has_lone_peaks(field, masses):
+        caution(
+            "the coordinates jump where there is signal. It is read as a density, so a value "
+            f"counts by the gaps beside it; for peaks or counts give {option('weigh', 'mass')}, "
+            f"or confirm with {option('weigh', 'density')}"
+        )
+    return replace(field, values=masses)
+
+
+def _has_lone_peaks(field: Field, masses: Array) -> bool:
+    """Whether much of the mass is at places where the spacing changes abruptly."""
+    for k, axis in enumerate(axes_of(field)):
+        if not axis.is_even:
+            gaps = np.diff(axis.centres)
+            jumps = np.abs(np.diff(np.log(gaps))) > np.log(1.9)
+            along = np.moveaxis(masses, k, 0).reshape(len(axis), -1).sum(axis=1)
+            if along[np.pad(jumps, 1, mode="edge")].sum() > 0.2 * along.sum():
+                return True
+    return False

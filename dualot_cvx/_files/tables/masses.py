@@ -1,0 +1,190 @@
+"""Read a table's cells as values, with the coordinates that it gives them."""
+
+import math
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from ..._support.checks import Array
+from ..axis import Axis, bare_name, direction_of, is_monotone
+from ..field import Field, negative_remedy
+from ..messages import DROP_COORDINATES, USE_COORDINATES, Refusal, option, quoted
+from ..options import Options
+from ..records import array_field, listed_field
+from ..roles import ABSCISSA, Columns, Roles, assign_roles
+from .cells import is_blank, is_missing, is_word, parse_number, parse_position
+from .layout import are_serial, counts_up
+from .rows import Row
+from .table import Table
+
+
+def table_field(table: Table, options: Options) -> Field:
+    value = None if options.column is None else table.find_column(options.column)
+    named = [table.find_column(name) for name in options.named_coordinates]
+    if min([*named, table.index_columns if value is None else value]) < table.index_columns:
+        if value is not None and value < table.index_columns:
+            return Field(_values(table, [value], options).ravel())
+        table = replace(table, index_columns=0)
+    first, columns = table.index_columns, _columns(table, options)
+    position = None if value is None else value - first
+    roles = assign_roles(columns, position, [i - first for i in named], options)
+    if roles and (options.placing or named or _are_legible(columns, roles)):
+        return _listed(table, columns, roles, options)
+    if value is None and options.index is None:
+        table = table.with_guessed_index()
+    values = _values(table, table.data_columns if value is None else [value], options)
+    if not options.as_grid and 1 not in values.shape:
+        _check_is_grid(table)
+    field = _labelled(table, values, options)
+    is_sideways = options.placing and field.axes is None and len(values) == 2 < values.shape[1]
+    return array_field(values, options) if is_sideways else field
+
+
+def _columns(table: Table, options: Options) -> Columns:
+    @cache
+    def numbers(position: int) -> Array:
+        column = table.data_columns[position]
+        mark = options.decimal
+        for evidence in ([column], table.data_columns):
+            with suppress(ValueError):
+                mark = mark or table.decimal_mark(evidence)
+        return _positions([row.cells[column] for row in table.rows], mark or ".")
+
+    names = table.names and table.names[table.index_columns :]
+    is_named = names and (not are_serial(names) or len(names) == 1)
+    return Columns(len(table.data_columns), numbers, names if is_named else None)
+
+
+def _positions(cells: Sequence[str], decimal: str) -> Array:
+    return np.array([parse_position(cell, decimal) for cell in cells], dtype=float)
+
+
+def _are_legible(columns: Columns, roles: Roles) -> bool:
+    return all(np.isfinite(columns.numbers(i)).all() for i in roles.coordinates)
+
+
+def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> Field:
+    used = [table.data_columns[i] for i in (roles.value, *roles.coordinates)]
+    if options.placing and options.empty is not None:  # rows of delimiters are still spacing
+        table = replace(table, rows=[row for row in table.rows if any(row.cells)])
+    if options.column is None and not (options.decimal or options.named_coordinates):
+        _check_is_not_one_column(table)
+    marks = [options.decimal or _decimal_mark(table, column, used) for column in used]
+    axes = []
+    for k, (position, column) in enumerate(zip(roles.coordinates, used[1:], strict=True)):
+        centres = _positions([row.cells[column] for row in table.rows], marks[k + 1])
+        if not np.isfinite(centres).all():
+            row = table.rows[int(np.argmin(np.isfinite(centres)))]
+            raise Refusal(
+                f"{table.place(row, column)}: the coordinate {quoted(row.cells[column])} is not a "
+                f"number, time or date such as 2024-01-31; correct it, or {DROP_COORDINATES}"
+            )
+        axes.append(Axis.titled(centres, columns.title(position) or "xyz"[k]))
+    values = _values(table, used[:1], replace(options, decimal=marks[0]))
+    return listed_field(values.ravel(), axes, options)
+
+
+def _decimal_mark(table: Table, column: int, used: list[int]) -> str:
+    """Whole coordinates beside 1.250 are no sign of thousands, so a column may speak for itself."""
+    try:
+        return table.decimal_mark([column])
+    except ValueError:
+        return table.decimal_mark(used)
+
+
+def _check_is_not_one_column(table: Table) -> None:
+    """Rows such as 0,5 and 1,25 may be single numbers, though not if the x never repeats."""
+    if table.names or table.delimiter != "," or len(table.data_columns) != 2:
+        return
+    wholes = [row.cells[0] for row in table.rows]
+    is_bare = all(cell.isdigit() for row in table.rows for cell in row.cells)
+    if is_bare and len(set(wholes)) < len(wholes):
+        _check_is_grid(table)
+
+
+def _values(table: Table, columns: Sequence[int], options: Options) -> Array:
+    decimal = options.decimal or table.decimal_mark(columns)
+    return np.array(
+        [[_value(table, row, i, decimal, options) for i in columns] for row in table.rows]
+    )
+
+
+def _value(table: Table, row: Row, column: int, decimal: str, options: Options) -> float:
+    cell = row.cells[column]
+    value = parse_number(cell, decimal)
+    if value is None and is_blank(cell):
+        if options.empty is not None or math.isnan(options.nodata or 0):
+            return math.nan
+        if is_missing(cell):
+            raise Refusal(
+                f"{table.place(row, column)}: the cell is {quoted(cell) if cell else 'empty'}; "
+                f"fill it in, or give {option('empty', 0)} if it holds no mass"
+            )
+    if value is None or math.isinf(value):
+        raise table.unreadable(row, column, decimal)
+    if value < 0 and value != options.nodata and not options.clip:
+        remedy = negative_remedy(value, only_one=value.is_integer())
+        if len(table.data_columns) > 1 and column == table.index_columns:
+            remedy += f"; if this column is a coordinate, {USE_COORDINATES} or {option('column')}"
+        raise Refusal(f"{table.place(row, column)}: the mass {cell} is negative; {remedy}")
+    return value
+
+
+def _labelled(table: Table, values: Array, options: Options) -> Field:
+    """The values, with the numbers of the index and the header as their coordinates."""
+    first = table.index_columns
+    labels = [
+        [row.cells[first - 1] for row in table.rows] if first else [],
+        table.names[first:] if table.names else [],
+    ]
+    corner = table.names[first - 1] if table.names and first else ""
+    titles = [corner or "y", "y" if direction_of(corner) == "x" else "x"]
+    if not options.as_grid and 1 in values.shape:
+        kept = 1 if values.shape[1] > 1 else 0
+        values, labels, titles = values.ravel(), [labels[kept]], [corner or "x"]
+    # To `read`, what the user calls a header or an index is only that.
+    is_told = not options.placing and (options.header or options.index)
+    if options.coordinates is False or is_told or not all(labels):
+        return Field(values)
+    marks = [options.decimal or ".,"[any("," in cell for cell in cells)] for cells in labels]
+    axes = tuple(map(Axis.titled, map(_positions, labels, marks), titles))
+    if not all(is_monotone(axis.centres) for axis in axes):
+        return Field(values)
+    # What is left of a data frame after filtering keeps its old row numbers.
+    is_filtered = not (corner or options.placing) and all(map(str.isdigit, labels[0]))
+    is_titled = options.placing and (direction_of(corner) or ABSCISSA.match(bare_name(corner)))
+    is_numbered = (all(map(counts_up, labels)) and not is_titled) or (
+        is_filtered and not axes[0].is_even
+    )
+    return Field(values, axes, is_numbered=is_numbered)
+
+
+def _check_is_grid(table: Table) -> None:
+    """Refuse what may be a list of quantities, such as x and density."""
+    top = table.rows[0]
+    labels = [row.cells[0] for row in table.rows]
+    remedy = (
+        f"for coordinates and masses {USE_COORDINATES}; otherwise pick the masses alone with "
+        f"{option('column')}, or give {option('as_grid', True)}"
+    )
+    if len(table.data_columns) == 2:
+        if not table.names and table.delimiter == "," and all(map(str.isdigit, top.cells)):
+            remedy += f", or {option('decimal', ',')} for one column with decimal commas"
+        raise Refusal(
+            f"line {top.line}: the two columns ({table.describe_columns()}) could be "
+            f"x and density, or a 2-D grid; {remedy}"
+        )
+    if table.names and not are_serial(table.names[table.index_columns :]):
+        raise Refusal(
+            f"line {top.line}: the columns ({table.describe_columns()}) could be "
+            f"different quantities, or a 2-D grid; {remedy}"
+        )
+    if not table.names and all(map(is_word, labels)) and not are_serial(labels):
+        raise Refusal(
+            f"line {top.line}: the rows ({quoted(labels[0])}, {quoted(labels[1])}) could be "
+            f"different quantities, or a 2-D grid; give {option('header', True)} if the first "
+            f"is a header, or {option('as_grid', True)}"
+        )
