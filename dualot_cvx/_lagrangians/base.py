@@ -179,6 +179,11 @@ class Lagrangian:
         return float(speed) if np.isfinite(speed) and speed > 0 else 1.0
 
     @property
+    def _top_speed(self) -> float:
+        """The limit that the package has put on |v|."""
+        return math.inf
+
+    @property
     def _certifiable(self) -> bool:
         pairs = [pair for key, pair in self.__dict__.get("_memory", {}).items() if key[0] == "pair"]
         return self.exact or (bool(pairs) and all(pairs))
@@ -230,6 +235,10 @@ class Limited(Lagrangian):
         return self._base._radial
 
     @property
+    def _top_speed(self) -> float:
+        return self._limit
+
+    @property
     def _certifiable(self) -> bool:
         return self._base._certifiable
 
@@ -250,6 +259,9 @@ class Limited(Lagrangian):
 
     def _pair(self, dimension: int) -> Pair | None:
         return self._base._pair(dimension)
+
+    def _remember(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
+        return self._base._remember(("limited", self._limit, *key), compute)
 
     def _within(self, speed: float, dimension: int) -> Lagrangian:
         return self._base._within(min(speed, self._limit), dimension)

@@ -69,7 +69,7 @@ class Formula:
     def values(self, points: Array) -> Array:
         """The expression at a few columns: NaN outside its domain."""
         values = []
-        domain = self._expression.domain
+        domain = _domain(self._expression)
         with np.errstate(all="ignore"):
             for point in points.T:
                 self._x.value = point
@@ -134,3 +134,12 @@ class Formula:
 def _has_root_of_convex(node: cp.Expression) -> bool:
     root = isinstance(node, Power) and node.p.value < 1 and not node.args[0].is_concave()
     return root or any(map(_has_root_of_convex, node.args))
+
+
+def _domain(node: cp.Expression) -> list[cp.Constraint]:
+    if isinstance(node, cp.transforms.indicator):
+        return node.args
+    try:
+        return node.domain
+    except TypeError:  # CVXPY fails to find the domain of anything that holds an indicator
+        return [limit for argument in node.args for limit in _domain(argument)]

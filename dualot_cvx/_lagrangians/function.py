@@ -5,7 +5,7 @@ Every transform errs upward, which is the side on which the certificate needs bo
 
 import math
 from collections.abc import Callable
-from functools import cached_property, partial
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
@@ -52,8 +52,18 @@ class ConvexFunction:
         """The function along each axis."""
         if self.dimension == 1:
             return [self]
-        along = [partial(self._along, k) for k in range(self.dimension)]
-        return [ConvexFunction(oracle, 1, self.noise) for oracle in along]
+        return [self.line(k, np.zeros((self.dimension, 1))) for k in range(self.dimension)]
+
+    def line(self, axis: int, through: Array, offset: float = 0.0) -> "ConvexFunction":
+        """The function of one component, less `offset`, with the others as in `through`."""
+
+        def along(x: Array) -> tuple[Array, Array]:
+            points = np.repeat(through, x.shape[1], axis=1)
+            points[axis] = x[0]
+            values, slopes = self.oracle(points)
+            return values - offset, slopes[axis, None]
+
+        return ConvexFunction(along, 1, self.noise)
 
     def conjugate(
         self, y: Array, limit: float = math.inf, accuracy: float = FULL_ACCURACY
@@ -61,18 +71,28 @@ class ConvexFunction:
         """The largest y·x − f(x) over |x| ≤ `limit`, and the x that gives it."""
         if self.dimension > 1 and self.radial:
             return _radially(lambda size: self.lines[0].conjugate(size, limit, accuracy), y)
-        if self.dimension > 1 and limit == math.inf and self.separable:
-            parts = [f.conjugate(y[k, None], limit, accuracy) for k, f in enumerate(self.lines)]
-            values, points = zip(*parts, strict=True)
-            return np.sum(values, axis=0) + (self.dimension - 1) * self.at_zero, np.vstack(points)
+        if self.dimension == 1 or not self.separable:
+            return self._searched(y, limit, accuracy)
+        parts = [f.conjugate(y[k, None], limit, accuracy) for k, f in enumerate(self.lines)]
+        values = np.sum([part[0] for part in parts], axis=0) + (self.dimension - 1) * self.at_zero
+        points = np.vstack([part[1] for part in parts])
+        if (outside := norm(points) > limit).any():
+            values[outside], points[:, outside] = self._searched(y[:, outside], limit, accuracy)
+        return values, points
 
+    def _searched(self, y: Array, limit: float, accuracy: float) -> tuple[Array, Array]:
         def tilted(x: Array, which: NDArray[np.intp]) -> tuple[Array, Array]:
             (values, slopes), tilt = self.oracle(x), y[:, which]
             return values - np.einsum("kn,kn->n", x, tilt), slopes - tilt * (values < np.inf)
 
         sizes = norm(y) + np.nan_to_num(norm(self._slope_at_zero), posinf=0.0)
-        radii = np.minimum(self._radius_of_slope(y), limit)
-        found = minimise(tilted, radii, limit, Goal(self.dimension, sizes, accuracy, self.noise))
+        radii = self._radius_of_slope(y) if limit == math.inf else np.full(len(sizes), limit)
+        found = minimise(
+            tilted,
+            radii,
+            Goal(self.dimension, sizes, accuracy, self.noise),
+            widen=limit == math.inf,
+        )
         return -found.bound, found.point
 
     def flattened(self, x: Array, slope: float, accuracy: float) -> tuple[Array, Array]:
@@ -94,19 +114,13 @@ class ConvexFunction:
         )
         radii = np.where(radii > 0, radii, 1.0)
         goal = Goal(self.dimension, np.full(len(radii), slope), accuracy, self.noise)
-        found = minimise(detour, radii, math.inf, goal)
+        found = minimise(detour, radii, goal, widen=True)
         way = ends - found.point
         moved = (norm(way) > 1e-6 * norm(ends)) | (values[steep] == np.inf)
         with np.errstate(invalid="ignore"):
             slopes[:, steep] = np.where(moved, slope * way / norm(way), slopes[:, steep])
         values[steep] = np.minimum(values[steep], found.value)
         return values, into_ball(np.nan_to_num(slopes), slope)
-
-    def _along(self, axis: int, x: Array) -> tuple[Array, Array]:
-        points = np.zeros((self.dimension, x.shape[1]))
-        points[axis] = x[0]
-        values, slopes = self.oracle(points)
-        return values, slopes[axis, None]
 
     @cached_property
     def _samples(self) -> tuple[Array, Array]:

@@ -50,6 +50,24 @@ class Pair:
         return values, velocities
 
     @cached_property
+    def lines(self) -> list["Pair"]:
+        """A pair for each axis. If L is separable, they sum to it."""
+        d, known = self.known.dimension, self.known
+        if d == 1:
+            return [self]
+        zero, offsets = np.zeros((d, 1)), [0.0] + [known.at_zero] * (d - 1)
+        firsts = [known.line(k, zero, offset) for k, offset in enumerate(offsets)]
+        if not self.known_cost:
+            return [Pair(None, line) for line in firsts]
+        if not self.known_hamiltonian:
+            return [Pair(line, None) for line in firsts]
+        slope = known.oracle(zero)[1]  # at which H is −L(0)
+        seconds = [
+            self.known_hamiltonian.line(k, slope, -offset) for k, offset in enumerate(offsets)
+        ]
+        return list(map(Pair, firsts, seconds))
+
+    @cached_property
     def bounded(self) -> bool:
         """Whether L is infinite somewhere, by its domain or by overflow."""
         d = self.known.dimension

@@ -134,7 +134,8 @@ class Power(_PowerLaw):
     _radial = True
 
     def _within(self, speed: float, dimension: int) -> Lagrangian:
-        return self._limited(np.array([[speed]]))
+        closed = type(self) is Power and self.p > 1  # a subclass may have changed the closed forms
+        return replace(self, _limit=min(speed, self._limit)) if closed else Limited(self, speed)
 
     def _sizes(self, v: Array) -> Array:
         return ranges.norm(np.asarray(v, dtype=float))[None]

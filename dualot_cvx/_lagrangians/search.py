@@ -43,31 +43,31 @@ class Goal(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def minimise(family: Family, radii: Array, limit: float, goal: Goal) -> Minimum:
-    """Minimise over |x| ≤ `limit`, in balls that start at `radii` and widen as they must."""
+def minimise(family: Family, radii: Array, goal: Goal, *, widen: bool) -> Minimum:
+    """Minimise over the ball of each radius about 0, or with `widen`, over all of space."""
     count = len(radii)
     found = Minimum(np.zeros((goal.dimension, count)), *np.full((2, count), np.inf))
     left = np.arange(count)
-    for attempt in range(_WIDENINGS):
+    for _ in range(_WIDENINGS):
         before, earlier_points = found.value[left], found.point[:, left]
         for start in range(0, len(left), _AT_ONCE):
             part = slice(start, start + _AT_ONCE)
             _shrink(family, radii[part], left[part], goal, found)
+        if not widen:
+            return found
         points, values = found.point[:, left], found.value[left]
         # By convexity, a minimum that is well inside, or that has stopped falling, is the last.
         level = before - values <= goal.tolerance(points, radii, left)
         found.point[:, left[level]] = earlier_points[:, level]
         found.value[left[level]] = before[level]
-        going = ~(level | ((norm(points) < radii / 2) & (values < np.inf)) | (radii >= limit))
-        if limit == np.inf and going.any():
+        going = ~(level | ((norm(points) < radii / 2) & (values < np.inf)))
+        if going.any():
             far = family(_FAR * points, left)[0] / _FAR
             endless = going & (far < -1e-9 * goal.slopes[left] * radii)
             found.bound[left[endless]], going = -np.inf, going & ~endless
-        left, radii = left[going], np.minimum(_WIDER * radii[going], limit)
+        left, radii = left[going], _WIDER * radii[going]
         if not len(left):
             break
-        if attempt == _WIDENINGS - 2 and limit < np.inf:
-            radii = np.full(len(left), limit)
     found.bound[left] = -np.inf
     return found
 

@@ -1,0 +1,138 @@
+"""Quadratic B-splines that are smooth, and never below the convex function that they stand for.
+
+Each coefficient is the function's value at the middle of a knot interval. The basis is
+non-negative and gives back the point itself from those middles, so Jensen's inequality applies.
+"""
+
+import itertools
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+from scipy.linalg import solve_banded
+
+from .._support.checks import Array
+from .search import Indices
+
+
+@dataclass(frozen=True, eq=False)
+class Axis:
+    """The spline lives between the first and last of `knots`.
+
+    A mirrored axis starts at 0, where the function is even and the spline gets the slope 0.
+    """
+
+    knots: Array
+    mirrored: bool = False
+
+    @cached_property
+    def widths(self) -> Array:
+        """Of the intervals, with one more at each end: empty, or the mirror image of the first."""
+        inner = np.diff(self.knots)
+        return np.concatenate([inner[:1] * self.mirrored, inner, [0.0]])
+
+    @cached_property
+    def middles(self) -> Array:
+        return np.append(self.knots - self.widths[:-1] / 2, self.knots[-1])
+
+    @cached_property
+    def pieces(self) -> Array:
+        """For each interval: its start, 1/width, and the weights of its neighbours at its ends."""
+        before, width, after = self.widths[:-2], self.widths[1:-1], self.widths[2:]
+        columns = self.knots[:-1], 1 / width, width / (before + width), width / (width + after)
+        return np.column_stack(columns)
+
+    def basis(self, x: Array) -> tuple[Indices, Array, Array]:
+        """The first of the three coefficients that count at x, their weights, and the slopes."""
+        index = np.clip(np.searchsorted(self.knots, x, "right") - 1, 0, len(self.knots) - 2)
+        start, inverse, before, after = self.pieces[index].T
+        u = (x - start) * inverse
+        low, high = before * (1 - u), after * u
+        weights = np.array([low * (1 - u), 1 - low * (1 - u) - high * u, high * u])
+        return index, weights, 2 * inverse * np.array([-low, low - high, high])
+
+    def overshoot(self, values: Array) -> Array:
+        """How far the spline lies above `values` at the middle of each interval."""
+        before, after = self.pieces[:, 2:].T[..., None]
+        return (before * (values[:-2] - values[1:-1]) + after * (values[2:] - values[1:-1])) / 4
+
+    def blurred(self, values: Array, reach: Array) -> Array:
+        """The mean of `values` after a fair random walk of about `reach`, so never lower."""
+        gaps = np.diff(self.middles)
+        rate = reach[1:-1] ** 2 * 2 / (gaps[:-1] + gaps[1:])
+        bands = np.zeros((3, len(values)))
+        bands[0, 2:], bands[2, :-2] = -rate / gaps[1:], -rate / gaps[:-1]
+        bands[1] = 1 - np.pad(bands[0, 2:] + bands[2, :-2], 1)
+        bands[0, 1] = -1.0 * self.mirrored
+        # Solving for the change alone keeps the digits of a table whose values are far from 0.
+        bends = np.pad(
+            rate[:, None] * np.diff(np.diff(values, axis=0) / gaps[:, None], axis=0),
+            ((1, 1), (0, 0)),
+        )
+        return values + np.maximum(solve_banded((1, 1), bands, bends), 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Spline:
+    """A tensor product over `axes`, which are the components or, with `rays`, `to_rays` of them."""
+
+    axes: tuple[Axis, ...]
+    coefficients: Array
+    rays: bool = False
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        """Values and gradients at the columns of `points`, which must be in its range."""
+        coordinates = to_rays(points) if self.rays else points
+        first, weights, slopes = zip(*map(Axis.basis, self.axes, coordinates), strict=True)
+        sums = np.zeros((1 + len(points), points.shape[1]))
+        centre = self.coefficients[tuple(index + 1 for index in first)]
+        for offsets in itertools.product(range(3), repeat=len(points)):
+            term = self.coefficients[tuple(map(np.add, first, offsets))] - centre
+            for row in range(len(sums)):
+                factors = [
+                    (slopes if k == row - 1 else weights)[k][j] for k, j in enumerate(offsets)
+                ]
+                sums[row] += term * np.prod(factors, axis=0)
+        return centre + sums[0], _from_ray_slopes(coordinates, sums[1:]) if self.rays else sums[1:]
+
+    def blurred(self, reach: float, size: float) -> "Spline":
+        """Smoothed over the distance `reach`, which holds at points of that `size` for angles."""
+        values = self.coefficients
+        for k, axis in enumerate(self.axes):
+            reaches = np.full(len(axis.middles), reach)
+            if self.rays:
+                angle = np.minimum(reaches / size, _WIDEST_ANGLE)
+                reaches = angle if k else np.minimum(reach, axis.middles / 2)
+            moved = np.moveaxis(values, k, 0)
+            flat = axis.blurred(moved.reshape(len(moved), -1), reaches)
+            values = np.moveaxis(flat.reshape(moved.shape), 0, k)
+        return replace(self, coefficients=np.ascontiguousarray(values))
+
+
+_WIDEST_ANGLE = 0.03
+
+
+def to_rays(points: Array) -> Array:
+    """The sum of the components, which are not negative, then the share of each in what is left.
+
+    Points are linear in each of these, so Jensen's inequality holds for them too.
+    """
+    sums = np.cumsum(points[::-1], axis=0)[::-1]
+    return np.vstack([sums[:1], points[:-1] / np.where(sums[:-1] > 0, sums[:-1], 1.0)])
+
+
+def from_rays(coordinates: Array) -> Array:
+    left, parts = coordinates[0], []
+    for share in coordinates[1:]:
+        parts.append(left * share)
+        left = left * (1 - share)
+    return np.array([*parts, left])
+
+
+def _from_ray_slopes(coordinates: Array, slopes: Array) -> Array:
+    left, along, parts = coordinates[0], slopes[0], []
+    for share, slope in zip(coordinates[1:], slopes[1:], strict=True):
+        turn = slope / np.where(left > 0, left, np.inf)
+        parts.append(along + (1 - share) * turn)
+        left, along = left * (1 - share), along - share * turn
+    return np.array([*parts, along])

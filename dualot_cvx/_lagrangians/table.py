@@ -1,0 +1,125 @@
+"""L or H as splines: along one line if it is radial, one for each axis if it is a sum over them."""
+
+import math
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from .._support.checks import Array
+from .knots import Target, fit
+from .pair import Pair
+from .ranges import into_ball, norm, star
+from .spline import Spline
+
+_SLOWEST = {True: 2.0**-11, False: 2.0**-6}  # of the top speed, on a line and otherwise
+_STEEPEST = {True: 2.0**30, False: 2.0**12}  # of the slope at the top speed
+_POINTS_AT_ONCE = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Table:
+    """A function that is never below the one tabulated. Past its range it has the slope `top`."""
+
+    splines: tuple[Spline, ...]  # their sum, each taking the next components
+    radial: bool
+    symmetric: bool
+    top: float
+    ends: Array  # for each spline, the least and greatest value of a component
+    caps: Array  # on each component of the slope
+
+    def __call__(self, points: Array) -> tuple[Array, Array]:
+        values, slopes = np.empty(points.shape[1]), np.empty(points.shape)
+        for start in range(0, len(values), _POINTS_AT_ONCE):
+            part = slice(start, start + _POINTS_AT_ONCE)
+            values[part], slopes[:, part] = self._at(points[:, part])
+        return values, slopes
+
+    def blurred(self, reach: float, size: float) -> "Table":
+        return replace(self, splines=tuple(s.blurred(reach, size) for s in self.splines))
+
+    def raised_by_blur(self, reach: float, size: float) -> float:
+        """The most that blurring adds, at points of up to twice that size."""
+        most = 0.0
+        for spline in self.splines:
+            rise = spline.blurred(reach, size).coefficients - spline.coefficients
+            near = [
+                np.abs(axis.middles) <= 2 * size for axis in spline.axes[: 1 if spline.rays else 3]
+            ]
+            most = max(most, rise[np.ix_(*near)].max(initial=0.0))
+        return most
+
+    @np.errstate(invalid="ignore")
+    def _at(self, points: Array) -> tuple[Array, Array]:
+        x = norm(points)[None] if self.radial else np.abs(points) if self.symmetric else points
+        values, parts = np.zeros(points.shape[1]), []
+        groups = np.split(x, len(self.splines))
+        for spline, (low, high), group in zip(self.splines, self.ends, groups, strict=True):
+            past = np.maximum(group / high, group / low).max(axis=0, initial=1.0)
+            value, slope = spline(group / past)
+            values += value + np.where(past > 1, self.top * norm(group) * (1 - 1 / past), 0.0)
+            slope = np.maximum(slope, 0) if self.symmetric else slope
+            parts.append(into_ball(slope, self.top) if self.top < math.inf else slope)
+        slopes = np.vstack(parts)
+        slopes = slopes * points / np.where(x > 0, x, 1.0) if self.symmetric else slopes
+        return values, np.clip(slopes, -self.caps[:, None], self.caps[:, None])
+
+
+def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: bool) -> Table:
+    """H for speeds up to `top`. With `each_axis`, that may bound each component by itself."""
+    known = pair.known
+    parts = _parts(pair, summed=each_axis and known.separable)
+    targets = []
+    for part in parts:
+        d = part.known.dimension
+        rest = part.hamiltonian(np.zeros((d, 1)), top)[1]
+        slow = _SLOWEST[d == 1] * top
+        small, large = (
+            _slope_at(part, centre + v * star(d)) for centre, v in ((rest, slow), (0, top))
+        )
+        large = large or 1.0
+        small, end = min(small or 1e-3 * large, large), _STEEPEST[d == 1] * large
+        function = partial(_limited_hamiltonian, part, top)
+        targets.append(Target(function, d, known.symmetric, small, slow, large, (-end, end)))
+    return _fitted(pair, targets, top, accuracy)
+
+
+def cost_table(pair: Pair, top: float, accuracy: float) -> Table:
+    """L for speeds up to `top`. It is not finite next to the edge of the domain, or past it."""
+    targets = []
+    for part in _parts(pair, summed=pair.known.separable):
+        d = part.known.dimension
+        slow = _SLOWEST[d == 1] * top
+        high, low = np.minimum(part.edges if d == 1 else [top, top], top) * (1 + 1e-12)
+        gentle = _slope_at(part, slow * star(d)) or 1e-3 * _slope_at(part, top * star(d)) or 1.0
+        function = partial(_cost, part)
+        targets.append(Target(function, d, pair.known.symmetric, slow, gentle, top, (-low, high)))
+    return _fitted(pair, targets, math.inf, accuracy)
+
+
+def _parts(pair: Pair, *, summed: bool) -> list[Pair]:
+    return pair.lines[:1] if pair.known.radial else pair.lines if summed else [pair]
+
+
+def _fitted(pair: Pair, targets: list[Target], top: float, accuracy: float) -> Table:
+    known = pair.known
+    # On the components as axes, slopes keep within a box that the function's keep within.
+    rays = known.symmetric and targets[0].dimension > 1 and not (pair.bounded and known.separable)
+    splines = [fit(target, accuracy, rays=rays) for target in targets]
+    ends = np.array([target.end for target in targets])
+    return Table(
+        tuple(splines), known.radial, known.symmetric, top, ends, np.full(known.dimension, top)
+    )
+
+
+def _limited_hamiltonian(pair: Pair, top: float, w: Array, accuracy: float) -> tuple[Array, Array]:
+    return pair.hamiltonian(w, top, accuracy)
+
+
+def _cost(pair: Pair, v: Array, accuracy: float) -> tuple[Array, Array]:
+    return pair.cost(v, min(accuracy, 1e-9))  # with no limit on the search, its bound is less sure
+
+
+def _slope_at(pair: Pair, v: Array) -> float:
+    sizes = norm(pair.cost(pair.well_inside(v), 1e-9)[1])
+    return float(sizes[np.isfinite(sizes)].max(initial=0.0))
