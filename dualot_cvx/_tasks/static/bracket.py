@@ -33,6 +33,8 @@ class Bracket:
         self.lower = float(costs.table.min())
         self.f, self.g = np.zeros(len(self.sources)), np.full(len(self.targets), self.lower)
         self.round_seconds = 0.0
+        # A guess can give a worse bound than f = 0, and still point to better partners.
+        self._start, self._start_value = self.f, -math.inf
         self._masses = mu.ravel()[self.sources], nu.ravel()[self.targets]
         self._heavy = _heavy(mu), _heavy(nu)
         self._floor = _negligible(costs)
@@ -54,12 +56,11 @@ class Bracket:
         if (cost := plan.cost(self.costs)) <= self.upper:
             self.plan, self.upper = plan, cost
 
-    def offer_potential(self, guess: Array) -> Array:
-        """Make a feasible pair of any guess at f on the whole grid. Returns its f, on `sources`."""
+    def offer_potential(self, guess: Array) -> None:
+        """Make a feasible pair of any guess at f on the whole grid."""
         g = self.costs.transform(self._negated(guess.ravel()[self.sources]), self.targets)
         f = self.costs.backward.transform(self._spread(-g, self.targets), self.sources)
         self._offer_pair(f, g)
-        return f
 
     def potentials(self) -> tuple[Array, Array]:
         """f and g on the whole grid, still feasible."""
@@ -70,16 +71,17 @@ class Bracket:
             f[empty] = self.costs.backward.transform(-g, empty)
         return f.reshape(self.mu.shape), g.reshape(self.nu.shape)
 
-    def rounds(self, f: Array, monitor: Monitor) -> Iterator[None]:
-        """Column generation from the potential `f`, pausing whenever a bound may have moved.
+    def rounds(self, monitor: Monitor) -> Iterator[bool]:
+        """Column generation from the best potential, pausing whenever a bound may have moved.
 
         The arcs always hold the current plan, so each sparse problem is feasible. It ends when
         the time does, or when only rounding is left.
         """
         arcs, size, stalled_at = np.empty(0, np.int64), self.costs.size, math.inf
+        f = self._start
         for _ in range(_MOST_ROUNDS):
             f, g, offered = self._priced(f)
-            yield
+            yield True
             dusty = ~(self._heavy[0][self.plan.sources] & self._heavy[1][self.plan.targets])
             dust, movable = self.plan.part(dusty), self.plan.part(~dusty)
             used = movable.sources * size + movable.targets
@@ -97,7 +99,7 @@ class Bracket:
                 return
             self.offer_plan(solved[0].plus(dust))
             f = f + solved[1]
-            yield
+            yield True
 
     def _priced(self, f: Array) -> tuple[Array, Array, Indices]:
         """Two c-transforms of `f`, and the arcs to each heavy node's best partners."""
@@ -144,6 +146,8 @@ class Bracket:
     def _offer_pair(self, f: Array, g: Array) -> None:
         terms = np.concatenate([f * self._masses[0], g * self._masses[1]])
         value = float(terms.sum() - _ROUNDING * np.abs(terms).sum())
+        if value > self._start_value:
+            self._start, self._start_value = f, value
         if value > self.lower:
             self.f, self.g, self.lower = f, g, value
 

@@ -1,19 +1,18 @@
 """Solve a static problem from coarse grids to fine, stopping as soon as the bounds allow."""
 
 import numpy as np
-from scipy import ndimage
 
 from ..._solvers.monitor import Monitor
 from ..._support.checks import Array
-from . import plans
+from . import guesses, plans
 from .bracket import Bracket
 from .costs import Costs
-from .plans import Plan
 
 _DENSE_ARCS = 4096  # the coarsest grid starts from all its arcs
 _SAME = 1e-14  # masses this close in total differ only by the rounding of their sums
-# The simplex takes about nodes² on a grid, and a plan is lifted in this times the finest's nodes.
+# On photographs, a simplex on n nodes took as long as lifting a plan to n² / this many nodes.
 _LIFTING_WORK = 1500
+_MOST_SWEEPS = 4  # of trades between neighbours; each gains about a third of what the last did
 
 
 def climb(
@@ -28,56 +27,60 @@ def climb(
     if guess is not None:
         finest.offer_potential(guess)
 
-    rungs = [finest]
-    while len(rungs[0].sources) * len(rungs[0].targets) > _DENSE_ARCS:
-        masses = [plans.merged(mass, range(mu.ndim)) for mass in (rungs[0].mu, rungs[0].nu)]
-        rungs.insert(0, Bracket(masses[0], masses[1], rungs[0].costs.coarser()))
+    def tighten(rung: Bracket, goal: float) -> None:
+        rounds = rung.rounds(monitor)
+        while rung.gap > goal and monitor.seconds_left > 0 and next(rounds, False):
+            monitor.show(finest.gap)
 
-    rung, *finer = rungs
+    rung, *finer = _coarsest_first(finest)
     rung.offer_plan(plans.product(rung.mu, rung.nu))
-    f = rung.f
     while finer:
-        _tighten(rung, f, min(max(tol / 10, 1e-4), 1e-2), monitor, finest)
-        potential = rung.potentials()[0]
-        out_of_time = monitor.seconds_left <= 0
-        if out_of_time or finer[0].nodes ** 2 > _LIFTING_WORK * finest.nodes or len(finer) == 1:
-            f = finest.offer_potential(_refined(potential, mu.shape, len(finer)))
-            _carry(rung.plan, finer, tol, monitor)
+        tighten(rung, min(max(tol / 10, 1e-4), 1e-2))  # lifting loses more than this
+        # Before a dear simplex, see whether this grid already settles the finest.
+        dear = finer[0].nodes ** 2 > _LIFTING_WORK * finest.nodes
+        if len(finer) > 1 and (dear or monitor.seconds_left <= 0):
+            _carry(rung, finer, tol, monitor)
             if finest.gap <= tol or monitor.seconds_left <= 0:
                 return finest
-        else:
-            _carry(rung.plan, finer[:1], 0.0, monitor)
-        finer[0].round_seconds = rung.round_seconds * finer[0].nodes / rung.nodes
+        _carry(rung, finer[:1], tol if len(finer) == 1 else 0.0, monitor)
         rung, *finer = finer
-        if finer:
-            f = _refined(potential, rung.mu.shape, 1).ravel()[rung.sources]
-    _tighten(finest, f, tol, monitor, finest)
+    tighten(finest, tol)
     return finest
 
 
-def _tighten(rung: Bracket, f: Array, tol: float, monitor: Monitor, finest: Bracket) -> None:
-    if rung.gap <= tol or monitor.seconds_left <= 0:
-        return
-    for _ in rung.rounds(f, monitor):
-        monitor.show(finest.gap)
-        if rung.gap <= tol or monitor.seconds_left <= 0:
-            return
+def _coarsest_first(finest: Bracket) -> list[Bracket]:
+    rungs = [finest]
+    while len(rungs[0].sources) * len(rungs[0].targets) > _DENSE_ARCS:
+        mu, nu = (plans.merged(mass, range(mass.ndim)) for mass in (rungs[0].mu, rungs[0].nu))
+        rungs.insert(0, Bracket(mu, nu, rungs[0].costs.coarser()))
+    return rungs
 
 
-def _carry(plan: Plan, rungs: list[Bracket], tol: float, monitor: Monitor) -> None:
-    """Lift a plan through these grids. On the last, it need be no better than `tol`."""
+def _carry(coarse: Bracket, rungs: list[Bracket], tol: float, monitor: Monitor) -> None:
+    """Take a plan and a potential up through these grids, with no simplex.
+
+    On the last grid, work stops as soon as the gap is within `tol`.
+    """
+    plan, last = coarse.plan, rungs[-1]
     for rung in rungs:
-        rung.offer_plan(plans.lifted(plan, rung.mu, rung.nu, rung.costs))
-        if monitor.seconds_left > 0 and (rung is not rungs[-1] or rung.gap > tol):
-            rung.offer_plan(plans.relaxed(rung.plan, rung.mu, rung.nu, rung.costs))
-        plan = rung.plan
+        plan = plans.lifted(plan, rung.mu, rung.nu, rung.costs)
+        if rung is not last and monitor.seconds_left > 0:
+            plan = plans.relaxed(plan, rung.mu, rung.nu, rung.costs)
+    last.offer_plan(plan)
+    last.round_seconds = coarse.round_seconds * last.nodes / coarse.nodes
 
+    def unfinished() -> bool:
+        return last.gap > tol and monitor.seconds_left > 0
 
-def _refined(potential: Array, shape: tuple[int, ...], halvings: int) -> Array:
-    """Interpolate a potential from a grid that was merged this many times."""
-    side = 2**halvings
-    # An odd reflection carries the slope on past the outermost nodes.
-    padded = np.pad(potential, 1, mode="reflect", reflect_type="odd")
-    offset = 1 - (side - 1) / (2 * side)
-    scales = [1 / side] * len(shape)
-    return ndimage.affine_transform(padded, scales, offset, shape, order=1)
+    potential = guesses.refined(coarse.potentials()[0], last.mu.shape, len(rungs))
+    if last.gap > tol:
+        last.offer_potential(guesses.fitted(potential, plan, last.costs))
+    if unfinished():  # where L has a kink, the plan tells little of the slopes
+        last.offer_potential(potential)
+    for _ in range(_MOST_SWEEPS):
+        if not unfinished():
+            break
+        before = last.gap
+        last.offer_plan(plans.relaxed(last.plan, last.mu, last.nu, last.costs))
+        if last.gap - tol > (before - last.gap) / 2:
+            break  # more sweeps would not get there

@@ -1,0 +1,44 @@
+"""Guesses at the potential f. None need be right, since c-transforms make any of them feasible."""
+
+import numpy as np
+from scipy import fft, ndimage
+
+from ..._support.checks import Array
+from .costs import Costs
+from .plans import Plan
+
+
+def refined(potential: Array, shape: tuple[int, ...], halvings: int) -> Array:
+    """Interpolate a potential from a grid that was merged this many times."""
+    side = 2**halvings
+    # An odd reflection carries the slope on past the outermost nodes.
+    padded = np.pad(potential, 1, mode="reflect", reflect_type="odd")
+    offset = 1 - (side - 1) / (2 * side)
+    return ndimage.affine_transform(padded, [1 / side] * len(shape), offset, shape, order=1)
+
+
+def fitted(potential: Array, plan: Plan, costs: Costs) -> Array:
+    """Correct a potential towards the slopes that would make `plan` optimal, by least squares.
+
+    Those are the slopes of the cost in x along the plan. Fitting them removes the plan's curl,
+    so the result is often closer to optimal than the plan is.
+    """
+    shape, table = costs.shape, costs.table.ravel()
+    entries = costs.places[plan.targets] - costs.places[plan.sources] + table.size // 2
+    sent = plan.marginals(costs.size)[0].reshape(shape)
+    shares = plan.masses / sent.ravel()[plan.sources]
+
+    def mean_rise(offset: int) -> Array:
+        rises = table.take(entries + offset, mode="clip") - table[entries]
+        return np.bincount(plan.sources, shares * rises, costs.size).reshape(shape)
+
+    divergence = np.zeros(shape)
+    for axis, stride in enumerate(np.array(costs.table.strides) // table.itemsize):
+        slopes = np.delete(mean_rise(-stride), -1, axis) - np.delete(mean_rise(stride), 0, axis)
+        known = np.delete(sent > 0, -1, axis) & np.delete(sent > 0, 0, axis)
+        misfit = np.where(known, slopes / 2 - np.diff(potential, axis=axis), 0.0)
+        divergence += np.diff(misfit, axis=axis, prepend=0, append=0)
+    waves = [2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in shape]
+    eigenvalues = np.sum(np.meshgrid(*waves, indexing="ij"), axis=0)
+    eigenvalues.flat[0] = np.inf
+    return potential - fft.idctn(fft.dctn(divergence) / eigenvalues)
