@@ -7,6 +7,8 @@ from ..._support.checks import Array
 from .costs import Costs
 from .plans import Plan
 
+_FAINT = 1e-4  # of the mean mass; fainter nodes cost little however badly the plan serves them
+
 
 def refined(potential: Array, shape: tuple[int, ...], halvings: int) -> Array:
     """Interpolate a potential from a grid that was merged this many times."""
@@ -26,6 +28,7 @@ def fitted(potential: Array, plan: Plan, costs: Costs) -> Array:
     shape, table = costs.shape, costs.table.ravel()
     entries = costs.places[plan.targets] - costs.places[plan.sources] + table.size // 2
     sent = plan.marginals(costs.size)[0].reshape(shape)
+    solid = sent > _FAINT / costs.size
     shares = plan.masses / sent.ravel()[plan.sources]
 
     def mean_rise(offset: int) -> Array:
@@ -35,7 +38,7 @@ def fitted(potential: Array, plan: Plan, costs: Costs) -> Array:
     divergence = np.zeros(shape)
     for axis, stride in enumerate(np.array(costs.table.strides) // table.itemsize):
         slopes = np.delete(mean_rise(-stride), -1, axis) - np.delete(mean_rise(stride), 0, axis)
-        known = np.delete(sent > 0, -1, axis) & np.delete(sent > 0, 0, axis)
+        known = np.delete(solid, -1, axis) & np.delete(solid, 0, axis)
         misfit = np.where(known, slopes / 2 - np.diff(potential, axis=axis), 0.0)
         divergence += np.diff(misfit, axis=axis, prepend=0, append=0)
     waves = [2 - 2 * np.cos(np.pi * np.arange(n) / n) for n in shape]
