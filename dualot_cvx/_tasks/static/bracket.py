@@ -179,6 +179,7 @@ def _negligible(costs: Costs) -> float:
     """Costs below this count as zero: the floor under the divisor of the gap."""
     least = costs.table.min()
     rises = costs.table[costs.table > least] - least
-    rank = min(2 * len(costs.shape), len(rises)) - 1
+    neighbours = 2 * len(costs.shape) * (costs.table.size - len(rises))  # of the cheapest moves
+    rank = min(neighbours, len(rises)) - 1
     cell = np.partition(rises, rank)[rank] if len(rises) else 1.0
     return float(_NEGLIGIBLE * max(cell, abs(least)))

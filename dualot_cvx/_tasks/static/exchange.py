@@ -51,12 +51,15 @@ def exchange(
         # The lighter node is served first, so that the rounding falls on the heavier.
         flipped = wanted[mate] < wanted[node]
         light, heavy = (mate, node) if flipped else (node, mate)
-        room = wanted[light]
+        room, lost = wanted[light], 0.0
         for i in range(size):
             entry = pool[size - 1 - i if flipped else i]
             mass = masses[entry]
             taken = mass if mass <= room * (1 + 1e-14) else room
-            room = 0.0 if room - taken <= 1e-14 * wanted[light] else room - taken
+            spent = taken + lost  # Kahan's sum, since a pool may hold a million entries
+            left = room - spent
+            lost = spent - (room - left)
+            room = left if left > 1e-14 * wanted[light] else 0.0
             for turn in range(2):
                 share = mass - taken if turn else taken
                 if share > 0:

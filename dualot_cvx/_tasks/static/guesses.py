@@ -27,7 +27,7 @@ def fitted(potential: Array, plan: Plan, costs: Costs) -> Array:
     """
     shape, table = costs.shape, costs.table.ravel()
     entries = costs.places[plan.targets] - costs.places[plan.sources] + table.size // 2
-    sent = plan.marginals(costs.size)[0].reshape(shape)
+    sent = np.bincount(plan.sources, plan.masses, costs.size).reshape(shape)
     solid = sent > _FAINT / costs.size
     shares = plan.masses / sent.ravel()[plan.sources]
 

@@ -1,5 +1,7 @@
 """Solve a static problem from coarse grids to fine, stopping as soon as the bounds allow."""
 
+import math
+
 import numpy as np
 
 from ..._solvers.monitor import Monitor
@@ -9,6 +11,7 @@ from .bracket import Bracket
 from .costs import Costs
 
 _DENSE_ARCS = 4096  # the coarsest grid starts from all its arcs
+_QUICK_NODES = 2048  # coarse grids this small ignore the clock: without them the plan is useless
 _SAME = 1e-14  # masses this close in total differ only by the rounding of their sums
 # On photographs, a simplex on n nodes took as long as lifting a plan to n² / this many nodes.
 _LIFTING_WORK = 1500
@@ -16,9 +19,18 @@ _MOST_SWEEPS = 4  # of trades between neighbours; each gains about a third of wh
 
 
 def climb(
-    mu: Array, nu: Array, costs: Costs, guess: Array | None, tol: float, monitor: Monitor
+    mu: Array,
+    nu: Array,
+    costs: Costs,
+    guess: Array | None,
+    tol: float,
+    monitor: Monitor,
+    ceiling: float = math.inf,
 ) -> Bracket:
-    """Bounds for finite costs. `guess`, at the potential f, can be poor or missing."""
+    """Bounds for finite costs, to a gap of `tol` or until the lower one passes `ceiling`.
+
+    `guess`, at the potential f, can be poor or missing.
+    """
     finest = Bracket(mu, nu, costs)
     if np.abs(mu - nu).sum() <= _SAME:
         finest.offer_plan(plans.at_rest(mu))
@@ -27,9 +39,15 @@ def climb(
     if guess is not None:
         finest.offer_potential(guess)
 
+    def is_quick(rung: Bracket) -> bool:
+        return rung is not finest and rung.nodes <= _QUICK_NODES
+
     def tighten(rung: Bracket, goal: float) -> None:
-        rounds = rung.rounds(monitor)
-        while rung.gap > goal and monitor.seconds_left > 0 and next(rounds, False):
+        clock = Monitor("", goal) if is_quick(rung) else monitor
+        rounds = rung.rounds(clock)
+        while rung.gap > goal and rung.lower <= ceiling and clock.seconds_left > 0:
+            if not next(rounds, False):
+                break
             monitor.show(finest.gap)
 
     rung, *finer = _coarsest_first(finest)
@@ -38,9 +56,9 @@ def climb(
         tighten(rung, min(max(tol / 10, 1e-4), 1e-2))  # lifting loses more than this
         # Before a dear simplex, see whether this grid already settles the finest.
         dear = finer[0].nodes ** 2 > _LIFTING_WORK * finest.nodes
-        if len(finer) > 1 and (dear or monitor.seconds_left <= 0):
+        if len(finer) > 1 and (dear or monitor.seconds_left <= 0) and not is_quick(finer[0]):
             _carry(rung, finer, tol, monitor)
-            if finest.gap <= tol or monitor.seconds_left <= 0:
+            if finest.gap <= tol or finest.lower > ceiling or monitor.seconds_left <= 0:
                 return finest
         _carry(rung, finer[:1], tol if len(finer) == 1 else 0.0, monitor)
         rung, *finer = finer

@@ -35,8 +35,8 @@ class Plan(NamedTuple):
         )
 
     def marginals(self, size: int) -> tuple[Array, Array]:
-        sent, taken = (np.bincount(nodes, self.masses, size) for nodes in self[:2])
-        return np.asarray(sent, float), np.asarray(taken, float)
+        # Sums along rows are pairwise. A running sum over a Dirac's entries would lose digits.
+        return self.matrix(size).sum(axis=1), self.backward().matrix(size).sum(axis=1)
 
     def matrix(self, size: int) -> sparse.csr_array:
         return sparse.csr_array((self.masses, (self.sources, self.targets)), shape=(size, size))

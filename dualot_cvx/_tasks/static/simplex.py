@@ -18,7 +18,7 @@ _PIVOTS_PER_ARC = 10_000  # a guard against cycling: a solve takes a few
 _QUICK_ARCS = 20_000  # these take milliseconds
 _POLL_SECONDS = 0.05
 _OPTIMAL = 1
-_ROUNDING = 2e-16  # a flow this small ties no nodes together
+_GRAIN = 2.0**-52
 
 
 class Vertex(NamedTuple):
@@ -34,6 +34,7 @@ def network_simplex(
     """None if the time ran out, or POT found no optimum."""
     import ot  # slow to import, and slower where it finds PyTorch
 
+    mu, nu = _in_grains(mu), _in_grains(nu)
     unit = costs.max() or 1.0  # POT's tolerances are absolute
     arcs = sparse.coo_array((costs / unit, (sources, targets)), shape=(len(mu), len(nu)))
 
@@ -46,8 +47,18 @@ def network_simplex(
         return None
     flow, log = answer
     plan = Plan(flow.row.astype(np.int64), flow.col.astype(np.int64), flow.data)
-    potential = _least_moved(arcs, plan.part(plan.masses > _ROUNDING), log["u"], log["v"])
+    potential = _least_moved(arcs, plan.part(plan.masses > 2 * _GRAIN), log["u"], log["v"])
     return Vertex(plan.part(plan.masses > 0), unit * potential)
+
+
+def _in_grains(mass: Array) -> Array:
+    """Round to whole grains that total exactly 1, so that no pivot rounds a flow."""
+    grains = mass / mass.sum() / _GRAIN
+    whole = np.round(grains)
+    missing = int(1 / _GRAIN - whole.sum())
+    order = np.argsort(np.sign(missing) * (whole - grains), kind="stable")
+    np.add.at(whole, np.resize(order, abs(missing)), np.sign(missing))
+    return np.maximum(whole, 0) * _GRAIN
 
 
 def _least_moved(arcs: sparse.coo_array, plan: Plan, u: Array, v: Array) -> Array:

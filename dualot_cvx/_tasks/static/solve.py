@@ -20,7 +20,7 @@ from .result import Static
 from .table import offset_costs
 
 _STRAY = 1e-13  # this much mass on forbidden moves is rounding, and is dropped
-_FINES = 4 * 100.0 ** np.arange(8)  # in ranges of the finite costs; the last outweighs _STRAY
+_FINES = 1e3 ** np.arange(1, 6)  # in ranges of the finite costs; the last outweighs _STRAY
 
 
 def static(
@@ -122,7 +122,7 @@ def _with_fines(
     tol = monitor.tol
     for fine in _FINES:
         fined = Costs(np.minimum(costs.table, dearest + fine * spread))
-        bracket = climb(mu, nu, fined, guess, tol, monitor)
+        bracket = climb(mu, nu, fined, guess, tol, monitor, dearest + spread)
         plan = bracket.plan
         stray = costs.between(plan.sources, plan.targets) > dearest
         if plan.masses[stray].sum() <= _STRAY:
