@@ -162,9 +162,15 @@ def test_no_time_still_gives_true_bounds(solution):
 
 
 def test_a_simplex_that_overruns_is_left_behind(solution, monkeypatch):
-    release = threading.Event()
+    release, emd, finest = threading.Event(), ot.emd, np.count_nonzero(solution.problem.nu)
+
+    def slow(a, b, *rest, **named):
+        if len(b) == finest:
+            release.wait(30)
+        return emd(a, b, *rest, **named)
+
     monkeypatch.setattr(simplex, "_QUICK_ARCS", 0)
-    monkeypatch.setattr(ot, "emd", lambda *_, **__: release.wait(60))
+    monkeypatch.setattr(ot, "emd", slow)
     with pytest.warns(dc.ConvergenceWarning, match="ran out of time"):
         result = dc.static(solution, tol=1e-9, time_limit=0.2)
     release.set()
