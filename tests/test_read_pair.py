@@ -83,6 +83,8 @@ def test_peaks_are_masses_on_request():
         ("x,y,error\n1,0,9\n2,1,9\n3,0,9\n", {"column": "y"}, 2),
         ("n,wavelength,counts\n1,400,0\n2,410,1\n3,420,0\n", {"column": "counts"}, 410),
         ("value,frequency\n5,1\n6,2\n7,5\n", {}, 6.5),
+        ("x,signal\n[nm],a.u.\n1,0\n２,1\n3,0\n", {"column": "signal"}, 2),
+        ("```csv\nx,signal\n-,-\n1,0\n2,1\n3,0\n```\n", {}, 2),
         ("x;y\n0,5;1\n1,5;0\n2,5;1\n", {}, 1.5),
         ("0,2\n1,0\n2,2\n", {}, 1),
         ("date,n\n1970-01-02,1\n1970-01-03,0\n1970-01-04,1\n", {}, 2),

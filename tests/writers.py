@@ -103,6 +103,11 @@ def _gzipped(path, masses):
         np.savetxt(file, masses, "%.1f")
 
 
+def _meshed(path, masses):
+    x, y = np.meshgrid(*rulers(masses)[::-1])
+    np.savez(path, X=x, Y=y, rho=masses)
+
+
 def _with_rulers(masses):
     return dict(zip(("y", "x", "rho"), (*rulers(masses), masses), strict=True))
 
@@ -131,6 +136,7 @@ LOCATED = {
     "pivot.txt": _pivot,
     "rulers.npz": lambda path, m: np.savez(path, **_with_rulers(m)),
     "rulers.mat": lambda path, m: scipy.io.savemat(path, _with_rulers(m)),
+    "mesh.npz": _meshed,
     "map.asc": esri,
     "map.tif": lambda path, m: geotiff(path, m.astype("f4")),
     "points.tif": lambda path, m: geotiff(path, m.astype("i2"), is_point=True, compression="zlib"),
@@ -141,7 +147,7 @@ LOCATED = {
 }
 WRITERS = BARE | LOCATED
 NEEDS = {
-    "pivot.txt": {"header": True},
+    "mesh.npz": {"variable": "rho"},
     "rulers.npz": {"variable": "rho"},
     "rulers.mat": {"variable": "rho"},
 }

@@ -60,12 +60,18 @@ def as_masses(field: Field, options: Options) -> Field:
         masses /= field.white
     masses *= opacity
     masses[blank] = options.empty or 0
-    if not masses.any():
+    return replace(field, values=masses, opacity=None, white=None, white_is_zero=False)
+
+
+def some_masses(field: Field, options: Options) -> Field:
+    """As `as_masses`, where a total of zero is an error."""
+    field = as_masses(field, options)
+    if not field.values.any():
         remedy = f"try with{'out' if options.invert else ''} {option('invert', True)}"
         if not (field.is_picture or options.invert):
             remedy = "at least one entry must be positive"
         raise Refusal(f"the mass is zero everywhere; {remedy}")
-    return replace(field, values=masses, opacity=None, white=None, white_is_zero=False)
+    return field
 
 
 def equal_to(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:

@@ -10,7 +10,7 @@ from .._geometry.grid import Grid
 from .._support.checks import Array
 from .align import axes_of, in_one_unit, matched, rising, with_axes
 from .cover import Box, as_points, covering_box, shared_cells, volumes
-from .field import Field, as_masses
+from .field import Field, some_masses
 from .formats import load_field
 from .messages import FilePath, Refusal, caution, naming_file, option
 from .options import Options, check_size
@@ -70,7 +70,7 @@ def load_pair(a: FilePath, b: FilePath, options: dict[str, Any]) -> Pair:
     loaded = []
     for path, own in zip((a, b), each, strict=True):
         with naming_file(path):
-            loaded.append(as_masses(load_field(path, own), own))
+            loaded.append(some_masses(load_field(path, own), own))
     is_located = any(field.is_located for field in loaded)
     with naming_file(f"{os.fspath(a)} and {os.fspath(b)}"):
         first, second = with_axes(*loaded)

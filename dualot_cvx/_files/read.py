@@ -1,7 +1,7 @@
 """The masses in one file."""
 
 from .._support.checks import Array
-from .field import Field, as_masses
+from .field import Field, some_masses
 from .formats import load_field
 from .messages import DROP_COORDINATES, USE_COORDINATES, FilePath, Refusal, naming_file
 from .options import Column, Coordinates, Options, check_size
@@ -86,7 +86,7 @@ def read_array(path: FilePath, size: int | None, options: Options) -> tuple[Arra
         field = load_field(path, options)
         if field.is_located:
             _check_is_array(field)
-        field = as_masses(field, options)
+        field = some_masses(field, options)
         masses = field.values.ravel() if field.is_listed else field.values
         return masses if size is None else resample(masses, int(size)), field
 

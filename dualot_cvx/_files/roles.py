@@ -85,6 +85,7 @@ def _by_name(columns: Columns, value: int | None) -> list[int]:
     else:
         # Beside wavelength or time, y is the signal.
         is_sure = any(directions[i] == "x" for i in found)
+    found.sort(key=lambda i: directions[i] or "")
     if len({directions[i] for i in found}) < len(found):
         return []
     numbers = [columns.numbers(i) for i in found]
@@ -133,10 +134,11 @@ def _check_has_no_coordinates(columns: Columns, value: int | None) -> None:
     choose = f"name each coordinate with {option('coordinates')}"
     if value is not None:
         if value and columns.count <= 4 and not np.isnan(first).all():
-            caution(
-                f"none of the columns ({columns.describe()}) is clearly a coordinate, so the rows "
-                f"count as equal steps; {choose}, or give {option('coordinates', False)}"
-            )
+            doubt = f"none of the columns ({columns.describe()}) is clearly a coordinate"
+            remedy = f"{choose}, or give {option('coordinates', False)}"
+            if not columns.names:
+                raise Refusal(f"{doubt}; {remedy}")
+            caution(f"{doubt}, so the rows count as equal steps; {remedy}")
         return
     is_tall = columns.count <= 4 and len(first) > 3 * columns.count
     has_ruler = len(first) > 4 and _is_even(first) and not _is_even(columns.numbers(1))

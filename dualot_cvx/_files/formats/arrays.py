@@ -28,14 +28,16 @@ def chosen_field(shapes: Mapping[str, Shape], load: Load, options: Options) -> F
         return _on_arrays(values, named, load, options)
     if named and not all(map(str.isdecimal, named)):
         raise Refusal(f"give {option('coordinates')} some of these: {listed(map(quoted, others))}")
-    if options.placing and options.coordinates is None:
-        found = _evident_coordinates(values.shape, others, load)
+    if options.coordinates is None:
+        found = _evident_coordinates(values.shape, others, load, options.placing)
         if found:
             return _on_arrays(values, found, load, options)
     return array_field(values, options)
 
 
-def _evident_coordinates(shape: Shape, others: Mapping[str, Shape], load: Load) -> list[str]:
+def _evident_coordinates(
+    shape: Shape, others: Mapping[str, Shape], load: Load, placing: bool
+) -> list[str]:
     """The arrays with names such as x and y, in the order of the axes that they fit."""
     fitting = [n for n, own in others.items() if own in [shape, *zip(shape)]]
     names = sorted(
@@ -56,6 +58,10 @@ def _evident_coordinates(shape: Shape, others: Mapping[str, Shape], load: Load) 
             for a, b in zip(orders[0], order, strict=True)
         ):
             return list(orders[0])
+        if orders and not placing:  # enough to tell whether two files differ
+            return list(orders[0])
+    if not placing:
+        return []
     raise Refusal(
         f"it is not clear which axes {listed(map(quoted, names))} belong to; "
         f"name them with {option('coordinates')}, rows first, or {DROP_COORDINATES}"
@@ -65,6 +71,10 @@ def _evident_coordinates(shape: Shape, others: Mapping[str, Shape], load: Load) 
 def _on_arrays(values: NDArray[Any], names: list[str], load: Load, options: Options) -> Field:
     arrays = [load(name) for name in names]
     if all(array.shape == values.shape for array in arrays):
+        lines = [_ruler_of(array) for array in arrays]
+        if values.ndim > 1 and sorted(k for k, _ in lines) == list(range(values.ndim)):
+            rulers = {k: finite_axis(x, name) for (k, x), name in zip(lines, names, strict=True)}
+            return on_rulers(Field(values), [rulers[k] for k in range(values.ndim)])
         axes = [finite_axis(array.ravel(), name) for array, name in zip(arrays, names, strict=True)]
         return listed_field(values.ravel(), axes, options)
     if [array.shape for array in arrays] != list(zip(values.shape)):
@@ -73,6 +83,15 @@ def _on_arrays(values: NDArray[Any], names: list[str], load: Load, options: Opti
             f"give {option('coordinates')} one array for each axis, rows first"
         )
     return on_rulers(Field(values), list(map(finite_axis, arrays, names)))
+
+
+def _ruler_of(mesh: NDArray[Any]) -> tuple[int, NDArray[Any]]:
+    """The axis along which an array from meshgrid varies, or -1, and its values along it."""
+    for k in range(mesh.ndim):
+        lines = np.moveaxis(mesh, k, 0).reshape(mesh.shape[k], -1)
+        if (lines == lines[:, :1]).all():
+            return k, lines[:, 0]
+    return -1, mesh
 
 
 def on_rulers(field: Field, axes: list[Axis]) -> Field:

@@ -22,6 +22,7 @@ _TO_PYTHON = {
     ".": str.maketrans("−dD", "-ee", "," + _GROUP_MARKS),
     ",": str.maketrans("−dD,", "-ee.", "." + _GROUP_MARKS),
 }
+_FULL_WIDTH = {ord(character) + 0xFEE0: character for character in "0123456789+-.eE"}
 _COMPLEX = re.compile(r"\(?[-+]?[\d.][-+\d.eE]*[ij]\)?")
 _NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞)", re.IGNORECASE)
 _CLOCK = re.compile(
@@ -33,15 +34,22 @@ _NUMERIC = re.compile(
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "n.a.", "n.d.", "null", "none", "missing", "-", "?"}
+_UNIT = re.compile(r"(?:1/)?[%°]?(?:[^\W\d][\w./^ -]*)?")
 _COMMENT = re.compile(r"\s*#(\s|#|$)")
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV\b")
 
 
 def parse_number(cell: str, decimal: str) -> float | None:
     """The cell's value with this decimal mark, or None if it is not written as a number."""
+    cell = _narrowed(cell)
     if _NUMBER[decimal].fullmatch(cell):
         return float(cell.translate(_TO_PYTHON[decimal]))
     return None
+
+
+def _narrowed(cell: str) -> str:
+    """East Asian keyboards type digits and signs at full width."""
+    return cell if cell.isascii() else cell.translate(_FULL_WIDTH)
 
 
 def parse_clock(cell: str) -> float | None:
@@ -90,7 +98,7 @@ def is_not_finite(cell: str) -> bool:
 
 def is_numeric(cell: str) -> bool:
     """Whether the cell is some kind of number or time, usable or not."""
-    return bool(_NUMERIC.fullmatch(cell.removesuffix("°")))
+    return bool(_NUMERIC.fullmatch(_narrowed(cell).removesuffix("°")))
 
 
 def is_word(cell: str) -> bool:
@@ -99,6 +107,13 @@ def is_word(cell: str) -> bool:
         return False
     has_digit = any(character.isdigit() for character in cell)
     return not has_digit or bool(re.search(r"^[^\W\d]|[^\W\d]{3}", cell))
+
+
+def is_unit(cell: str) -> bool:
+    """Whether the cell could give a column's unit, or say that it has none."""
+    is_bracketed = cell[:1] + cell[-1:] in ("()", "[]") and not is_numeric(cell[1:-1])
+    is_short = len(cell) <= 10 and not is_missing(cell) and not is_numeric(cell)
+    return cell in ("", "-") or is_bracketed or (is_short and bool(_UNIT.fullmatch(cell)))
 
 
 def is_comment(line: str) -> bool:

@@ -7,8 +7,9 @@ import re
 from collections import Counter
 from collections.abc import Collection, Sequence
 
+from ..axis import direction_of
 from ..messages import Refusal, option, quoted
-from .cells import is_numeric, is_word
+from .cells import is_numeric, is_unit, is_word
 from .rows import Row
 
 _INDEX_NAMES = {"index", "idx", "id", "row", "i", "no", "no.", "nr", "#", "...1"}
@@ -41,6 +42,16 @@ def split_header(
         top = body[0].cells
         return (["", *top] if len(top) == width - 1 else top), body[1:]
     return names, body
+
+
+def fold_units(names: list[str], body: list[Row]) -> tuple[list[str], list[Row]]:
+    """Move a row of units, right below the names of several quantities, into those names."""
+    cells = body[0].cells if len(body) > 1 else []
+    is_row = len(cells) == len(names) > 1 and all(map(is_word, names)) and not are_serial(names)
+    if not (is_row and any(cells) and all(map(is_unit, cells))):
+        return names, body
+    units = [cell.strip("()[]-") for cell in cells]
+    return [f"{n} ({unit})" if unit else n for n, unit in zip(names, units, strict=True)], body[1:]
 
 
 def count_index_columns(names: list[str] | None, body: list[Row], guess: bool) -> int:
@@ -165,7 +176,8 @@ def _has_numeric_header(body: list[Row], keep_empty: bool) -> bool:
             return False
     elif rest and is_word(corner):
         if not is_word(first[0]):
-            return counts_up(rest, starts=(0, 1) if len(rest) > 1 else (0,))
+            is_pivot = len(rest) > 1 and direction_of(corner) and all(map(is_numeric, rest))
+            return bool(is_pivot) or counts_up(rest, starts=(0, 1) if len(rest) > 1 else (0,))
         if not counts_up(rest, starts=(0,)):
             return False
         if _written_as_floats([cell for row in body[1:] for cell in row.cells[1:]]):

@@ -28,6 +28,9 @@ def table_field(table: Table, options: Options) -> Field:
         if value is not None and value < table.index_columns:
             return Field(_values(table, [value], options).ravel())
         table = replace(table, index_columns=0)
+    if value is None and not named and options.index is None and len(table.data_columns) > 3:
+        with suppress(ValueError):  # asked again below, if these turn out not to be coordinates
+            table = table.with_guessed_index()
     first, columns = table.index_columns, _columns(table, options)
     position = None if value is None else value - first
     roles = assign_roles(columns, position, [i - first for i in named], options)

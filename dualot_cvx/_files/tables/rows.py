@@ -29,7 +29,7 @@ def split_rows(
 ) -> tuple[list[Row], str]:
     """Every row after the first `skip` lines, and the delimiter in use."""
     check_cells(text.count("\n"))
-    lines = text.split("\n")
+    lines = ["" if line.startswith("```") else line for line in text.split("\n")]  # Markdown
     if declared := re.fullmatch(r'"?sep=(.)"?', lines[0]):  # Excel's convention
         delimiter, skip = delimiter or declared[1], max(skip, 1)
     del lines[:skip]

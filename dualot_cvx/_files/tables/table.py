@@ -3,10 +3,11 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 
+from ..axis import bare_name
 from ..messages import Refusal, listed, option, quoted
 from ..options import Column, Options
 from .cells import is_complex, is_not_finite, is_word, parse_clock, parse_number
-from .layout import count_index_columns, folded, split_header
+from .layout import count_index_columns, fold_units, folded, split_header
 from .rows import Row
 
 _TOTALS = {"total", "totals", "grand total", "sum"}
@@ -41,9 +42,11 @@ class Table:
         """The column with this name or, failing that, at this position among the data columns."""
         if isinstance(wanted, str):
             names = self.names or []
-            matches = [i for i, name in enumerate(names) if name == wanted] or [
-                i for i, name in enumerate(names) if folded(name) == folded(wanted)
-            ]
+            matches = (
+                [i for i, name in enumerate(names) if name == wanted]
+                or [i for i, name in enumerate(names) if folded(name) == folded(wanted)]
+                or [i for i, name in enumerate(names) if bare_name(name) == folded(wanted)]
+            )
             if len(matches) > 1:
                 raise Refusal(
                     f"{len(matches)} columns are named {wanted!r}; "
@@ -126,6 +129,8 @@ def parse_table(rows: list[Row], delimiter: str, options: Options) -> Table:
     names, body = split_header(
         _without_blank_lines(rows), options.header, keep_empty, options.column_names
     )
+    if names:
+        names, body = fold_units(names, body)
     if not body:
         raise Refusal(
             f"line {rows[-1].line}: there is no data below the header; "
