@@ -223,6 +223,15 @@ def test_a_file_that_is_cut_short_is_bad_content(name):
             dc.read_pair(name, name, **NEEDS.get(name, {}))
 
 
+def test_a_part_of_no_known_type_does_not_reach_scipy():
+    scipy.io.savemat("a.mat", {"rho": MU})
+    content = bytearray(Path("a.mat").read_bytes())
+    content[content.index(b"rho") + 4] = 200
+    Path("a.mat").write_bytes(content)
+    with pytest.raises(ValueError, match="damaged"):
+        dc.read("a.mat")
+
+
 def test_a_stack_that_lost_pages_is_not_read_in_part():
     with tifffile.TiffWriter("a.tif") as file:
         for _ in range(6):

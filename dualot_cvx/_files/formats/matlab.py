@@ -2,6 +2,8 @@
 
 import io
 import math
+import struct
+import zlib
 from typing import Any
 
 import numpy as np
@@ -9,11 +11,14 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from ..field import Field
+from ..messages import Refusal
 from ..options import Options
 from .arrays import chosen_field
 from .base import Format, Shape, check_cells, check_shape, library, starts_with
 
 _NUMERIC = ("double", "single", "logical", "sparse", "int", "uint")
+_COMPRESSED, _SPARSE, _COMPLEX = 15, 5, 0x800
+_PART_TYPES = (1, 2, 3, 4, 5, 6, 7, 9, 12, 13, 16)
 _HDF5 = b"MATLAB 7.3 MAT"
 
 
@@ -34,6 +39,7 @@ def _read(content: bytes, options: Options) -> Field:
 
     def load(name: str) -> NDArray[Any]:
         check_shape(shapes[name])
+        _check_parts(content, [entry[0] for entry in listing].index(name), shapes[name])
         array = loadmat(io.BytesIO(content), variable_names=[name])[name]
         if sparse.issparse(array):
             array = array.tocsc()
@@ -42,6 +48,28 @@ def _read(content: bytes, options: Options) -> Field:
         return array.reshape(shapes[name])
 
     return chosen_field(shapes, load, options)
+
+
+def _check_parts(content: bytes, position: int, shape: Shape) -> None:
+    """SciPy trusts the type and the length of each part of an array, and a wrong one crashes it."""
+    if 0 in content[:4]:  # version 4 has no parts
+        return
+    tags = struct.Struct("<II" if content[126:128] == b"IM" else ">II")
+    start = 128
+    for _ in range(position):
+        start += 8 + tags.unpack_from(content, start)[1]
+    kind, length = tags.unpack_from(content, start)
+    array = content[start : start + 8 + length]
+    if kind == _COMPRESSED:
+        array = zlib.decompressobj().decompress(array[8:], 24 * math.prod(shape) + 2**16)
+    flags, end = tags.unpack_from(array, 16)[0], 24
+    # After the flags come the shape, the name, any indices, and the real and imaginary parts.
+    for _ in range(3 + 2 * (flags & 0xFF == _SPARSE) + bool(flags & _COMPLEX)):
+        kind, length = tags.unpack_from(array, end)
+        end += 8 if kind >> 16 else 8 + length  # a small part lies inside its tag
+        if kind & 0xFFFF not in _PART_TYPES or end > len(array):
+            raise Refusal("the array is damaged or cut short; save it again")
+        end += -end % 8
 
 
 def _read_hdf5(content: bytes, options: Options) -> Field:

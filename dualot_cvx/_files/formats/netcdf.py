@@ -1,5 +1,6 @@
 """NetCDF, with the CF conventions for coordinates, packing and missing values."""
 
+import io
 from collections.abc import Iterator
 from typing import Any
 
@@ -14,6 +15,8 @@ from .base import Format, check_cells, check_shape, choose, choose_frame, librar
 
 
 def _read(content: bytes, options: Options) -> Field:
+    if content.startswith((b"CDF\x01", b"CDF\x02")):
+        _check_classic_header(content)
     with library("netCDF4").Dataset("memory", memory=content) as file:
         variables = dict(_numeric_variables(file))
         helpers = {name for v in variables.values() for name in _helpers_of(v)}
@@ -23,6 +26,18 @@ def _read(content: bytes, options: Options) -> Field:
             if variable.name not in helpers or path == options.variable
         }
         return _field(variables[choose(shapes, options.variable, "variables")], options)
+
+
+def _check_classic_header(content: bytes) -> None:
+    """The C library takes memory for any count in a damaged header, where SciPy's stops."""
+    from scipy.io import netcdf_file  # slow to import
+
+    try:
+        with np.errstate(over="ignore"):
+            netcdf_file(io.BytesIO(content), mmap=False).close()
+    except ValueError as error:
+        if "Unexpected" in str(error):  # its other complaints may be about valid data
+            raise
 
 
 def _numeric_variables(group: Any, prefix: str = "") -> Iterator[tuple[str, Any]]:
