@@ -169,6 +169,12 @@ def test_a_file_without_coordinates_takes_the_others_with_a_warning():
         dc.read_pair("a.asc", "b.npy")
 
 
+def test_masses_that_happen_to_be_in_order_are_no_coordinate():
+    a = text("before,after\n8,1\n3,2\n2,9\n")
+    mu, nu, _ = dc.read_pair(a, a, column="before", column_b="after")
+    assert_array_equal([mu, nu], [[8, 3, 2], [1, 2, 9]])
+
+
 def test_row_numbers_are_coordinates_only_beside_others():
     a = text(pd.Series([1.0, 2, 3]).to_csv())
     assert dc.read_pair(a, a)[2].length == (1,)

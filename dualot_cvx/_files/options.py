@@ -33,6 +33,8 @@ class Options:
     delimiter: str | None = None
     decimal: str | None = None
     encoding: str | None = None
+    other_column: Column | None = None
+    """The column that holds the other masses of a pair, and so is no coordinate."""
     placing: bool = False
     """Whether the coordinates will place the masses, so that doubt about them is an error."""
 

@@ -59,10 +59,11 @@ def read_pair(
 def options_for_each(options: dict[str, Any], *, placing: bool) -> tuple[Options, Options]:
     twins = {name: options.get(f"{name}_b") for name in OWN_TO_EACH}
     shared = {k: v for k, v in options.items() if k not in [f"{name}_b" for name in twins]}
-    if unknown := shared.keys() - (Options.__annotations__.keys() - {"placing"}):
+    if unknown := shared.keys() - (Options.__annotations__.keys() - {"placing", "other_column"}):
         raise TypeError(f"{min(unknown)!r} is not an option for reading files; see help(read)")
     first = Options(**shared, placing=placing)
-    return first, replace(first, **{k: v for k, v in twins.items() if v is not None})
+    second = replace(first, **{k: v for k, v in twins.items() if v is not None})
+    return replace(first, other_column=second.column), replace(second, other_column=first.column)
 
 
 def load_pair(a: FilePath, b: FilePath, options: dict[str, Any]) -> Pair:

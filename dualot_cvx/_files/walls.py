@@ -47,8 +47,8 @@ def place_with_walls(
         masses = []
         for name, field in zip(("first", "second"), pair.fields, strict=True):
             kept = _off_walls(fine.place(field), coverage > 0.999, name, clear)
-            moved = np.bincount(exits, kept.ravel(), kept.size).reshape(fine.shape)
-            masses.append(reshaped(moved, box.shape))
+            moved = np.bincount(exits, kept.ravel(), kept.size).astype(float)
+            masses.append(reshaped(moved.reshape(fine.shape), box.shape))
         return masses[0], masses[1], walls
 
 

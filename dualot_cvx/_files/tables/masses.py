@@ -34,6 +34,10 @@ def table_field(table: Table, options: Options) -> Field:
     first, columns = table.index_columns, _columns(table, options)
     position = None if value is None else value - first
     roles = assign_roles(columns, position, [i - first for i in named], options)
+    if roles and not named and options.other_column is not None:
+        with suppress(ValueError):  # the other file may have other columns
+            if table.find_column(options.other_column) - first in roles.coordinates:
+                roles = None
     if roles and (options.placing or named or _are_legible(columns, roles)):
         return _listed(table, columns, roles, options)
     if value is None and options.index is None:
