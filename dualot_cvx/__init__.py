@@ -4,6 +4,9 @@ import importlib as _importlib
 import typing as _typing
 
 from . import _pickles, cases
+from ._costs.base import Cost
+from ._costs.crowding import Congestion, Entropy
+from ._costs.spatial import Cap, Potential
 from ._explorer.explore import explore
 from ._files.archive import load, save
 from ._files.pair import read_pair
@@ -27,10 +30,17 @@ from ._studies.convergence import Convergence, convergence
 from ._studies.duality import DualityReport, check_duality
 from ._studies.hamilton_jacobi import march
 from ._studies.hopf_lax import hopf_lax, static_lower_bound
-from ._support.errors import ConvergenceWarning, InfeasibleError, SolverError, TheoremWarning
+from ._support.errors import (
+    AccuracyWarning,
+    ConvergenceWarning,
+    InfeasibleError,
+    SolverError,
+    TheoremWarning,
+)
 from ._tasks.pairwise import pairwise
 from ._tasks.static.result import Static
 from ._tasks.static.solve import static
+from ._tasks.transport import transport
 from ._version import __version__ as __version__
 
 if _typing.TYPE_CHECKING:
@@ -39,15 +49,21 @@ if _typing.TYPE_CHECKING:
 _pickles.keep_released_names()
 
 __all__ = [
+    "AccuracyWarning",
     "Atom",
+    "Cap",
+    "Congestion",
     "Convergence",
     "ConvergenceWarning",
     "Convex",
     "Cosh",
+    "Cost",
     "DualityReport",
+    "Entropy",
     "Grid",
     "InfeasibleError",
     "Lagrangian",
+    "Potential",
     "Power",
     "Problem",
     "Program",
@@ -79,6 +95,7 @@ __all__ = [
     "solve",
     "static",
     "static_lower_bound",
+    "transport",
 ]
 
 

@@ -141,7 +141,7 @@ def test_each_duality_residual_notices_its_own_fault(monkeypatch, field, side, r
 
     def tampering(self, program, *args, **options):
         outcome, answer = honest(self, program, *args, **options)
-        if program._model.maximise == side:
+        if program._statement.maximise == side:
             factor = -1 if field == "clamp_flux" else 1.1 if side else 0.9
             answer = dataclasses.replace(answer, **{field: factor * getattr(answer, field)})
         return outcome, answer

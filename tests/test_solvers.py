@@ -4,7 +4,6 @@ import subprocess
 import sys
 import threading
 
-import cvxpy as cp
 import numpy as np
 import pytest
 import scs
@@ -82,7 +81,7 @@ def test_admm_projects_to_the_nearest_point(p, limit):
 def test_a_coarse_start_and_the_barrier_reach_the_same_answer(monkeypatch):
     problem = dc.cases.bump((0.2, 0.1)).problem(16, scheme="upwind")
     direct = dc.solve(problem, solver="sweep")
-    monkeypatch.setattr("dualot_cvx._solvers.sweep.coarse._FEWEST_CELLS", 0)
+    monkeypatch.setattr("dualot_cvx._solvers.sweep.solver._COARSE_FROM_CELLS", 0)
     monkeypatch.setattr(solver, "_BEFORE_BARRIER", 3)
     assert dc.solve(problem, solver="sweep").value == pytest.approx(direct.value, rel=1e-4)
 
@@ -189,7 +188,7 @@ def test_auto_picks_by_size_and_falls_back(monkeypatch):
         ("admm", {"scheme": "upwind"}, "viscosity scheme.*'sweep'"),
         ("admm", {"lagrangian": dc.Cosh()}, "Power.*'sweep'"),
         ("sweep", {"scheme": "staggered"}, "monotone.*'clarabel'"),
-        ("sweep", {"lagrangian": dc.Convex(cp.sum_squares)}, "closed form.*'clarabel'"),
+        ("admm", {"growth": 0.1}, "plain transport.*growth.*'sweep'"),
     ],
 )
 def test_a_solver_that_does_not_apply_names_one_that_does(name, options, message):

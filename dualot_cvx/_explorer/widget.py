@@ -17,11 +17,10 @@ from .._model.problem import Problem
 from .._plots.animation import Frame
 from .._plots.fields import velocity
 from .._plots.masses import density
-from .._results.certificate import certifiable
 from .._results.solution import Solution
 from .._schemes.base import SCHEMES, as_scheme
 from .._solvers.choice import solver_names
-from .._solvers.solve import Settings
+from .._solvers.solve import Hurried
 from .._studies.case import Case
 from .._support import checks
 from .._support.display import Table
@@ -150,16 +149,14 @@ def _subject(mu: Any, nu: Any, grid: Grid | None) -> Case | _Own:
         return mu or cases.triangle()
     if isinstance(mu, Case | None) or nu is None:
         raise ValueError("explore takes a case alone, or both mu and nu with an optional grid.")
-    return _Own(Problem(mu, nu, grid=grid))
+    return _Own(Problem(mu, nu, grid=grid, scheme="viscosity"))
 
 
 def _solve(
     subject: Case | _Own, scheme: str, solver: str, p: float, n: int
 ) -> tuple[Solution, str | None]:
     problem = subject.problem(n, lagrangian=Power(p), scheme=scheme)
-    if solver == "auto" and certifiable(problem):
-        solver = "sweep"  # a slider wants the fastest answer, not Clarabel's extra digits
-    return Settings(solver=solver, time_limit=_SECONDS).run(problem, None)
+    return Hurried(solver=solver, time_limit=_SECONDS).run(problem, None)
 
 
 def _summary(subject: Case | _Own, solution: Solution) -> str:

@@ -1,6 +1,5 @@
 """A solution as one .npz file, with no pickle. docs/saving.md defines the format."""
 
-import dataclasses
 import json
 import math
 import os
@@ -17,7 +16,7 @@ from .._lagrangians.base import Lagrangian
 from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
-from .._model.problem import Problem
+from .._model.problem import settled
 from .._results.solution import ARRAYS, SCALARS, Solution, check_solution
 from .._schemes.base import SCHEMES
 from .._support import checks
@@ -65,7 +64,7 @@ def save(solution: Solution, path: FilePath) -> None:
     header = {
         "format": _FORMAT,
         "version": _VERSION,
-        "grid": dataclasses.asdict(problem.grid),
+        "grid": {k: v for k, v in vars(problem.grid).items() if k != "walls"},
         "steps": problem.steps,
         "scheme": {"name": problem.scheme.name, "settings": vars(problem.scheme)},
         "lagrangian": {
@@ -151,8 +150,11 @@ def _solution(
         name: _member(archive, name, axes + grid.shape, "f") for name, axes in leading.items()
     }
     lagrangian = lagrangian or _Unsaved(str(saved["description"]))
-    problem = Problem._of(arrays.pop("mu"), arrays.pop("nu"), lagrangian, grid, scheme, steps)
-    return Solution(problem=problem, **arrays, **{k: header["solution"][k] for k in SCALARS})
+    ends = {name: arrays.pop(name) for name in ("mu", "nu")}
+    problem = settled(**ends, lagrangian=lagrangian, grid=grid, scheme=scheme, steps=steps)
+    return Solution(
+        problem=problem, **arrays, **{k: header["solution"][k] for k in SCALARS if k != "excess"}
+    )
 
 
 def _member(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], kind: str) -> Any:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from numpy.typing import ArrayLike
+from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.checks import Array
@@ -17,7 +17,7 @@ _FEWEST_NODES = 3  # with two, a node's left and right neighbours coincide
 _PANELS_PER_CELL = {1: 16, 2: 4, 3: 2}  # even, so that no panel straddles the periodic seam
 
 
-@dataclass(frozen=True, init=False)
+@dataclass(frozen=True, init=False, eq=False, repr=False)
 class Grid:
     """A regular grid on [origin, origin + length) in 1 to 3 dimensions.
 
@@ -26,7 +26,8 @@ class Grid:
         length: The longest side, with square cells, or a tuple that gives each side.
         origin: The lower corner, as one number or one for each axis.
         boundary: "periodic" puts nodes at origin + jΔx on a torus. "box" puts them at the
-            centres of the cells, between walls.
+            centres of the cells, between walls. A tuple gives one for each axis.
+        walls: A boolean array. A true cell holds no mass, and nothing crosses its faces.
 
     `shape`, `length` and `origin` read back as tuples.
     """
@@ -34,14 +35,16 @@ class Grid:
     shape: tuple[int, ...]
     length: tuple[float, ...]
     origin: tuple[float, ...]
-    boundary: str
+    boundary: str | tuple[str, ...]
+    walls: NDArray[np.bool_] | None = None
 
     def __init__(
         self,
         shape: int | Sequence[int],
         length: float | Sequence[float] = 1.0,
         origin: float | Sequence[float] = 0.0,
-        boundary: str = "periodic",
+        boundary: str | Sequence[str] = "periodic",
+        walls: ArrayLike | None = None,
     ) -> None:
         nodes = tuple(checks.count("shape", n, 0) for n in _entries(shape))
         if not 1 <= len(nodes) <= 3:
@@ -54,12 +57,32 @@ class Grid:
         sides = _per_axis("length", length, len(nodes), checks.positive)
         if np.ndim(length) == 0:
             sides = tuple(sides[0] * (n / max(nodes)) for n in nodes)
-        if boundary not in BOUNDARIES:
-            raise ValueError(f"boundary must be 'periodic' or 'box', not {boundary!r}.")
+        kinds = _per_axis("boundary", boundary, len(nodes), _boundary)
         object.__setattr__(self, "shape", nodes)
         object.__setattr__(self, "length", sides)
         object.__setattr__(self, "origin", _per_axis("origin", origin, len(nodes), checks.real))
-        object.__setattr__(self, "boundary", boundary)
+        object.__setattr__(self, "boundary", kinds[0] if len(set(kinds)) == 1 else kinds)
+        object.__setattr__(self, "walls", None if walls is None else _walls(walls, nodes))
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Grid) and self._key() == other._key()
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __repr__(self) -> str:
+        walls = "" if self.walls is None else f", walls=<{self.walls.sum()} cells>"
+        return (
+            f"Grid(shape={self.shape}, length={self.length}, origin={self.origin}, "
+            f"boundary={self.boundary!r}{walls})"
+        )
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return type(self), (self.shape, self.length, self.origin, self.boundary, self.walls)
+
+    def _key(self) -> tuple[Any, ...]:
+        walls = None if self.walls is None else self.walls.tobytes()
+        return self.shape, self.length, self.origin, self.boundary, walls
 
     @property
     def ndim(self) -> int:
@@ -72,7 +95,14 @@ class Grid:
 
     @property
     def periodic(self) -> bool:
+        """Whether every axis wraps round."""
         return self.boundary == "periodic"
+
+    @property
+    def wraps(self) -> tuple[bool, ...]:
+        """Whether each axis wraps round."""
+        kinds = (self.boundary,) * self.ndim if isinstance(self.boundary, str) else self.boundary
+        return tuple(kind == "periodic" for kind in kinds)
 
     @property
     def spacing(self) -> tuple[float, ...]:
@@ -82,20 +112,12 @@ class Grid:
     @property
     def edges(self) -> tuple[Array, ...]:
         """The n + 1 cell boundaries along each axis."""
-        start = -0.5 if self.periodic else 0.0
-        return tuple(
-            origin + (start + np.arange(n + 1)) * dx
-            for origin, n, dx in zip(self.origin, self.shape, self.spacing, strict=True)
-        )
+        return self._ticks(-0.5, 1)
 
     @property
     def axes(self) -> tuple[Array, ...]:
         """The coordinates of the nodes along each axis."""
-        start = 0.0 if self.periodic else 0.5
-        return tuple(
-            origin + (start + np.arange(n)) * dx
-            for origin, n, dx in zip(self.origin, self.shape, self.spacing, strict=True)
-        )
+        return self._ticks(0.0, 0)
 
     @property
     def nodes(self) -> Array:
@@ -106,7 +128,7 @@ class Grid:
         """Cell masses, summing to 1, of `density(x)`, `density(x, y)` or `density(x, y, z)`.
 
         The function gets arrays of coordinates inside the domain, and is integrated over each
-        cell by composite Gauss–Legendre quadrature.
+        cell by composite Gauss–Legendre quadrature. Walls get no mass.
         """
         if not callable(density):
             raise TypeError("density must be a function of the coordinates, like lambda x: x**2.")
@@ -130,12 +152,12 @@ class Grid:
                     f"{self.shape}. Write it with elementwise NumPy operations."
                 )
             total += math.prod(weight for _, weight in point) * values
-        return checks.masses("density", total)
+        return checks.masses("density", total if self.walls is None else total * ~self.walls)
 
     def histogram(self, samples: ArrayLike, weights: ArrayLike | None = None) -> Array:
         """Cell masses, summing to 1, of points of shape (n, d), or (n,) in one dimension.
 
-        Points wrap round a periodic grid. In a box, a point outside is an error.
+        Points wrap round a periodic axis. In a box, a point outside is an error.
         """
         points = checks.finite_array("samples", samples)
         if points.ndim == 1 and self.ndim == 1:
@@ -151,19 +173,24 @@ class Grid:
                 f"weights has shape {shares.shape}; give one for each of the {len(points)} samples."
             )
         offsets = points - self.origin
-        if self.periodic:
-            cells = np.floor(offsets % self.length / self.spacing + 0.5)
-        else:
-            self._refuse_outside(points)
-            cells = np.floor(offsets / self.spacing)
-        index = np.ravel_multi_index(
-            tuple(cells.astype(int).T), self.shape, mode="wrap" if self.periodic else "clip"
+        self._refuse_outside(points)
+        cells = np.where(
+            self.wraps, offsets % self.length / self.spacing + 0.5, offsets / self.spacing
         )
+        modes: Any = tuple("wrap" if wraps else "clip" for wraps in self.wraps)
+        index = np.ravel_multi_index(tuple(np.floor(cells).astype(int).T), self.shape, mode=modes)
         return np.bincount(index, shares, self.size).astype(float).reshape(self.shape)
+
+    def _ticks(self, offset: float, extra: int) -> tuple[Array, ...]:
+        axes = zip(self.origin, self.shape, self.spacing, self.wraps, strict=True)
+        return tuple(
+            origin + (offset + (0.0 if wraps else 0.5) + np.arange(n + extra)) * dx
+            for origin, n, dx, wraps in axes
+        )
 
     def _refuse_outside(self, points: Array) -> None:
         end = np.add(self.origin, self.length)
-        outside = ((points < self.origin) | (points > end)).any(axis=1)
+        outside = (((points < self.origin) | (points > end)) & ~np.array(self.wraps)).any(axis=1)
         if outside.any():
             first = int(np.argmax(outside))
             raise ValueError(
@@ -173,11 +200,13 @@ class Grid:
             )
 
 
-def grid_for(name: str, shape: tuple[int, ...], grid: Grid | None) -> Grid:
-    """The grid that carries the array called `name`: the user's, or the unit torus."""
+def grid_for(
+    name: str, shape: tuple[int, ...], grid: Grid | None, boundary: str = "periodic"
+) -> Grid:
+    """The grid that carries the array called `name`: the user's, or one whose longest side is 1."""
     if grid is None:
         try:
-            return Grid(shape)
+            return Grid(shape, boundary=boundary)
         except ValueError as error:
             raise ValueError(f"{name} cannot lie on a grid: {error}") from None
     if not isinstance(grid, Grid):
@@ -189,16 +218,35 @@ def grid_for(name: str, shape: tuple[int, ...], grid: Grid | None) -> Grid:
     return grid
 
 
+def has_walls(grid: Grid) -> bool:
+    return grid.walls is not None and bool(grid.walls.any())
+
+
+def _boundary(name: str, kind: Any) -> str:
+    if not isinstance(kind, str) or kind not in BOUNDARIES:
+        raise ValueError(f"{name} must be 'periodic' or 'box', not {kind!r}.")
+    return str(kind)
+
+
+def _walls(walls: ArrayLike, shape: tuple[int, ...]) -> NDArray[np.bool_]:
+    values = checks.on_grid("walls", checks.finite_array("walls", walls), shape)
+    remedy = "Pass booleans, such as image < 0.5."
+    checks.refuse("walls", (values != 0) & (values != 1), "neither true nor false", remedy)
+    if values.all():
+        raise ValueError("walls is true everywhere, which leaves no room. True marks a wall.")
+    return checks.read_only(values != 0)
+
+
 def _entries(value: Any) -> list[Any]:
     return list(value) if np.ndim(value) else [value]
 
 
 def _per_axis(
-    name: str, value: Any, ndim: int, check: Callable[[str, Any], float]
-) -> tuple[float, ...]:
+    name: str, value: Any, ndim: int, check: Callable[[str, Any], Any]
+) -> tuple[Any, ...]:
     entries = list(value) if np.ndim(value) else [value] * ndim
     if len(entries) != ndim:
         raise ValueError(
-            f"{name} has {len(entries)} entries for {ndim} axes. Give one number, or one for each."
+            f"{name} has {len(entries)} entries for {ndim} axes. Give one value, or one for each."
         )
     return tuple(check(name, entry) for entry in entries)

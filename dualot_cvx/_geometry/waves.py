@@ -1,7 +1,7 @@
 """The waves that diagonalise a grid's difference operators: Fourier's, or cosines in a box."""
 
 import math
-from functools import cached_property
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.fft
@@ -18,19 +18,23 @@ class Waves:
     def __init__(self, grid: Grid) -> None:
         self._grid, self._axes = grid, tuple(range(-grid.ndim, 0))
         self._dense = max(grid.shape) <= _DENSE_SIDE
+        self._round = [axis for axis in self._axes if grid.wraps[axis]]
+        self._straight = [axis for axis in self._axes if not grid.wraps[axis]]
 
     def transform(self, values: Array) -> Array:
         frames = values.reshape(values.shape[:-1] + self._grid.shape)
         if self._dense:
             return self._multiply(self._bases, frames)
-        return (scipy.fft.rfftn if self._grid.periodic else scipy.fft.dctn)(frames, axes=self._axes)
+        modes = scipy.fft.dctn(frames, axes=self._straight) if self._straight else frames
+        return scipy.fft.rfftn(modes, axes=self._round) if self._round else modes
 
     def inverse_transform(self, modes: Array) -> Array:
         if self._dense:
             frames = self._multiply([basis.T for basis in self._bases], modes)
         else:
-            inverse = scipy.fft.irfftn if self._grid.periodic else scipy.fft.idctn
-            frames = inverse(modes, s=self._grid.shape, axes=self._axes)
+            sizes = [self._grid.shape[axis] for axis in self._round]
+            frames = scipy.fft.irfftn(modes, sizes, self._round) if self._round else modes
+            frames = scipy.fft.idctn(frames, axes=self._straight) if self._straight else frames
         return frames.reshape(*frames.shape[: -len(self._axes)], -1)
 
     def filter(self, gains: Array, values: Array) -> Array:
@@ -58,10 +62,11 @@ class Waves:
     @cached_property
     def _bases(self) -> list[Array]:
         """An orthogonal matrix for each axis. Hartley's waves are the real form of Fourier's."""
-        if not self._grid.periodic:
-            return [scipy.fft.dct(np.eye(n), axis=0, norm="ortho") for n in self._grid.shape]
-        fourier = [scipy.fft.fft(np.eye(n), norm="ortho") for n in self._grid.shape]
-        return [matrix.real - matrix.imag for matrix in fourier]
+        bases = []
+        for n, wraps in zip(self._grid.shape, self._grid.wraps, strict=True):
+            basis = (scipy.fft.fft if wraps else scipy.fft.dct)(np.eye(n), axis=0, norm="ortho")
+            bases.append(basis.real - basis.imag)
+        return bases
 
     @staticmethod
     def _multiply(bases: list[Array], frames: Array) -> Array:
@@ -73,13 +78,13 @@ class Waves:
 
     def _symbol(self, stride: float) -> Array:
         grid, terms = self._grid, []
-        for k, (n, dx) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
-            halved = grid.periodic and not self._dense and k == grid.ndim - 1  # by the real FFT
-            angles = (
-                (2 if grid.periodic else 1) * math.pi / n * np.arange(n // 2 + 1 if halved else n)
-            )
+        for axis, n, dx, wraps in zip(
+            self._axes, grid.shape, grid.spacing, grid.wraps, strict=True
+        ):
+            halved = not self._dense and [axis] == self._round[-1:]  # by the real FFT
+            angles = (2 if wraps else 1) * math.pi / n * np.arange(n // 2 + 1 if halved else n)
             terms.append((np.sin(stride * angles) / (stride * dx)) ** 2)
-        return np.sum(np.meshgrid(*terms, indexing="ij"), axis=0)
+        return reduce(np.add.outer, terms)
 
 
 def _pseudo_inverse(symbol: Array) -> Array:

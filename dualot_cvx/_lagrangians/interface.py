@@ -1,12 +1,28 @@
 """What the rest of the package may ask of a Lagrangian, beyond its public methods."""
 
 from collections.abc import Callable
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 from .._support.checks import Array
 from .base import Lagrangian
+from .power import Power
 
 T = TypeVar("T")
+
+
+class PowerLaw(NamedTuple):
+    p: float
+    limit: float  # on the speed
+    rounding: float  # δ, which makes H into H(√(w² + δ²)) − H(δ)
+    height: float  # H(δ)
+
+
+def as_power(lagrangian: Lagrangian) -> PowerLaw | None:
+    """The numbers of a `Power` with p > 1, for code that is written for it."""
+    if type(lagrangian) is not Power or lagrangian.p == 1:
+        return None
+    rounding = lagrangian._rounding
+    return PowerLaw(lagrangian.p, lagrangian._limit, rounding, float(lagrangian._height(rounding)))
 
 
 def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:

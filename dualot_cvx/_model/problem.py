@@ -1,125 +1,220 @@
-"""What is asked: two distributions, a cost of motion and a discretization."""
+"""What is asked: two distributions, a cost of motion, any further costs, and a discretization."""
 
-import copy
+import dataclasses
+from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from .._geometry.grid import Grid, grid_for
+from .._costs.base import Cost, as_costs
+from .._geometry.grid import Grid, grid_for, has_walls
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.power import Power
-from .._schemes.base import Discretization, Scheme, as_scheme
+from .._schemes.base import Discretization, Scheme
 from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular
-from .._support.errors import no_theorem_warnings
+from .._support.errors import AccuracyWarning, no_theorem_warnings, warn
+from .assembly import Given, assemble
+from .model import Model
 
 QUADRATIC = Power(2)
+OPTIONS = ("lagrangian", "grid", "scheme", "steps", "terrain", "costs", "final", "growth")
+
+
+class _Unnamed(str):
+    """The default scheme, as opposed to the same one chosen on purpose."""
+
+
+@dataclass(frozen=True)
+class _Settled(Scheme):
+    """Marks the arguments beside it as those that a `Problem` has read back."""
+
+    scheme: Scheme
+    unnamed: bool
+
+
+_PAPERS_SCHEME = _Unnamed("viscosity")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
 class Problem(Tabular):
     """Minimise ∫∫ L(v) dρ dt over paths ρ from `mu` to `nu` in unit time, on a grid.
 
+    The defaults are the paper's. `transport` chooses more accurate ones from the data.
+
     Args:
-        mu, nu: Arrays of one shape, of non-negative masses. Each is divided by its own total.
+        mu, nu: Arrays of one shape, of non-negative masses. Each is divided by its own total,
+            unless there is `growth`. With `nu=None` the end is free.
         lagrangian: The cost of motion L.
-        grid: Where the masses sit. By default the torus `Grid(mu.shape)`.
+        grid: Where the masses sit, and any walls. By default the torus `Grid(mu.shape)`.
         scheme: "viscosity", "upwind" or "staggered", or an instance with its own settings.
         steps: The number of time steps. By default enough to keep the scheme monotone.
+        terrain: A positive array w on the grid. Motion then costs w(x)·L(v).
+        costs: Running costs such as `Congestion`, integrated over space and time.
+        final: Costs on the last frame of a free end, integrated over space.
+        growth: A length δ. Mass may grow at a rate g, for δ²g²/2 added to L.
 
     `scheme` and `steps` read back with every default filled in.
     """
 
     mu: Array
-    nu: Array
+    nu: Any
     lagrangian: Lagrangian
     grid: Grid
     scheme: Scheme
     steps: int
+    terrain: Array | None = None
+    costs: tuple[Cost, ...] = ()
+    final: tuple[Cost, ...] = ()
+    growth: float | None = None
+    _unnamed = False
 
     def __init__(
         self,
         mu: ArrayLike,
-        nu: ArrayLike,
+        nu: ArrayLike | None,
         *,
         lagrangian: Lagrangian = QUADRATIC,
         grid: Grid | None = None,
-        scheme: Scheme | str = "viscosity",
+        scheme: Scheme | str = _PAPERS_SCHEME,
         steps: int | None = None,
+        terrain: ArrayLike | None = None,
+        costs: Cost | Iterable[Cost] = (),
+        final: Cost | Iterable[Cost] = (),
+        growth: float | None = None,
     ) -> None:
-        start, end = checks.masses("mu", mu), checks.masses("nu", nu)
-        if start.shape != end.shape:
-            raise ValueError(
-                f"mu has shape {start.shape} but nu has shape {end.shape}. Put both on one grid, "
-                "for example with read(path, size=...) or Grid.histogram."
-            )
-        grid = grid_for("mu", start.shape, grid)
-        steps = None if steps is None else checks.count("steps", steps)
-        discrete = as_scheme(scheme)._discretize(grid, lagrangian, steps)
-        settled = Problem._of(start, end, lagrangian, grid, discrete.scheme, discrete.steps)
-        vars(self).update(vars(settled), _discrete=discrete)
+        given: dict[str, Any] = dict(mu=mu, nu=nu, lagrangian=lagrangian, grid=grid, steps=steps)
+        given |= dict(terrain=terrain, costs=costs, final=final, growth=growth)
+        if isinstance(scheme, _Settled):
+            self.__setstate__(given | dict(scheme=scheme.scheme, _unnamed=scheme.unnamed))
+            return
+        self.__setstate__(checked_arguments(**given) | dict(_unnamed=scheme is _PAPERS_SCHEME))
+        model = assemble(self._given(), scheme, self.steps)
+        self.__setstate__(dict(scheme=model.scheme.scheme, steps=model.scheme.steps))
+        object.__setattr__(self, "_model", model)
 
-    @classmethod
-    def _of(
-        cls, mu: Array, nu: Array, lagrangian: Lagrangian, grid: Grid, scheme: Scheme, steps: int
-    ) -> "Problem":
-        """From values that are already checked and settled."""
-        problem = object.__new__(cls)
-        vars(problem).update(mu=checks.read_only(mu), nu=checks.read_only(nu))
-        vars(problem).update(lagrangian=lagrangian, grid=grid, scheme=scheme, steps=steps)
-        return problem
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name != "_model"}
 
-    def _between(self, mu: Array, nu: Array) -> "Problem":
-        """The same settings, for other masses that are already checked."""
-        problem = copy.copy(self)
-        vars(problem).update(mu=checks.read_only(mu), nu=checks.read_only(nu))
-        return problem
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            if name != "_discrete":  # the first release pickled it
+                frozen = name in ("mu", "nu", "terrain") and value is not None
+                object.__setattr__(self, name, checks.read_only(value) if frozen else value)
 
     @cached_property
-    def _discrete(self) -> Discretization:
+    def _model(self) -> Model:
         with no_theorem_warnings():  # they were given when the problem was first made
-            return self.scheme._discretize(self.grid, self.lagrangian, self.steps)
+            return assemble(self._given(), self.scheme, self.steps)
+
+    @property
+    def _discrete(self) -> Discretization:
+        return self._model.scheme
+
+    def _given(self) -> Given:
+        return Given(*(getattr(self, name) for name in Given._fields))
 
     def _table(self) -> Table:
-        return Table("Problem", self._rows())
+        return Table("Problem", rows_of(self))
 
-    def _rows(self) -> list[tuple[str, ...]]:
-        grid = self.grid
-        sides = [f"[{a:g}, {a + b:g})" for a, b in zip(grid.origin, grid.length, strict=True)]
-        settings = "".join(f", {name} {value:.4g}" for name, value in vars(self.scheme).items())
-        nodes = " × ".join(map(str, grid.shape))
-        return [
-            ("grid", f"{nodes} nodes on {' × '.join(sides)}, {grid.boundary}"),
-            ("lagrangian", repr(self.lagrangian)),
-            ("scheme", f"{self.scheme.name}, {self.steps} steps{settings}"),
-        ]
+
+def model_of(problem: Problem) -> Model:
+    return problem._model
+
+
+def names_no_scheme(problem: Problem) -> bool:
+    return problem._unnamed
+
+
+def arguments_of(problem: Problem) -> dict[str, Any]:
+    return {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
+
+
+def settled(*, scheme: Scheme, unnamed: bool = False, **arguments: Any) -> Problem:
+    """From arguments that a problem has read back, as they are. Nothing is computed until asked."""
+    return Problem(**arguments, scheme=_Settled(scheme, unnamed))
+
+
+def problem_with(given: dict[str, Any], scheme: Scheme, steps: int | None = None) -> Problem:
+    """From checked arguments, on another discretization. The user has had the warnings."""
+    arguments: dict[str, Any] = given | {"scheme": scheme, "steps": steps}
+    with no_theorem_warnings():
+        return Problem(**arguments)
+
+
+def between(problem: Problem, mu: Array, nu: Array) -> Problem:
+    """The same settings, for other masses that are already checked."""
+    arguments: dict[str, Any] = arguments_of(problem) | {"mu": mu, "nu": nu}
+    return settled(**arguments, unnamed=problem._unnamed)
+
+
+def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, Any]:
+    """The arguments of `Problem` as it holds them. `boundary` is for a grid that is left out."""
+    growth, steps = given.get("growth"), given.get("steps")
+    as_masses = checks.masses if growth is None else checks.amounts
+    mu = as_masses("mu", given["mu"])
+    nu = None if given["nu"] is None else as_masses("nu", given["nu"])
+    if nu is not None and mu.shape != nu.shape:
+        raise ValueError(
+            f"mu has shape {mu.shape} but nu has shape {nu.shape}. Put both on one grid, "
+            "for example with read(path, size=...) or Grid.histogram."
+        )
+    if given.get("grid") is None:
+        warn_if_coloured("mu", mu.shape)
+    grid = grid_for("mu", mu.shape, given.get("grid"), boundary)
+    if (terrain := given.get("terrain")) is not None:
+        terrain = checks.on_grid("terrain", checks.finite_array("terrain", terrain), grid.shape)
+        checks.refuse("terrain", terrain <= 0, "not positive", "It multiplies L, so it must be.")
+    final = as_costs("final", given.get("final"))
+    if final and nu is not None:
+        raise ValueError(
+            "final prices a free end, but nu is given. Pass nu=None, or leave final out."
+        )
+    return given | dict(
+        mu=mu,
+        nu=nu,
+        grid=grid,
+        steps=None if steps is None else checks.count("steps", steps),
+        terrain=terrain,
+        costs=as_costs("costs", given.get("costs")),
+        final=final,
+        growth=None if growth is None else checks.positive("growth", growth),
+    )
+
+
+def warn_if_coloured(name: str, shape: tuple[int, ...]) -> None:
+    if len(shape) == 3 and shape[2] in (3, 4) and min(shape[:2]) >= 2 * shape[2]:
+        warn(
+            f"{name} has shape {shape}, like a colour picture, and will be solved as a volume. "
+            f"For a picture, use {name}[..., :3].mean(axis=-1) or read(path). For a volume, pass "
+            "its grid.",
+            AccuracyWarning,
+        )
+
+
+def rows_of(problem: Problem) -> list[tuple[str, ...]]:
+    """The problem's settings, for a table."""
+    grid, scheme = problem.grid, problem.scheme
+    sides = [f"[{a:g}, {a + b:g})" for a, b in zip(grid.origin, grid.length, strict=True)]
+    settings = "".join(f", {k} {v:.4g}" for k, v in vars(scheme).items() if v is not None)
+    nodes = " × ".join(map(str, grid.shape))
+    boundary = grid.boundary if isinstance(grid.boundary, str) else " × ".join(grid.boundary)
+    terrain = problem.terrain
+    rows = {
+        "grid": f"{nodes} nodes on {' × '.join(sides)}, {boundary}" + ", walls" * has_walls(grid),
+        "lagrangian": repr(problem.lagrangian),
+        "terrain": terrain is not None and f"from {terrain.min():.4g} to {terrain.max():.4g}",
+        "costs": ", ".join(map(repr, problem.costs)),
+        "free end": problem.nu is None and (", ".join(map(repr, problem.final)) or "at no cost"),
+        "growth": problem.growth and f"{problem.growth:g}",
+        "scheme": f"{scheme.name}, {problem.steps} steps{settings}",
+    }
+    return [(name, str(text)) for name, text in rows.items() if text]
 
 
 def check_problem(problem: object) -> None:
     if not isinstance(problem, Problem):
         raise TypeError(f"problem must be a Problem(mu, nu), not a {type(problem).__name__}.")
-
-
-def negligible_cost(problem: Problem) -> float:
-    """Costs below this count as zero: the floor under the divisor of a relative gap.
-
-    It is what a shift by 1e-4 of the domain costs, or where that is lost in the rounding of the
-    clamp flux, as for large p, a multiple of that rounding.
-    """
-    discrete, side = problem._discrete, max(problem.grid.length)
-
-    def shift_cost() -> float:
-        step = np.zeros((problem.grid.ndim, 3))
-        step[0] = np.array([-1e-4, 0.0, 1e-4]) * side
-        return float(problem.lagrangian.value(step) @ [0.5, -1.0, 0.5])
-
-    shift = problem.lagrangian._remember(("shift", problem.grid.ndim, side), shift_cost)
-    return max(min(shift, 1e-6 * discrete.steepest * side), 1e-11 * discrete.steepest * side)
-
-
-def relative_gap(problem: Problem, lower: float, upper: float) -> float:
-    gap = abs(upper - lower) / max(abs(lower), abs(upper), negligible_cost(problem))
-    return float(gap) if np.isfinite(gap) else np.inf

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.artist import Artist
 from matplotlib.image import AxesImage
 
-from .._results.solution import Solution
+from .._results.solution import Solution, flow_at
 from .._support import checks
 from .canvas import MASS_COLOURS, as_density, colour_bar, grid_of, panels, picture, space_time
 
@@ -35,7 +35,7 @@ def velocity(solution: Solution, t: float = 0.5, *, ax: Any = None) -> Artist:
     """The velocity where there is mass: over space and time in 1-D, else arrows at time `t`."""
     grid, step = grid_of(solution), max(_nearest_frame(solution, t), 1)
     axes = panels(ax)
-    carriers = solution.problem.scheme._carrier(solution.mass)
+    carriers = np.array([flow_at(solution, i)[0] for i in range(solution.problem.steps)])
     if grid.ndim == 1:
         empty = carriers <= _VISIBLE * carriers.max(axis=1, keepdims=True)
         values = np.ma.masked_array(solution.velocity[:, 0], empty)

@@ -7,14 +7,11 @@ from typing import Any
 
 import cvxpy as cp
 
-from .._model.problem import Problem, check_problem
+from .._model.problem import Problem, check_problem, model_of
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
-from .._schemes.staggered import DiscreteStaggered
-from .dual import dual_model
-from .model import Model, Units, first_speed
-from .primal import primal_model
-from .staggered import staggered_model
+from .statement import Statement, state_dual, state_primal
+from .units import Units, first_speed
 
 _MAX_CELLS = 2_000_000
 _SLOWEST_MODELLED = 0.05  # of the domain: added terms can force motion that the data do not show
@@ -30,19 +27,19 @@ class Program:
     """
 
     problem: Problem
-    _build: Callable[..., Model]
-    _model: Model
+    _build: Callable[..., Statement]
+    _statement: Statement
     _constraints: tuple[cp.Constraint, ...] = ()
     _costs: tuple[cp.Expression, ...] = ()
 
     @cached_property
     def cost(self) -> cp.Expression:
         """The objective, with any added costs."""
-        return sum(self._costs, self._model.cost)
+        return sum(self._costs, self._statement.cost)
 
     @cached_property
     def cvxpy(self) -> cp.Problem:
-        model = self._model
+        model = self._statement
         sense = cp.Maximize if model.maximise else cp.Minimize
         return cp.Problem(
             sense(self.cost / model.objective_unit), [*model.constraints, *self._constraints]
@@ -79,7 +76,9 @@ class Program:
         cost = cp.Expression.cast_to_const(cost)
         if cost.size != 1:
             raise ValueError(f"cost has shape {cost.shape}, not a scalar's. Wrap it in cp.sum.")
-        self._check_addition("cost", cost, (-cost if self._model.maximise else cost).is_convex())
+        self._check_addition(
+            "cost", cost, (-cost if self._statement.maximise else cost).is_convex()
+        )
         return self._with((), (cp.sum(cost),))
 
     def __repr__(self) -> str:
@@ -93,13 +92,16 @@ class Program:
 
     @property
     def _side(self) -> str:
-        return "dual" if self._model.maximise else "primal"
+        return "dual" if self._statement.maximise else "primal"
 
     def _at_speed(self, speed: float, *, share_variables: bool) -> "Program":
         """The same program, with its cones scaled for another typical speed."""
-        unknowns = self._model.unknowns if share_variables else None
+        unknowns = self._statement.unknowns if share_variables else None
         return replace(
-            self, _model=self._build(Units.at(self.problem, speed), unknowns, self._modelled)
+            self,
+            _statement=self._build(
+                Units.at(model_of(self.problem), speed), unknowns, self._modelled
+            ),
         )
 
     def _with(
@@ -110,17 +112,17 @@ class Program:
         )
         if new._modelled == self._modelled:
             return new
-        speed = max(self._model.units.speed, _SLOWEST_MODELLED * max(self.problem.grid.length))
+        speed = max(self._statement.units.speed, _SLOWEST_MODELLED * max(self.problem.grid.length))
         return new._at_speed(speed, share_variables=True)
 
     def _expression(self, name: str) -> cp.Expression:
-        if name not in self._model.expressions:
-            other = "primal" if self._model.maximise else "dual"
+        if name not in self._statement.expressions:
+            other = "primal" if self._statement.maximise else "dual"
             raise AttributeError(
                 f"The {self._side} program has no {name} to model with. Use {other}(problem), or "
                 f"read {name} from the Solution."
             )
-        return self._model.expressions[name]
+        return self._statement.expressions[name]
 
     def _check_addition(self, name: str, item: Any, convex: bool) -> None:
         if not convex:
@@ -128,8 +130,8 @@ class Program:
                 f"{name} would make the {self._side} program non-convex by CVXPY's rules. "
                 "Rewrite it with atoms of the right curvature."
             )
-        own = {v.id for e in self._model.expressions.values() for v in e.variables()}
-        inner = {v.id for v in self._model.cost.variables()} - own
+        own = {v.id for e in self._statement.expressions.values() for v in e.variables()}
+        inner = {v.id for v in self._statement.cost.variables()} - own
         for variable in item.variables():
             if variable.id in inner:
                 raise ValueError(
@@ -150,13 +152,13 @@ def dual(problem: Problem, *, max_cells: int | None = None) -> Program:
 
     `max_cells` raises the limit on steps × nodes.
     """
-    scheme = _checked(problem, "dual", max_cells)._discrete
+    scheme = model_of(_checked(problem, "dual", max_cells)).scheme
     if not isinstance(scheme, HamiltonJacobi):
         raise ValueError(
             f"scheme {problem.scheme.name!r} has a primal program only. Use primal(problem), or "
             "scheme='viscosity' or 'upwind'."
         )
-    return _program(problem, partial(dual_model, problem, scheme))
+    return _program(problem, partial(state_dual, model_of(problem)))
 
 
 def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
@@ -164,18 +166,23 @@ def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
 
     `max_cells` raises the limit on steps × nodes.
     """
-    scheme = _checked(problem, "primal", max_cells)._discrete
-    build: Any = staggered_model if isinstance(scheme, DiscreteStaggered) else primal_model
-    return _program(problem, partial(build, problem, scheme))
+    return _program(
+        problem, partial(state_primal, model_of(_checked(problem, "primal", max_cells)))
+    )
 
 
 def _checked(problem: Problem, caller: str, max_cells: int | None) -> Problem:
     check_problem(problem)
     check_cells(
-        problem._discrete, f"{caller}()", _MAX_CELLS, max_cells, "solve(problem, solver='sweep')"
+        model_of(problem).scheme,
+        f"{caller}()",
+        _MAX_CELLS,
+        max_cells,
+        "solve(problem, solver='sweep')",
     )
     return problem
 
 
-def _program(problem: Problem, build: Callable[..., Model]) -> Program:
-    return Program(problem, build, build(Units.at(problem, first_speed(problem))))
+def _program(problem: Problem, build: Callable[..., Statement]) -> Program:
+    model = model_of(problem)
+    return Program(problem, build, build(Units.at(model, first_speed(model))))

@@ -1,156 +1,187 @@
 """Two exactly feasible points from any approximate answer, by marching a monotone scheme.
 
-Frames are flattened here, so that a path has shape (steps + 1, n).
+Frames are flattened here, and in the model's units and time.
 """
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from typing import NamedTuple
 
 import numpy as np
 
-from .._geometry.grid import Grid
-from .._model.problem import Problem
+from .._lagrangians import interface
+from .._marches.marches import Glimpse, Marches, Return
+from .._model.model import Model
+from .._model.terms.growth import mass_before
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
+from .frames import Frames, Path, Recipe, Replay
 
 
 @dataclass(frozen=True)
 class LowerBound:
     value: float
-    potential: Array
+    potential: Path
+    prices: Sequence[Array] = ()
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class UpperBound:
     value: float
-    mass: Array
-    momentum: Array  # shape (steps, d, n)
+    mass: Path  # whose first frame is where the path starts, after any growth in place
+    momentum: Path  # shape (steps, d, n)
     clamp_flux: Array  # shape (d·n,)
+    made: Path | None = None  # by growth at each frame but the last; entry 0 is not read
+    added: float = 0.0
+    excess: float = 0.0
+    scheme: HamiltonJacobi | None = None  # whose controls the mass followed
+    glimpses: dict[int, Glimpse] = field(default_factory=dict)
 
 
 class FirstStep(NamedTuple):
-    """The fluxes that join the second frame to μ, and what they cost."""
+    """The fluxes that join the second frame to the first, and what they cost."""
 
     cost: float
-    flux: Array
+    first_frame: Array
+    momentum: Array
     clamp_flux: Array
 
 
-def certifiable(problem: Problem) -> HamiltonJacobi | None:
-    """The problem's scheme, if marching it gives true bounds."""
-    scheme = problem._discrete
-    if isinstance(scheme, HamiltonJacobi) and scheme.monotone and scheme.lagrangian.exact:
-        return scheme
+def shortfall(model: Model, lower: float, upper: UpperBound) -> tuple[float, float]:
+    """Ranks paths: the cheaper is the better, unless it breaks a cap by more than the gap."""
+    gap = (upper.value - lower) / max(abs(lower), model.negligible_cost)
+    return max(gap, upper.excess) if math.isfinite(gap) else math.inf, upper.value
+
+
+def certifiable(model: Model) -> HamiltonJacobi | None:
+    """The model's scheme, if marching it gives true bounds."""
+    scheme = model.scheme
+    if isinstance(scheme, HamiltonJacobi) and scheme.monotone:
+        return scheme if interface.is_certifiable(scheme.lagrangian) else None
     return None
 
 
-def clamped(frame: Array, grid: Grid, clamp: float) -> Array:
-    """The largest function below `frame` whose slopes obey the clamp."""
-    result = frame.reshape(grid.shape)
-    for axis, (n, dx) in enumerate(zip(grid.shape, grid.spacing, strict=True)):
-        rows = np.moveaxis(result, axis, -1)
-        # On a torus, two laps let every node reach every other.
-        laps = np.concatenate([rows, rows], axis=-1) if grid.periodic else rows
-        if np.abs(np.diff(laps)).max() <= clamp * dx:
-            continue
-        ramp = clamp * dx * np.arange(laps.shape[-1])
-        from_behind = np.minimum.accumulate(laps - ramp, axis=-1) + ramp
-        from_ahead = np.minimum.accumulate((laps + ramp)[..., ::-1], axis=-1)[..., ::-1] - ramp
-        result = np.moveaxis(np.minimum(from_behind[..., -n:], from_ahead[..., :n]), -1, axis)
-    return result.ravel()
+def feasible(model: Model, prices: Sequence[Array]) -> Sequence[Array]:
+    """`prices`, with Φ[0] lowered until it obeys the clamp; the same list if it already does."""
+    if model.clamp == math.inf:
+        return prices
+    start = model.scheme.differences.envelope(prices[0], model.clamp)
+    return prices if start is prices[0] else [start, *prices[1:]]
 
 
-def march_forward(scheme: HamiltonJacobi, start: Array) -> Array:
-    potential = np.empty((scheme.steps + 1, len(start)))
-    potential[0] = start
-    for i in range(scheme.steps):
-        potential[i + 1] = scheme.step(potential[i])
-    return potential
-
-
-def dual_objective(problem: Problem, potential: Array) -> float:
-    return float(potential[-1] @ problem.nu.ravel() - potential[0] @ problem.mu.ravel())
-
-
-def lower_bound(problem: Problem, scheme: HamiltonJacobi, start: Array) -> LowerBound:
-    """The dual objective after making `start` obey the clamp and marching it."""
-    centred = start - start @ problem.mu.ravel()
-    potential = march_forward(scheme, clamped(centred, problem.grid, scheme.clamp))
-    return LowerBound(dual_objective(problem, potential), potential)
-
-
-def march_back(
-    problem: Problem, scheme: HamiltonJacobi, controls_at: Callable[[int], Array]
-) -> tuple[Array, Array, float]:
-    """The mass, momentum and action back from ν under admissible controls, bar the first step."""
-    n, d = problem.grid.size, problem.grid.ndim
-    mass, momentum = np.empty((scheme.steps + 1, n)), np.empty((scheme.steps, d, n))
-    mass[0], mass[-1] = problem.mu.ravel(), problem.nu.ravel()
-    action = 0.0
-    for i in range(scheme.steps - 1, 0, -1):
-        controls = controls_at(i)
-        flux = controls * mass[i + 1]
-        action += scheme.dt * (mass[i + 1] @ scheme.running_cost(controls))
-        momentum[i] = scheme.net(flux)
-        mass[i] = np.maximum(scheme.step_back(mass[i + 1], flux), 0)  # negative only by rounding
-    return mass, momentum, action
+def lower_bound(recipe: Recipe, value: float) -> LowerBound:
+    """`value` is the dual objective of a march from prices that are `feasible`."""
+    potential = Frames(recipe.scheme.steps + 1, Replay(recipe).potential)
+    return LowerBound(value, potential, recipe.prices)
 
 
 def upper_bound(
-    problem: Problem,
-    scheme: HamiltonJacobi,
-    controls_at: Callable[[int], Array],
-    clamp_flux_guesses: Sequence[Array],
+    recipe: Recipe, back: Return, later_cost: float, clamp_flux_guesses: Sequence[Array]
 ) -> UpperBound:
-    """The primal objective after marching the mass back from ν under the given controls."""
-    mass, momentum, action = march_back(
-        problem, scheme, lambda i: scheme.admissible(controls_at(i))
+    """The primal objective of a march back, whose steps after the first cost `later_cost`."""
+    model, steps = recipe.model, recipe.scheme.steps
+    first = first_step(recipe, back.second, clamp_flux_guesses)
+    value, added, excess = later_cost + first.cost, 0.0, 0.0
+    for charge, price in zip(model.charges, recipe.prices, strict=True):
+        mass = back.later if charge.running else first.first_frame
+        assert mass is not None
+        cost = charge.cost(mass) if charge.added else 0.0
+        worst, saved = charge.excess(mass, price)
+        value, added, excess = value + cost + saved, added + cost, max(excess, worst)
+    flow = _Flow(Replay(recipe, back.glimpses), first)
+    return UpperBound(
+        value=float(value),
+        mass=Frames(steps + 1, flow.mass),
+        momentum=Frames(steps, flow.momentum),
+        made=Frames(steps, flow.made) if model.growth else None,
+        clamp_flux=first.clamp_flux,
+        added=added,
+        excess=excess,
+        scheme=recipe.scheme,
+        glimpses=back.glimpses,
     )
-    first = first_step(
-        problem, scheme, mass[1], scheme.admissible(controls_at(0)), clamp_flux_guesses
-    )
-    return closed_path(scheme, mass, momentum, action, first)
 
 
-def closed_path(
-    scheme: HamiltonJacobi, mass: Array, momentum: Array, action: float, first: FirstStep
-) -> UpperBound:
-    momentum[0] = scheme.net(first.flux)
-    return UpperBound(float(action + first.cost), mass, momentum, first.clamp_flux)
+def later_cost(model: Model, marches: Marches) -> float:
+    """The action and the growth of every step but the first, summed afresh with the true L."""
+    scheme, stepper, total = certifiable(model), marches.stepper, 0.0
+    assert scheme is not None
+    for step, frame, before, after in marches.steps_back():
+        if step:
+            total += action(scheme, stepper.controls(step, frame), after)
+        if step and model.growth:
+            total += (
+                float(before @ (1 - mass_before(frame, model.growth) ** -0.5) ** 2) / model.growth
+            )
+    return total
 
 
-def first_step(
-    problem: Problem,
-    scheme: HamiltonJacobi,
-    mass: Array,
-    controls: Array,
-    clamp_flux_guesses: Sequence[Array],
-) -> FirstStep:
+def action(scheme: HamiltonJacobi, controls: Array, mass: Array) -> float:
+    return scheme.dt * float(mass @ scheme.running_cost(controls))
+
+
+def first_step(recipe: Recipe, mass: Array, clamp_flux_guesses: Sequence[Array]) -> FirstStep:
     """Close the path: whatever the march leaves over against μ is carried by one of two fluxes.
 
     The clamp flux can carry anything, at a price linear in the excess. The momentum of this step
     needs mass to ride on, but raises the gap only by the square of the excess.
     """
-    differences, mu = scheme.differences, problem.mu.ravel()
+    model, scheme = recipe.model, certifiable(recipe.model)
+    assert scheme is not None
+    nodes, controls = scheme.differences, first_controls(recipe)
+    landing, moving = scheme.step_back(mass, controls * mass), action(scheme, controls, mass)
+    if model.clamp == math.inf:
+        clamp_flux = np.zeros(nodes.here.size)
+        return FirstStep(moving, np.maximum(landing, 0), scheme.net(controls * mass), clamp_flux)
 
-    def closed(controls: Array, guess: Array) -> tuple[FirstStep, Array]:
-        flux = controls * mass
-        excess = scheme.step_back(mass, flux) - mu - differences.forward_transposed @ guess
-        clamp_flux = guess + differences.flux_for(excess)
-        if problem.grid.ndim == 1 and problem.grid.periodic:
+    def closed(
+        controls: Array, cost: float, target: Array, guess: Array, excess: Array
+    ) -> FirstStep:
+        clamp_flux = guess + nodes.flux_for(excess)
+        if scheme.grid.wraps == (True,) and not nodes.walled:  # a loop carries any constant
             clamp_flux -= np.median(clamp_flux)
-        action = scheme.dt * (mass @ scheme.running_cost(controls))
-        return FirstStep(action + scheme.clamp * np.abs(clamp_flux).sum(), flux, clamp_flux), excess
+        cost += model.clamp * np.abs(clamp_flux).sum() + start.cost(target)
+        return FirstStep(cost, target, scheme.net(controls * mass), clamp_flux)
 
-    candidates = []
+    start, candidates = model.charges[0], []
     for guess in clamp_flux_guesses:
-        plain, excess = closed(controls, guess)
-        adjusted = scheme.restrict(per_mass(scheme.absorb(plain.flux, mass, excess), mass))
-        candidates += [plain, closed(adjusted, guess)[0]]
-    return min(candidates, key=lambda candidate: candidate.cost)
+        arrived = landing - nodes.forward_transposed @ guess
+        for target in start.targets(arrived, recipe.prices[0]):
+            excess = arrived - target
+            candidates.append(closed(controls, moving, target, guess, excess))
+            flux = scheme.absorb(controls * mass, mass, excess)
+            adjusted = scheme.restrict(per_mass(flux, mass))
+            excess += scheme.step_back(mass, adjusted * mass) - landing
+            cost = action(scheme, adjusted, mass)
+            candidates.append(closed(adjusted, cost, target, guess, excess))
+    return min(candidates, key=lambda candidate: np.nan_to_num(candidate.cost, nan=np.inf))
+
+
+def first_controls(recipe: Recipe) -> Array:
+    start = recipe.model.summed(recipe.prices, running=False)
+    return replace(recipe, plain=True).stepper().controls(0, start)
 
 
 def per_mass(flux: Array, mass: Array) -> Array:
     """Flux over mass, and 0 where there is no mass to speak of."""
     return np.divide(flux, mass, out=np.zeros(flux.shape), where=mass > 1e-200)
+
+
+class _Flow(NamedTuple):
+    """A march back, with the first step that closes it."""
+
+    replay: Replay
+    first: FirstStep
+
+    def mass(self, frame: int) -> Array:
+        return self.replay.mass(frame) if frame else self.first.first_frame
+
+    def momentum(self, step: int) -> Array:
+        return (
+            self.replay.recipe.scheme.net(self.replay.flux(step)) if step else self.first.momentum
+        )
+
+    def made(self, frame: int) -> Array:
+        before = mass_before(self.replay.potential(frame), self.replay.recipe.model.growth)
+        return self.mass(frame) * (1 / np.maximum(before, 1e-300) - 1)

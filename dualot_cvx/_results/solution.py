@@ -1,22 +1,41 @@
 """The result of a solve."""
 
-from dataclasses import dataclass
-from functools import cached_property
+from dataclasses import dataclass, fields
+from functools import cached_property, partial
+from typing import Any
 
 import numpy as np
 
-from .._model.problem import Problem
+from .._model.problem import Problem, model_of, rows_of
+from .._schemes.base import carrier
 from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular, yes_no
+from .frames import Frames, Path
 
 _EMPTY = 1e-9  # the share of a frame below which an uncertified mass is the solver's noise
 
 SCALARS = (
     *("value", "distance", "lower", "upper", "gap", "certified", "converged", "residual"),
-    *("clamp_cost", "added_cost", "solver", "iterations", "seconds"),
+    *("clamp_cost", "added_cost", "excess", "solver", "iterations", "seconds"),
 )
 ARRAYS = ("potential", "mass", "momentum", "clamp_flux")
+
+
+class _WhenRead:
+    """A field that may be given as `Frames`, and is an array once it is read."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self._name = name
+
+    def __get__(self, solution: Any, owner: type) -> Any:
+        path = None if solution is None else vars(solution).get(self._name)
+        if path is not None:
+            path = vars(solution)[self._name] = checks.read_only(np.asarray(path).view())
+        return path
+
+    def __set__(self, solution: Any, path: Path | None) -> None:
+        vars(solution)[self._name] = path
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -29,15 +48,22 @@ class Solution(Tabular):
         lower, upper: The dual and primal objectives. They bound the *discrete* cost.
         gap: Their relative difference.
         certified: Both bounds come from exactly feasible points, which are the arrays below.
-        converged: `gap` and `residual` are within the requested tolerance.
+        converged: `gap`, `residual` and `excess` are within the requested tolerance.
         residual: How far an uncertified answer is from feasible, relatively; 0 if certified.
         clamp_cost: R‖η‖₁, the part of the cost that the clamp flux carries.
-        added_cost: The part of `value` that `Program.plus` added.
+        added_cost: The part of `value` that `costs`, `final` and `Program.plus` added.
+        excess: The most by which the density passes a `Cap`, as a share of the cap.
         potential: Φ, shape (steps + 1, *shape).
-        mass: Shape (steps + 1, *shape). Each frame sums to 1; the first is μ and the last is ν.
-        momentum: Shape (steps, d, *shape). Entry i goes with `mass[i + 1]`.
+        mass: Shape (steps + 1, *shape). The first is μ and the last is ν. Without growth, each
+            frame sums to 1.
+        momentum: Shape (steps, d, *shape). Entry i goes with `mass[i + 1]`, or with
+            `mass[i]` if the end is free.
+        source: Under growth, the mass made at each node in each step, shape (steps, *shape). It
+            is negative where mass is lost. Otherwise None.
         clamp_flux: η, shape (d, *shape), on the face ahead of each node.
         problem, solver, iterations, seconds: What was solved, and how.
+
+    The arrays over time are computed when they are first read. `interpolate` needs none of them.
     """
 
     problem: Problem
@@ -51,33 +77,59 @@ class Solution(Tabular):
     residual: float
     clamp_cost: float
     added_cost: float
-    potential: Array
-    mass: Array
-    momentum: Array
-    clamp_flux: Array
+    excess: float = 0.0
+    potential: Array = _WhenRead()  # type: ignore[assignment]
+    mass: Array = _WhenRead()  # type: ignore[assignment]
+    momentum: Array = _WhenRead()  # type: ignore[assignment]
+    source: Array | None = _WhenRead()  # type: ignore[assignment]
+    clamp_flux: Array = _WhenRead()  # type: ignore[assignment]
     solver: str
     iterations: int
     seconds: float
 
+    def __getstate__(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k not in ("velocity", "gradients")}
+
+    @property
+    def cost(self) -> float:
+        """Another name for `value`."""
+        return self.value
+
     @cached_property
     def velocity(self) -> Array:
         """Momentum over mass, shape (steps, d, *shape), and 0 where there is no mass."""
-        carrier = self.problem.scheme._carrier(self.mass)[:, None]
-        least = 0.0 if self.certified else _EMPTY * carrier.max()
-        zeros = np.zeros(self.momentum.shape)
-        return checks.read_only(np.divide(self.momentum, carrier, zeros, where=carrier > least))
+        velocity = Frames(self.problem.steps, lambda step: flow_at(self, step)[1])
+        return checks.read_only(np.asarray(velocity))
+
+    @cached_property
+    def gradients(self) -> tuple[Array, Any]:
+        """The derivatives of `value` in `problem.mu` and `problem.nu`; None for a free end.
+
+        Without growth they pass through the division by the totals, so each has a mean of 0 under
+        its measure. Where a mass is 0 they are one-sided, and one choice among several.
+        """
+        problem, potential = self.problem, frames_of(self, "potential")
+        start, end = -potential[0], None if problem.nu is None else np.array(potential[-1])
+        if problem.growth is None:
+            start -= np.vdot(start, problem.mu)
+            end = None if end is None else end - np.vdot(end, problem.nu)
+        elif end is not None:  # Φ[0] stands after the first turn of growth
+            start /= 1 + model_of(problem).growth * start
+        return checks.read_only(start), None if end is None else checks.read_only(end)
 
     @property
     def times(self) -> Array:
         """The time of each frame of `mass` and `potential`."""
-        return np.linspace(0.0, 1.0, len(self.mass))
+        return np.linspace(0.0, 1.0, self.problem.steps + 1)
 
     def interpolate(self, t: float) -> Array:
         """The masses at time `t` in [0, 1], linear between frames."""
         position = checks.unit_time("t", t) * self.problem.steps
         before = min(int(position), self.problem.steps - 1)
-        share = position - before
-        return (1 - share) * self.mass[before] + share * self.mass[before + 1]
+        share, mass = position - before, frames_of(self, "mass")
+        if share in (0, 1):
+            return np.array(mass[before + int(share)])
+        return (1 - share) * mass[before] + share * mass[before + 1]
 
     def _table(self) -> Table:
         rows: list[tuple[str, ...]] = [("cost", f"{self.value:.5g}")]
@@ -85,16 +137,48 @@ class Solution(Tabular):
             rows.append(("distance", f"{self.distance:.5g}"))
         if self.added_cost:
             rows.append(("added cost", f"{self.added_cost:.5g}"))
+        if self.excess:
+            rows.append(("cap", f"exceeded by at most {self.excess:.1e} of it"))
         evidence = "certified" if self.certified else f"not certified, residual {self.residual:.1e}"
         rows += [
             ("bounds", f"[{self.lower:.9g}, {self.upper:.9g}]"),
             ("gap", f"{self.gap:.1e}, {evidence}"),
             ("converged", yes_no(self.converged)),
             ("solver", f"{self.solver}, {self.iterations} iterations, {self.seconds:.2f} s"),
-            *self.problem._rows(),
+            *rows_of(self.problem),
         ]
         note = "The bounds are on the discrete cost: they leave out the error of the grid."
         return Table("Solution", rows, notes=[note])
+
+
+def amended(solution: Solution, **changes: Any) -> Solution:
+    """Like `dataclasses.replace`, which would read every array."""
+    return Solution(
+        **{field.name: vars(solution)[field.name] for field in fields(solution)} | changes
+    )
+
+
+def frames_of(solution: Solution, name: str) -> Path:
+    """One of the arrays over time, to be read a frame at a time, which computes no others."""
+    return vars(solution)[name]
+
+
+def flow_at(solution: Solution, step: int) -> tuple[Array, Array]:
+    """The mass that a step moves, and its velocity, which is 0 where there is no mass."""
+    problem, masses = solution.problem, frames_of(solution, "mass")
+    frames = (step + 1, step) if problem.nu is None else (step, step + 1)
+    mass = carrier(problem.scheme, *(partial(masses.__getitem__, frame) for frame in frames))
+    momentum = frames_of(solution, "momentum")[step]
+    least = 0.0 if solution.certified else _EMPTY * mass.max()
+    return mass, np.divide(momentum, mass, np.zeros(momentum.shape), where=mass > least)
+
+
+def handy_steps(solution: Solution) -> tuple[int, ...]:
+    """A few steps, evenly spread, at which `flow_at` takes next to no time."""
+    spread = np.linspace(0, solution.problem.steps, 7)[1:-1].astype(int)
+    momentum = frames_of(solution, "momentum")
+    handy = momentum.handy if isinstance(momentum, Frames) else ()
+    return handy or tuple(sorted(set(spread.tolist())))
 
 
 def check_solution(solution: object, remedy: str = "") -> None:

@@ -1,47 +1,73 @@
 """A scheme as the user names it, and as it stands on one grid."""
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
+import numpy as np
 import scipy.sparse as sp
 
 from .._geometry.differences import Differences
 from .._geometry.grid import Grid
+from .._lagrangians import interface
 from .._lagrangians.base import Lagrangian
 from .._support.checks import Array
 
 SCHEMES: dict[str, type["Scheme"]] = {}
 
 
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Setting:
+    """What a scheme is asked to discretize."""
+
+    differences: Differences
+    lagrangian: Lagrangian
+    steps: int | None = None
+    slope: float | None = None  # replaces the steepest slope that free transport can need
+    speed: float | None = None  # the speed limit, for a model whose slopes the clamp cannot bound
+    terrain: Array | None = None  # flattened
+    direction: int = 1  # −1 if the scheme's time runs against the user's
+
+    @property
+    def grid(self) -> Grid:
+        return self.differences.grid
+
+
 class Scheme:
     """The settings of a discretization."""
 
     name: ClassVar[str]
-    _flow_time: ClassVar[float] = 0.0  # when within a step the paper's errors sample the flow
 
     def __init_subclass__(cls) -> None:
         if "name" in cls.__dict__:
             SCHEMES[cls.name] = cls
 
-    def _discretize(
-        self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None
-    ) -> "Discretization":
-        """Fill in the defaults. `slope` replaces the steepest slope that transport can need."""
+    def _discretize(self, setting: Setting) -> "Discretization":
         raise NotImplementedError
 
-    def _carrier(self, mass: Array) -> Array:
-        """The masses that the momentum of each step moves."""
-        return mass[1:]
+    def _carrier(self, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
+        return later()
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class Discretization:
+    setting: Setting
     scheme: Scheme  # with every default filled in
-    grid: Grid
     lagrangian: Lagrangian  # the user's, or the same with a speed limit
     steps: int
     steepest: float  # the largest slope that an optimal potential needs
+    clamp: float = math.inf
+    speed: float | None = None  # the stated limit on |v|
+    flow_time: ClassVar[float] = 0.0  # when within a step the paper's errors sample the flow
+
+    @property
+    def grid(self) -> Grid:
+        return self.setting.grid
+
+    @property
+    def differences(self) -> Differences:
+        return self.setting.differences
 
     @property
     def dt(self) -> float:
@@ -52,15 +78,56 @@ class Discretization:
         """The size of the problem: time steps × nodes."""
         return self.steps * self.grid.size
 
-    @cached_property
-    def differences(self) -> Differences:
-        return Differences(self.grid)
+    def terrain(self, count: int) -> Array:
+        """What multiplies L at each of `count` nodes, which are whole frames end to end."""
+        terrain = self.setting.terrain
+        return np.ones(count) if terrain is None else np.tile(terrain, count // len(terrain))
+
+    @property
+    def flux_shape(self) -> tuple[int, ...]:
+        """Of the primal's m."""
+        raise NotImplementedError
+
+    def running_cost(self, controls: Array) -> Array:
+        """What a unit of mass pays in unit time, for controls of shape (c, whole frames)."""
+        return self.terrain(controls.shape[1]) * self.level_cost(controls)
+
+    def level_cost(self, controls: Array) -> Array:
+        """The same on level ground."""
+        return self.lagrangian.value(controls)
+
+    def restrict(self, controls: Array) -> Array:
+        """Nearby controls whose running cost is finite."""
+        return interface.restrict(self.lagrangian, controls)
+
+    def net(self, flux: Array) -> Array:
+        """The d components of momentum. This also takes a CVXPY expression."""
+        return flux
+
+    def potential_from(self, multipliers: Array) -> Array:
+        """Φ at whole steps, from the multipliers of the primal's equations."""
+        return multipliers
 
     def each_step(self, stacked: sp.csr_array, frames: sp.sparray) -> sp.csr_array:
         """Apply each component of a spatial operator to the frames that `frames` picks."""
         n = self.grid.size
         parts = [stacked[start : start + n] for start in range(0, stacked.shape[0], n)]
         return sp.vstack([sp.kron(frames, part, format="csr") for part in parts], format="csr")
+
+
+def discretize(scheme: Scheme | str, setting: Setting) -> Discretization:
+    """The scheme on one grid, with its defaults filled in."""
+    return as_scheme(scheme)._discretize(setting)
+
+
+def with_limits(scheme: Any, clamp: float | None, speed: float | None) -> Scheme:
+    """A monotone scheme of the same kind, whose other settings are left to follow from these."""
+    return type(scheme)(clamp=clamp, speed=speed)
+
+
+def carrier(scheme: Scheme, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
+    """The masses that the momentum between two frames moves. It reads only what it needs."""
+    return scheme._carrier(earlier, later)
 
 
 def as_scheme(scheme: Scheme | str) -> Scheme:

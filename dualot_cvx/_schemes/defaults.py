@@ -2,15 +2,18 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
 from .._geometry.grid import Grid
-from .._lagrangians import ranges
+from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
-from .._lagrangians.survey import Survey
+from .._lagrangians.survey import Survey, survey
+from .._support import checks
 from .._support.checks import Array
 from .._support.errors import TheoremWarning, warn
+from .base import Setting
 
 _ROUNDING = 1e-9
 _SAMPLING = 1e-4  # bounds found by conic solves, or copied from a message, are no more precise
@@ -25,15 +28,69 @@ def whole_steps(steps: float, *, exact: bool) -> int:
     return math.ceil(steps * (1 - (_ROUNDING if exact else _SAMPLING)))
 
 
-def default_steps(grid: Grid, fewest: int = 1) -> int:
-    """A box takes the steps of the doubled torus that it is equivalent to."""
-    return max(max(grid.shape) * (1 if grid.periodic else 2), fewest)
+class Motion(NamedTuple):
+    """How fast a scheme must let mass move."""
+
+    lagrangian: Lagrangian  # the one to discretize
+    speeds: Array  # its top speed along each axis
+    speed: float | None  # the limit on |v|, if the scheme's settings state one
+    clamp: float
+    steepest: float
+
+    def default_steps(self, grid: Grid, fewest: int) -> int:
+        """With no limit stated, a box takes the steps of the doubled torus that it equals."""
+        return max(fewest, 2 if self.speed else max(grid.shape) * (1 if grid.periodic else 2))
 
 
-def choose_clamp(clamp: float | None, steepest: float) -> float:
+def check_limits(clamp: float | None, speed: float | None) -> None:
+    if clamp is not None:
+        checks.positive("clamp", clamp, allow_inf=True)
+    if speed is not None:
+        checks.positive("speed", speed)
+
+
+def surveyed(setting: Setting) -> Survey:
+    return survey(setting.lagrangian, setting.grid.length, setting.grid.periodic)
+
+
+def warn_of_caveat(setting: Setting) -> None:
+    if caveat := surveyed(setting).caveat:
+        warn(f"lagrangian is outside the convergence theorem: {caveat}", TheoremWarning)
+
+
+def choose_motion(
+    setting: Setting,
+    *,
+    clamp: float | None,
+    speed: float | None,
+    corner: float,
+    already_fit: Callable[[Array], bool],
+) -> Motion:
+    """`corner` is how far past the clamp the slopes reach that the scheme passes to H."""
+    grid, lagrangian, speed = setting.grid, setting.lagrangian, speed or setting.speed
+    warn_of_caveat(setting)
+    steepest = setting.slope or steepest_slope(grid, lagrangian)
+    if speed is None:
+        clamp = _choose_clamp(clamp, steepest, steepest)
+        slope = corner * (clamp if clamp < math.inf else steepest)
+        return Motion(*_choose_speeds(setting, slope, already_fit), None, clamp, steepest)
+    least = min(steepest, slope_at(lagrangian, grid.ndim, speed))
+    lagrangian = interface.limited(lagrangian, speed, grid.ndim)
+    speeds = np.full(grid.ndim, float(speed))
+    return Motion(lagrangian, speeds, float(speed), _choose_clamp(clamp, least, steepest), steepest)
+
+
+def slope_at(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
+    """The slope that drives mass at `speed`; inf if L ends before that."""
+    with np.errstate(all="ignore"):
+        slope = interface.slope_unit(lagrangian, dimension, speed)
+    return slope if slope >= 0 else math.inf
+
+
+def _choose_clamp(clamp: float | None, least: float, default: float) -> float:
     if clamp is None:
-        return steepest
-    if clamp == math.inf or not at_least(clamp, steepest):
+        return float(default)
+    if clamp == math.inf or not at_least(clamp, least):
         effect = (
             "Without a clamp nothing is certified, and the program may have no solution."
             if clamp == math.inf
@@ -41,20 +98,14 @@ def choose_clamp(clamp: float | None, steepest: float) -> float:
         )
         warn(
             f"clamp={clamp:g} is outside the convergence theorem: the valid range is "
-            f"{steepest:.6g} ≤ clamp < inf. {effect}",
+            f"{least:.6g} ≤ clamp < inf. {effect}",
             TheoremWarning,
         )
-    return clamp
+    return float(clamp)
 
 
-def choose_speeds(
-    grid: Grid,
-    lagrangian: Lagrangian,
-    facts: Survey,
-    slope: float,
-    *,
-    may_limit: bool,
-    already_fit: Callable[[Array], bool],
+def _choose_speeds(
+    setting: Setting, slope: float, already_fit: Callable[[Array], bool]
 ) -> tuple[Lagrangian, Array]:
     """The Lagrangian to discretize, and its top speed along each axis for slopes up to `slope`.
 
@@ -62,15 +113,14 @@ def choose_speeds(
     infinite there leaves the continuous problem alone, and saves most of the blur and steps.
     Settings that `already_fit` those speeds get the Lagrangian as it is.
     """
-    if facts.caveat:
-        warn(f"lagrangian is outside the convergence theorem: {facts.caveat}", TheoremWarning)
+    grid, lagrangian = setting.grid, setting.lagrangian
     speeds = np.full(grid.ndim, np.inf)
-    if facts.superlinear or lagrangian.exact:
+    if surveyed(setting).superlinear or lagrangian.exact:
         speeds = np.nan_to_num(lagrangian.speed_bounds(slope, grid.ndim), nan=np.inf, posinf=np.inf)
     finite = bool(speeds.max() < 1e100)
-    if may_limit and not (finite and already_fit(speeds)):
+    if setting.slope is None and not (finite and already_fit(speeds)):
         displacements = ranges.displacements(lagrangian, grid.length, grid.periodic)
-        limited = lagrangian._limited(displacements)
+        limited = interface.limited_to(lagrangian, displacements)
         if limited is not None:
             limits = limited.speed_bounds(slope, grid.ndim)
             if speeds.max() > _WORTH_A_SPEED_LIMIT * limits.max():
@@ -78,7 +128,7 @@ def choose_speeds(
     if not finite:
         raise ValueError(
             f"lagrangian has unbounded speeds at slopes up to {slope:.6g}, so no setting makes "
-            "the scheme monotone. Use a smaller clamp, or a Lagrangian that grows faster."
+            "the scheme monotone. Give the scheme a speed, or use a Lagrangian that grows faster."
         )
     return lagrangian, speeds
 

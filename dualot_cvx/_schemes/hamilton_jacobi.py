@@ -4,14 +4,16 @@ One step is S(Φ) = Φ + Δt·(diffusion·Φ − G(slopes·Φ)). The numerical H
 the c slopes at a node. Its gradient gives c *controls*, and mass times control is a *flux*.
 """
 
-import copy
-from dataclasses import dataclass
+import math
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import cvxpy as cp
+import numpy as np
 import scipy.sparse as sp
 
+from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
 from .._support.checks import Array
 from .base import Discretization
@@ -25,12 +27,19 @@ class Seal(NamedTuple):
     constraints: list[cp.Constraint]
 
 
-@dataclass(frozen=True, eq=False)
-class HamiltonJacobi(Discretization):
-    """Numeric methods take and give arrays with the c components along the first axis."""
+class Stencil(NamedTuple):
+    epsilon: float | None  # the viscosity beside centred slopes, or None for upwind slopes
 
-    clamp: float
-    speeds: Array  # the largest |∂H/∂w_k| that the clamp allows
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class HamiltonJacobi(Discretization):
+    """Numeric methods take and give arrays with the c components along the first axis.
+
+    A subclass states G on level ground. Under a terrain w, this class makes it w·G(slopes/w).
+    `level_cost` is its Legendre transform.
+    """
+
+    speeds: Array  # the largest |∂H/∂w_k| that the clamp or the speed limit allows
     monotone: bool
 
     @property
@@ -43,38 +52,39 @@ class HamiltonJacobi(Discretization):
         """Symmetric, of shape (n, n)."""
         raise NotImplementedError
 
-    def hamiltonian(self, slopes: Array) -> Array:
+    @property
+    def stencil(self) -> Stencil | None:
+        """How the compiled marches take this scheme, if they can."""
+        return None
+
+    def blur(self, speed: float) -> tuple[float, bool]:
+        """About the viscosity that mass feels at `speed`, and whether the slopes are centred."""
+        return speed * min(self.grid.spacing) / 4, False
+
+    def level_hamiltonian(self, slopes: Array) -> Array:
         """G."""
         raise NotImplementedError
 
-    def controls(self, slopes: Array) -> Array:
+    def level_controls(self, slopes: Array) -> Array:
         """∇G."""
         raise NotImplementedError
 
-    def running_cost(self, controls: Array) -> Array:
-        """The Legendre transform of G."""
-        raise NotImplementedError
-
-    def restrict(self, controls: Array) -> Array:
-        """Nearby controls whose running cost is finite."""
-        raise NotImplementedError
+    def velocity(self, controls: Array) -> Array:
+        """The d components at which L is charged."""
+        return controls
 
     def admissible(self, controls: Array) -> Array:
         """Nearby controls of finite cost, under which a step back keeps masses non-negative."""
-        raise NotImplementedError
-
-    def net(self, flux: Array) -> Array:
-        """The d components of momentum. This also takes a CVXPY expression."""
         raise NotImplementedError
 
     def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
         """A flux whose step back lands about `excess` lower, so far as `mass` can carry it."""
         raise NotImplementedError
 
-    def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
+    def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         raise NotImplementedError
 
-    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
         raise NotImplementedError
 
     def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
@@ -85,13 +95,39 @@ class HamiltonJacobi(Discretization):
     def components(self) -> int:
         return self.slopes.shape[0] // self.grid.size
 
+    @property
+    def flux_shape(self) -> tuple[int, ...]:
+        return self.components, self.cells
+
+    @property
+    def cut(self) -> float:
+        """The slope past which H may be too fast for the steps."""
+        return math.inf if self.speed else self.clamp
+
+    def hamiltonian(self, slopes: Array) -> Array:
+        if self.setting.terrain is None:
+            return self.level_hamiltonian(slopes)
+        w = self.terrain(slopes.shape[1])
+        return w * self.level_hamiltonian(slopes / w)
+
+    def controls(self, slopes: Array) -> Array:
+        level = self.setting.terrain is None
+        return self.level_controls(slopes if level else slopes / self.terrain(slopes.shape[1]))
+
+    def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
+        w = self.terrain(slopes.shape[1])
+        level = self.level_hamiltonian_atom(cp.multiply(np.ones(slopes.shape) / w, slopes), speed)
+        return Atom(cp.multiply(w, level.value), level.constraints)
+
+    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+        level = self.level_action_atom(mass, flux, speed)
+        return Atom(cp.multiply(self.terrain(mass.size), level.value), level.constraints)
+
     def rounded(self, excess: float) -> "HamiltonJacobi":
         """The same scheme, for an H that may be smoother and up to `excess` lower."""
-        if (lagrangian := self.lagrangian._rounded(excess, self.grid.ndim)) is self.lagrangian:
-            return self
-        rounded = copy.copy(self)  # keeps the operators that are built
-        object.__setattr__(rounded, "lagrangian", lagrangian)
-        return rounded
+        steepest = 1.0 if self.setting.terrain is None else self.setting.terrain.max()
+        lagrangian = interface.rounded(self.lagrangian, excess / steepest, self.grid.ndim)
+        return self if lagrangian is self.lagrangian else replace(self, lagrangian=lagrangian)
 
     def slopes_of(self, frame: Array) -> Array:
         return (self.slopes @ frame).reshape(-1, self.grid.size)
@@ -105,8 +141,8 @@ class HamiltonJacobi(Discretization):
         return mass + self.dt * (self.diffusion @ mass - self._slopes_transposed @ flux.ravel())
 
     @cached_property
-    def _slopes_transposed(self) -> sp.csr_array:
-        return sp.csr_array(self.slopes.T)
+    def _slopes_transposed(self) -> sp.csc_array:
+        return self.slopes.T
 
     def operators(self) -> tuple[sp.csr_array, sp.csr_array, sp.csr_array]:
         """The paper's A_t, A_x and A_R, on Φ flattened in C order; A_x stacks its components."""

@@ -1,17 +1,14 @@
 """The staggered finite differences of Papadakis, Peyré and Oudet."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 import scipy.sparse as sp
 
-from .._geometry.grid import Grid
-from .._lagrangians.base import Lagrangian
-from .._lagrangians.survey import survey
 from .._support.checks import Array
-from .._support.errors import TheoremWarning, warn
 from . import defaults
-from .base import Discretization, Scheme
+from .base import Discretization, Scheme, Setting
 
 
 @dataclass(frozen=True)
@@ -23,28 +20,39 @@ class Staggered(Scheme):
     """
 
     name = "staggered"
-    _flow_time = 0.5
 
-    def _discretize(
-        self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None
-    ) -> "DiscreteStaggered":
-        facts = survey(lagrangian, grid.length, grid.periodic)
-        if facts.caveat:
-            warn(f"lagrangian is outside the convergence theorem: {facts.caveat}", TheoremWarning)
-        steepest = defaults.steepest_slope(grid, lagrangian)
-        return DiscreteStaggered(self, grid, lagrangian, steps or max(grid.shape), steepest)
+    def _discretize(self, setting: Setting) -> "DiscreteStaggered":
+        defaults.warn_of_caveat(setting)
+        return DiscreteStaggered(
+            setting=setting,
+            scheme=self,
+            lagrangian=setting.lagrangian,
+            steps=setting.steps or max(setting.grid.shape),
+            steepest=setting.slope or defaults.steepest_slope(setting.grid, setting.lagrangian),
+        )
 
-    def _carrier(self, mass: Array) -> Array:
-        return (mass[:-1] + mass[1:]) / 2
+    def _carrier(self, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
+        return (earlier() + later()) / 2
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DiscreteStaggered(Discretization):
+    flow_time = 0.5
+
+    @property
+    def flux_shape(self) -> tuple[int, ...]:
+        return (self.steps * int((self.differences.ahead != self.differences.here).sum()),)
+
+    def potential_from(self, multipliers: Array) -> Array:
+        """Interpolate between the multipliers of the steps, and extrapolate to both ends."""
+        padded = np.pad(multipliers[:-1], ((1, 1), (0, 0)), mode="reflect", reflect_type="odd")
+        return (padded[:-1] + padded[1:]) / 2
+
     def face_operators(self) -> tuple[sp.csr_array, sp.csr_array]:
         """From the fluxes on open faces: the divergence, and the d averages at the nodes."""
-        differences, n = self.differences, self.grid.size
-        ahead = differences.neighbours(1)
-        is_open = (ahead != np.arange(n)).ravel()
-        both_sides = sp.csr_array((differences.shift(0) + differences.shift(1)).T / 2)
-        average = sp.block_diag([both_sides[:, k * n : (k + 1) * n] for k in range(len(ahead))])
-        return sp.csr_array(-differences.forward.T)[:, is_open], sp.csr_array(average)[:, is_open]
+        nodes, n = self.differences, self.grid.size
+        is_open, half = (nodes.ahead != nodes.here).ravel(), np.full(nodes.here.shape, 0.5)
+        both_sides = sp.csr_array(nodes.pairs(nodes.here, nodes.ahead, half, half).T)
+        average = sp.block_diag([both_sides[:, k * n : (k + 1) * n] for k in range(len(half))])
+        divergence = -self.setting.direction * nodes.forward_transposed
+        return sp.csr_array(divergence)[:, is_open], sp.csr_array(average)[:, is_open]

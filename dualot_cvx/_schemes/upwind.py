@@ -7,17 +7,13 @@ from functools import cached_property
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
-from numpy.typing import NDArray
 
-from .._geometry.grid import Grid
-from .._lagrangians.base import Lagrangian
+from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
-from .._lagrangians.survey import survey
-from .._support import checks
 from .._support.checks import Array
 from . import defaults
-from .base import Scheme
-from .hamilton_jacobi import HamiltonJacobi, Seal
+from .base import Scheme, Setting
+from .hamilton_jacobi import HamiltonJacobi, Seal, Stencil
 
 
 @dataclass(frozen=True)
@@ -29,78 +25,85 @@ class Upwind(Scheme):
 
     Args:
         clamp: The bound R on each slope of Φ[0]. By default the least that the theorem allows.
+        speed: L is infinite where |v| exceeds it. The steps then follow from it alone.
     """
 
     clamp: float | None = None
+    speed: float | None = None
     name = "upwind"
 
     def __post_init__(self) -> None:
-        if self.clamp is not None:
-            checks.positive("clamp", self.clamp, allow_inf=True)
+        defaults.check_limits(self.clamp, self.speed)
 
-    def _discretize(
-        self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None
-    ) -> "DiscreteUpwind":
-        facts = survey(lagrangian, grid.length, grid.periodic)
-        if not facts.symmetric:
+    def _discretize(self, setting: Setting) -> "DiscreteUpwind":
+        grid, lagrangian, steps = setting.grid, setting.lagrangian, setting.steps
+        if not defaults.surveyed(setting).symmetric:
             raise ValueError(
                 "scheme 'upwind' sees only the size of each slope, so it needs a lagrangian that "
                 f"is symmetric in each coordinate, and {lagrangian!r} changes when one changes "
                 "sign. Use scheme='viscosity' or 'staggered'."
             )
-        steepest = slope or defaults.steepest_slope(grid, lagrangian)
-        clamp = float(defaults.choose_clamp(self.clamp, steepest))
 
         def fewest_steps(speeds: Array) -> int:
             # At a peak, mass leaves both ways along an axis: hence √2 here and in the slope.
-            crossings = math.sqrt(2) * (speeds / grid.spacing).sum()
-            return defaults.whole_steps(crossings, exact=lagrangian.exact)
+            rates = math.sqrt(2) * speeds / grid.spacing
+            if self.speed or setting.speed:  # the axes share one limit
+                return defaults.whole_steps(math.hypot(*rates), exact=True)
+            return defaults.whole_steps(rates.sum(), exact=lagrangian.exact)
 
-        lagrangian, speeds = defaults.choose_speeds(
-            grid,
-            lagrangian,
-            facts,
-            math.sqrt(2) * (clamp if clamp < math.inf else steepest),
-            may_limit=slope is None,
+        motion = defaults.choose_motion(
+            setting,
+            clamp=self.clamp,
+            speed=self.speed,
+            corner=math.sqrt(2),
             already_fit=lambda speeds: steps is not None and steps >= fewest_steps(speeds),
         )
-        fewest = fewest_steps(speeds)
-        used = steps or defaults.default_steps(grid, fewest)
+        fewest = fewest_steps(motion.speeds)
+        used = steps or motion.default_steps(grid, fewest)
         if used < fewest:
             defaults.warn_not_monotone(f"steps={used}", f"steps ≥ {fewest}")
-        monotone = used >= fewest and clamp < math.inf
         return DiscreteUpwind(
-            Upwind(clamp), grid, lagrangian, used, steepest, clamp, speeds, monotone
+            setting=setting,
+            scheme=Upwind(motion.clamp, motion.speed),
+            steps=used,
+            monotone=used >= fewest and motion.clamp < math.inf,
+            **motion._asdict(),
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DiscreteUpwind(HamiltonJacobi):
     """The 2d slopes are (a, −b), and the controls are speeds up and down each axis."""
 
+    stencil = Stencil(epsilon=None)
+
     @cached_property
     def slopes(self) -> sp.csr_array:
-        return sp.vstack([self.differences.backward, -self.differences.forward], format="csr")
+        nodes = self.differences
+        return nodes.quotient(np.vstack([nodes.here] * 2), np.vstack([nodes.behind, nodes.ahead]))
 
     @cached_property
     def diffusion(self) -> sp.csr_array:
         return sp.csr_array((self.grid.size, self.grid.size))
 
-    def hamiltonian(self, slopes: Array) -> Array:
+    def level_hamiltonian(self, slopes: Array) -> Array:
         return self.lagrangian.hamiltonian(_sizes(np.maximum(slopes, 0)))
 
-    def controls(self, slopes: Array) -> Array:
+    def level_controls(self, slopes: Array) -> Array:
         rising = np.maximum(slopes, 0)
         sizes = _sizes(rising)
         return _resized(rising, sizes, self.lagrangian.hamiltonian_gradient(sizes))
 
-    def running_cost(self, controls: Array) -> Array:
+    def level_cost(self, controls: Array) -> Array:
         return self.lagrangian.value(_sizes(controls))
+
+    def velocity(self, controls: Array) -> Array:
+        return _sizes(controls)
 
     def restrict(self, controls: Array) -> Array:
         controls = np.maximum(controls, 0)
         sizes = _sizes(controls)
-        return _resized(controls, sizes, self.lagrangian._restrict(sizes))
+        return _resized(controls, sizes, interface.restrict(self.lagrangian, sizes))
 
     def admissible(self, controls: Array) -> Array:
         controls = self.restrict(controls)
@@ -108,12 +111,12 @@ class DiscreteUpwind(HamiltonJacobi):
         return controls / np.maximum(leaving, 1.0)
 
     def net(self, flux: Array) -> Array:
-        return flux[: self.grid.ndim] - flux[self.grid.ndim :]
+        return self.setting.direction * (flux[: self.grid.ndim] - flux[self.grid.ndim :])
 
     def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
         # Across each face runs the upward flux of the cell ahead and the downward flux of the
         # cell behind. Cancelling the opposing one comes first, since that lowers the cost.
-        d, ahead = self.grid.ndim, self._ahead
+        d, ahead = self.grid.ndim, self.differences.ahead
         change = self.differences.flux_for(excess).reshape(d, -1) / self.dt
         up, down = np.take_along_axis(flux[:d], ahead, axis=1), flux[d:]
         more_up = np.clip(change - down, 0, self.speeds[:, None] * mass[ahead])
@@ -125,14 +128,14 @@ class DiscreteUpwind(HamiltonJacobi):
         result[np.nonzero(faces)[0], ahead[faces]] = up[faces]
         return result
 
-    def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
-        unit = self.lagrangian._slope_unit(self.grid.ndim, speed)
+    def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
+        unit = interface.slope_unit(self.lagrangian, self.grid.ndim, speed)
         rising = cp.Variable(slopes.shape)
         sizes, cones = self._size_atom(rising)
         value, constraints = self.lagrangian.hamiltonian_atom(unit * sizes, speed=speed)
         return Atom(value, [rising >= slopes / unit, *cones, *constraints])
 
-    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
         sizes, cones = self._size_atom(flux / speed)
         value, constraints = self.lagrangian.perspective_atom(mass, speed * sizes, speed=speed)
         return Atom(value, [flux / speed >= 0, *cones, *constraints])
@@ -143,15 +146,11 @@ class DiscreteUpwind(HamiltonJacobi):
 
     def _size_atom(self, pairs: cp.Expression) -> Atom:
         """Bounds on `_sizes`, which are tight since a symmetric convex function grows with them."""
-        if self.lagrangian._radial:  # it sees only the length, which the pairs share
+        if interface.is_radial(self.lagrangian):  # it sees only the length, which the pairs share
             return Atom(pairs, [])
         sizes = cp.Variable((pairs.shape[0] // 2, pairs.shape[1]))
         columns = cp.reshape(pairs, (2, -1), order="C")
         return Atom(sizes, [cp.SOC(cp.reshape(sizes, -1, order="C"), columns, axis=0)])
-
-    @cached_property
-    def _ahead(self) -> NDArray[np.intp]:
-        return self.differences.neighbours(1)
 
 
 def _sizes(pairs: Array) -> Array:

@@ -8,16 +8,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._geometry.grid import Grid
-from .._lagrangians.base import Lagrangian
 from .._lagrangians.cone_form import Atom
-from .._lagrangians.survey import survey
 from .._support import checks
 from .._support.checks import Array
 from .._support.errors import TheoremWarning, warn
 from . import defaults
-from .base import Scheme
-from .hamilton_jacobi import HamiltonJacobi, Seal
+from .base import Scheme, Setting
+from .hamilton_jacobi import HamiltonJacobi, Seal, Stencil
 
 
 @dataclass(frozen=True)
@@ -27,70 +24,79 @@ class Viscosity(Scheme):
     Args:
         epsilon: The viscosity ε. By default the least that keeps the scheme monotone.
         clamp: The bound R on each slope of Φ[0]. By default the least that the theorem allows.
+        speed: L is infinite where |v| exceeds it. ε and the steps then follow from it alone.
     """
 
     epsilon: float | None = None
     clamp: float | None = None
+    speed: float | None = None
     name = "viscosity"
 
     def __post_init__(self) -> None:
         if self.epsilon is not None and checks.real("epsilon", self.epsilon) < 0:
             raise ValueError(f"epsilon must be at least 0, not {self.epsilon}.")
-        if self.clamp is not None:
-            checks.positive("clamp", self.clamp, allow_inf=True)
+        defaults.check_limits(self.clamp, self.speed)
 
-    def _discretize(
-        self, grid: Grid, lagrangian: Lagrangian, steps: int | None, slope: float | None = None
-    ) -> "DiscreteViscosity":
-        facts = survey(lagrangian, grid.length, grid.periodic)
-        if not (grid.periodic or facts.symmetric):
+    def _discretize(self, setting: Setting) -> "DiscreteViscosity":
+        grid, enclosed = setting.grid, setting.differences.walled or not setting.grid.periodic
+        if not defaults.surveyed(setting).symmetric and enclosed:
             warn(
                 "A box is outside the convergence theorem unless lagrangian is symmetric in each "
                 "coordinate: mass that touches a wall moves too cheaply. Use scheme='staggered'.",
                 TheoremWarning,
             )
-        steepest = slope or defaults.steepest_slope(grid, lagrangian)
-        clamp = float(defaults.choose_clamp(self.clamp, steepest))
 
         def least_epsilon(speeds: Array) -> float:
             return float((speeds * grid.spacing).max() / 2)
 
-        lagrangian, speeds = defaults.choose_speeds(
-            grid,
-            lagrangian,
-            facts,
-            clamp if clamp < math.inf else steepest,
-            may_limit=slope is None,
+        motion = defaults.choose_motion(
+            setting,
+            clamp=self.clamp,
+            speed=self.speed,
+            corner=1.0,
             already_fit=lambda speeds: defaults.at_least(self.epsilon or 0, least_epsilon(speeds)),
         )
-        least = least_epsilon(speeds)
+        least = least_epsilon(motion.speeds)
         epsilon = least if self.epsilon is None else float(self.epsilon)
         stiffness = 2 * sum(dx**-2 for dx in grid.spacing)
         valid_epsilon = epsilon if defaults.at_least(epsilon, least) else least
-        fewest = defaults.whole_steps(valid_epsilon * stiffness, exact=lagrangian.exact)
-        steps = steps or defaults.default_steps(grid, fewest)
+        exact = motion.speed is not None or motion.lagrangian.exact
+        fewest = defaults.whole_steps(valid_epsilon * stiffness, exact=exact)
+        steps = setting.steps or motion.default_steps(grid, fewest)
         monotone = epsilon == valid_epsilon and steps >= fewest
         if not monotone:
             valid = f"epsilon ≥ {least:.6g} with steps ≥ {fewest}"
             if defaults.at_least(steps / stiffness, least):
                 valid = f"{least:.6g} ≤ epsilon ≤ {steps / stiffness:.6g} here, or {valid}"
             defaults.warn_not_monotone(f"epsilon={epsilon:.6g} with steps={steps}", valid)
-        monotone = monotone and clamp < math.inf
-        resolved = Viscosity(epsilon, clamp)
         return DiscreteViscosity(
-            resolved, grid, lagrangian, steps, steepest, clamp, speeds, monotone, epsilon
+            setting=setting,
+            scheme=Viscosity(epsilon, motion.clamp, motion.speed),
+            steps=steps,
+            monotone=monotone and motion.clamp < math.inf,
+            epsilon=epsilon,
+            **motion._asdict(),
         )
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class DiscreteViscosity(HamiltonJacobi):
     """The slopes are the centred gradient, G is H, and the controls are the velocity."""
 
     epsilon: float
 
-    @property
+    @cached_property
     def slopes(self) -> sp.csr_array:
-        return self.differences.centred
+        return self.setting.direction * self.differences.centred
+
+    @property
+    def stencil(self) -> Stencil | None:
+        # The kernels do not cut velocities, so ε must cover them with no tolerance.
+        covered = (self.speeds <= self.top_speeds * (1 + 1e-12)).all()
+        return Stencil(self.epsilon) if covered else None
+
+    def blur(self, speed: float) -> tuple[float, bool]:
+        return self.epsilon, True
 
     @cached_property
     def diffusion(self) -> sp.csr_array:
@@ -101,24 +107,15 @@ class DiscreteViscosity(HamiltonJacobi):
         """Past these, a cell would pass a negative mass to a neighbour."""
         return 2 * self.epsilon / np.array(self.grid.spacing)
 
-    def hamiltonian(self, slopes: Array) -> Array:
+    def level_hamiltonian(self, slopes: Array) -> Array:
         return self.lagrangian.hamiltonian(slopes)
 
-    def controls(self, slopes: Array) -> Array:
+    def level_controls(self, slopes: Array) -> Array:
         return self.lagrangian.hamiltonian_gradient(slopes)
-
-    def running_cost(self, controls: Array) -> Array:
-        return self.lagrangian.value(controls)
-
-    def restrict(self, controls: Array) -> Array:
-        return self.lagrangian._restrict(controls)
 
     def admissible(self, controls: Array) -> Array:
         top = self.top_speeds[:, None]
         return self.restrict(np.clip(controls, -top, top))
-
-    def net(self, flux: Array) -> Array:
-        return flux
 
     def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
         waves = self.differences.waves
@@ -126,10 +123,10 @@ class DiscreteViscosity(HamiltonJacobi):
         room = self.speeds[:, None] * mass
         return flux + np.clip(self.slopes_of(source) / self.dt, -room, room)
 
-    def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
+    def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         return self.lagrangian.hamiltonian_atom(slopes, speed=speed)
 
-    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
         return self.lagrangian.perspective_atom(mass, flux, speed=speed)
 
     def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:

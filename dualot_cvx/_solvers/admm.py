@@ -5,23 +5,18 @@ sparse is factorised. Everything here is in the `Units` of the problem, with Φ 
 and masses as densities.
 """
 
-from collections.abc import Mapping
-from typing import Any
-
 import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
-from .._lagrangians import ranges
-from .._lagrangians.power import Power
-from .._model.problem import Problem
-from .._programs.model import Units, first_speed
-from .._programs.program import Program
+from .._lagrangians import interface, ranges
+from .._model.model import Model
+from .._model.problem import Problem, model_of
+from .._programs.units import Units, first_speed
 from .._results import certificate
 from .._schemes.viscosity import DiscreteViscosity
 from .._support import checks
 from .._support.checks import Array
-from .base import Outcome, certified, marching_refusal, refuse_options
-from .monitor import Monitor
+from .base import Outcome, Task, certified, marching_refusal, refuse_options
 from .projection import project
 
 _MAX_CELLS = 20_000_000
@@ -35,33 +30,31 @@ class Admm:
     name = "admm"
 
     def refusal(self, problem: Problem, modelled: bool) -> str | None:
-        if not isinstance(problem._discrete, DiscreteViscosity):
+        model = model_of(problem)
+        if model.features:
+            return f"it is written for plain transport, not for {' and '.join(model.features)}"
+        if not isinstance(model.scheme, DiscreteViscosity):
             return f"it is written for the viscosity scheme, not {problem.scheme.name!r}"
-        if type(problem.lagrangian) is not Power or problem.lagrangian.p == 1:
+        if interface.as_power(model.scheme.lagrangian) is None:
             return f"it is written for Power(p) with p > 1, not {problem.lagrangian!r}"
         return marching_refusal(problem, modelled)
 
     def max_cells(self, problem: Problem) -> int:
         return _MAX_CELLS
 
-    def run(
-        self,
-        problem: Problem,
-        program: Program | None,
-        monitor: Monitor,
-        options: Mapping[str, Any],
-    ) -> Outcome:
-        refuse_options(self.name, options, ["penalty"])
-        state = _Iteration(problem, checks.positive("penalty", options.get("penalty", 1.0)))
+    def run(self, task: Task) -> Outcome:
+        refuse_options(self.name, task.options, ["penalty"])
+        model, monitor = task.model, task.monitor
+        state = _Iteration(model, checks.positive("penalty", task.options.get("penalty", 1.0)))
         best = state.certificate()
-        while best.error(problem) > monitor.tol and not monitor.exhausted(_ITERATIONS):
+        while best.error(model) > monitor.tol and not monitor.exhausted(_ITERATIONS):
             for _ in range(_CHECK_EVERY + monitor.iterations // 20):
                 state.advance()
                 monitor.iterations += 1
                 if monitor.exhausted(_ITERATIONS):
                     break
-            best = best.improved(state.certificate(), problem)
-            monitor.show(best.error(problem))
+            best = best.improved(state.certificate(), model)
+            monitor.show(best.error(model))
             state.adapt_penalty()
         return best
 
@@ -69,12 +62,13 @@ class Admm:
 class _Iteration:
     """Σ and U = Λ/penalty each have three parts, for A_t, A_x and A_R."""
 
-    def __init__(self, problem: Problem, penalty: float) -> None:
-        scheme, grid = problem._discrete, problem.grid
-        assert isinstance(scheme, DiscreteViscosity) and isinstance(scheme.lagrangian, Power)
-        self.problem, self.scheme, self.penalty = problem, scheme, penalty
-        self.units = units = Units.at(problem, first_speed(problem))
-        self.p, self.limit = scheme.lagrangian.p, scheme.lagrangian._limit / units.speed
+    def __init__(self, model: Model, penalty: float) -> None:
+        scheme, grid = model.scheme, model.scheme.grid
+        power = interface.as_power(scheme.lagrangian)
+        assert isinstance(scheme, DiscreteViscosity) and power and model.first_frame is not None
+        self.model, self.scheme, self.penalty = model, scheme, penalty
+        self.units = units = Units.at(model, first_speed(model))
+        self.p, self.limit = power.p, power.limit / units.speed
         self.clamp_weight = units.speed * np.sqrt(_CLAMP_SHARE * scheme.steps)
         self.bound = self.clamp_weight * scheme.clamp / units.cost
         A_t, A_x, A_R = scheme.operators()
@@ -82,7 +76,7 @@ class _Iteration:
         self.transposes = [part.T.tocsr() for part in self.A]
         self.sigma = [np.zeros(part.shape[0]) for part in self.A]
         self.scaled = [np.zeros(part.shape[0]) for part in self.A]
-        self.ends = scheme.cells * problem.mu.ravel(), scheme.cells * problem.nu.ravel()
+        self.ends = scheme.cells * model.first_frame, scheme.cells * model.last_frame
         self.scaled[0] += (
             np.linspace(*self.ends, scheme.steps + 1)[1:].ravel() / scheme.steps / penalty
         )
@@ -117,17 +111,12 @@ class _Iteration:
             self.scaled = [u / factor for u in self.scaled]
 
     def certificate(self) -> Outcome:
-        scheme, n = self.scheme, self.problem.grid.size
+        scheme, n = self.scheme, self.scheme.grid.size
         density = self.scaled[0].reshape(scheme.steps, n)
         flux = self.units.speed * self.scaled[1].reshape(-1, scheme.steps, n)
         clamp_flux = self.penalty * self.clamp_weight * self.scaled[2] / scheme.cells
-        return certified(
-            self.problem,
-            scheme,
-            self.units.cost * self.phi[0],
-            lambda i: certificate.per_mass(flux[:, i], density[i]),
-            clamp_flux,
-        )
+        controls = certificate.per_mass(flux, density).swapaxes(0, 1)
+        return certified(self.model, [self.units.cost * self.phi[0]], controls, clamp_flux)
 
     def _factor(self) -> tuple[Array, Array]:
         """One tridiagonal matrix in time for each wave in space, laid end to end."""

@@ -1,6 +1,6 @@
 """Which solver takes a problem."""
 
-from .._model.problem import Problem
+from .._model.problem import Problem, model_of
 from .._programs.program import Program
 from .._schemes.size import check_cells
 from .._support.cones import conic_solvers
@@ -19,9 +19,17 @@ def solver_names() -> list[str]:
 
 
 def choose(
-    name: str, problem: Problem, program: Program | None, max_cells: int | None
+    name: str,
+    problem: Problem,
+    program: Program | None,
+    max_cells: int | None,
+    *,
+    hurry: bool = False,
 ) -> list[Solver]:
-    """The solvers to try in turn, once it is known that they apply and that the problem fits."""
+    """The solvers to try in turn, once it is known that they apply and that the problem fits.
+
+    In a `hurry`, "auto" forgoes the extra digits that Clarabel gives on a small problem.
+    """
     if not isinstance(name, str) or name.lower() not in solver_names():
         error = ValueError if isinstance(name, str) else TypeError
         raise error(
@@ -31,7 +39,9 @@ def choose(
     name, modelled = name.lower(), program is not None and program._modelled
     fastest = next((s for s in _STRUCTURED if not s.refusal(problem, modelled)), _CLARABEL)
     if name == "auto":
-        quick = problem._discrete.cells <= _QUICK_FOR_CLARABEL[problem.grid.ndim]
+        quick = (
+            not hurry and model_of(problem).scheme.cells <= _QUICK_FOR_CLARABEL[problem.grid.ndim]
+        )
         # Whoever passes a program expects its variables to be filled in.
         solver = _CLARABEL if quick or program is not None else fastest
     else:
@@ -40,8 +50,10 @@ def choose(
         raise ValueError(f"solver {name!r} does not apply: {reason}. Use solver={fastest.name!r}.")
     roomier = fastest.max_cells(problem) > solver.max_cells(problem)
     alternative = f"solver={fastest.name!r}" if roomier else None
-    check_cells(problem._discrete, solver.name, solver.max_cells(problem), max_cells, alternative)
-    affordable = problem._discrete.cells <= _CLARABEL.max_cells(problem) / 4
+    check_cells(
+        model_of(problem).scheme, solver.name, solver.max_cells(problem), max_cells, alternative
+    )
+    affordable = model_of(problem).scheme.cells <= _CLARABEL.max_cells(problem) / 4
     if name == "auto" and solver is not _CLARABEL and affordable:
         return [solver, _CLARABEL]  # in case the sweep stalls
     return [solver]

@@ -1,21 +1,25 @@
 """The one verb: pick a solver, run it, and say how far the answer can be trusted."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._model.problem import Problem, relative_gap
+from .._model.problem import Problem, model_of, names_no_scheme
 from .._programs.program import Program
+from .._results.blur import blur_share
+from .._results.path import UsersPath
 from .._results.solution import Solution
 from .._support import checks
-from .._support.errors import ConvergenceWarning, warn
-from .base import Outcome, Solver
+from .._support.checks import Array
+from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
+from .base import Outcome, Solver, Task
 from .choice import choose
 from .monitor import Monitor
 
 _ROUNDING = 1e-9
+_TOO_BLURRED = 0.2
 
 
 def solve(
@@ -53,10 +57,18 @@ def solve(
             "Call solve(Problem(mu, nu))."
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
-    solution, shortfall = settings.run(problem, program)
-    if shortfall:
-        warn(shortfall, ConvergenceWarning)
-    return solution
+    result = settings.attempt(problem, program)
+    if result.shortfall:
+        warn(result.shortfall, ConvergenceWarning)
+    elif note := blur_note(result.solution):
+        warn(note, AccuracyWarning)
+    return result.solution
+
+
+class Attempt(NamedTuple):
+    solution: Solution
+    shortfall: str | None  # why it did not converge, if it did not
+    outcome: Outcome
 
 
 @dataclass(frozen=True)
@@ -70,6 +82,7 @@ class Settings:
     progress: bool | None = False
     solver_options: Mapping[str, Any] | None = None
     max_cells: int | None = None
+    hurry: bool = field(default=False, init=False)
 
     def __post_init__(self) -> None:
         checks.positive("tol", self.tol)
@@ -81,52 +94,74 @@ class Settings:
             raise TypeError(f"solver_options must be a dict, not {self.solver_options!r}.")
 
     def solvers(self, problem: Problem, program: Program | None) -> list[Solver]:
-        return choose(self.solver, problem, program, self.max_cells)
+        return choose(self.solver, problem, program, self.max_cells, hurry=self.hurry)
 
     def run(self, problem: Problem, program: Program | None) -> tuple[Solution, str | None]:
         """The solution, and why it did not converge if it did not."""
-        solver, *fallbacks = self.solvers(problem, program)
+        return self.attempt(problem, program)[:2]
+
+    def attempt(
+        self, problem: Problem, program: Program | None, guess: Sequence[Array] | None = None
+    ) -> Attempt:
+        (solver, *fallbacks), model = self.solvers(problem, program), model_of(problem)
         with Monitor(
             solver.name, self.tol, self.max_iter, self.time_limit, self.progress
         ) as monitor:
-            outcome = solver.run(problem, program, monitor, self.solver_options or {})
+            task = Task(problem=problem, program=program, monitor=monitor, guess=guess)
+            outcome = solver.run(replace(task, options=self.solver_options or {}))
             for fallback in fallbacks:
-                if outcome.error(problem) > self.tol and not monitor.exhausted():
-                    solver = fallback
-                    outcome = outcome.improved(solver.run(problem, program, monitor, {}), problem)
-            monitor.show(outcome.error(problem))
+                if outcome.error(model) > self.tol and not monitor.exhausted():
+                    solver, outcome = fallback, outcome.improved(fallback.run(task), model)
+            monitor.show(outcome.error(model))
         solution = _solution(problem, outcome, solver.name, monitor)
-        return solution, None if solution.converged else _shortfall(solution, monitor)
+        return Attempt(
+            solution, None if solution.converged else _shortfall(solution, monitor), outcome
+        )
+
+
+@dataclass(frozen=True)
+class Hurried(Settings):
+    """Takes the sweep wherever it applies."""
+
+    hurry: bool = field(default=True, init=False)
+
+
+def blur_note(solution: Solution) -> str | None:
+    """What to tell a user who named no scheme, if its blur is a large part of the answer."""
+    if not names_no_scheme(solution.problem) or (share := blur_share(solution)) <= _TOO_BLURRED:
+        return None
+    return (
+        f"The default scheme blurs, and here that accounts for roughly {min(share, 1):.0%} of the "
+        "cost, which the bounds do not show. Use transport(mu, nu), which chooses an accurate "
+        "scheme, or name scheme='viscosity' to keep the paper's."
+    )
 
 
 def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor) -> Solution:
-    lower, flow, grid = outcome.lower.value, outcome.upper, problem.grid
-    gap = relative_gap(problem, lower, flow.value)
+    model, lower, flow = model_of(problem), outcome.lower.value, outcome.upper
     # Weak duality forbids crossed bounds, unless a subclass's L and H are not conjugate.
-    certified = outcome.certified and (lower <= flow.value or gap < max(_ROUNDING, monitor.tol))
+    crossed = lower > flow.value and model.gap(lower, flow.value) >= max(_ROUNDING, monitor.tol)
+    certified = outcome.certified and not crossed
     upper = max(lower, flow.value) if certified else flow.value
     # The dual objective is smooth at its maximum, which makes it the closer of the two bounds.
     value = min(max(outcome.likely_value, lower), upper) if certified else upper
-    clamp = getattr(problem.scheme, "clamp", np.inf)
+    clamp_cost = model.clamp * np.abs(flow.clamp_flux).sum() if model.clamp < np.inf else 0.0
+    costs = dict(
+        value=value, lower=lower, upper=upper, clamp_cost=clamp_cost, added_cost=flow.added
+    )
     return Solution(
         problem=problem,
-        value=float(value),
-        distance=problem.lagrangian.distance(value - outcome.added_cost),
-        lower=float(lower),
-        upper=float(upper),
-        gap=relative_gap(problem, lower, upper),
+        distance=problem.lagrangian.distance(model.total * (value - flow.added)),
+        gap=model.gap(lower, upper),
         certified=bool(certified),
-        converged=bool(outcome.error(problem) <= monitor.tol),
+        converged=bool(outcome.error(model) <= monitor.tol),
         residual=outcome.residual,
-        clamp_cost=float(clamp * np.abs(flow.clamp_flux).sum()) if clamp < np.inf else 0.0,
-        added_cost=outcome.added_cost,
-        potential=checks.read_only(outcome.lower.potential.reshape(-1, *grid.shape)),
-        mass=checks.read_only(flow.mass.reshape(-1, *grid.shape)),
-        momentum=checks.read_only(flow.momentum.reshape(-1, grid.ndim, *grid.shape)),
-        clamp_flux=checks.read_only(flow.clamp_flux.reshape(-1, *grid.shape)),
+        excess=flow.excess,
         solver=solver,
         iterations=int(monitor.iterations),
         seconds=monitor.seconds,
+        **{name: float(model.total * cost) for name, cost in costs.items()},  # type: ignore[arg-type]
+        **UsersPath(problem, outcome.lower, flow).arrays(),
     )
 
 

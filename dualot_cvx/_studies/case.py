@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._geometry.grid import Grid
-from .._lagrangians import ranges
+from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
 from .._model.problem import QUADRATIC, Problem
@@ -44,9 +44,10 @@ class Case:
     def problem(self, n: int | Grid, *, boundary: str = "periodic", **options: Any) -> Problem:
         """The problem between the exact cell masses. `options` go to `Problem`."""
         grid = self.grid(n, boundary)
+        options = {"scheme": "viscosity", **options}  # a study of its blur needs no warning of it
         return Problem(self.mass(0, grid), self.mass(1, grid), grid=grid, **options)
 
-    def cost(self, lagrangian: Lagrangian = QUADRATIC, *, boundary: str = "periodic") -> float:
+    def cost(self, lagrangian: Lagrangian = QUADRATIC, *, boundary: Any = "periodic") -> float:
         """The exact continuous cost."""
         self._check_optimal(lagrangian, self.grid(3, boundary).periodic)
         rules = [motion.displacements() for motion in self._motions]
@@ -62,9 +63,9 @@ class Case:
         """The exact cell masses at time t."""
         t, grid = checks.unit_time("t", t), self.grid(n)
         factors = []
-        for motion, edges in zip(self._motions, grid.edges, strict=True):
+        for motion, edges, wraps in zip(self._motions, grid.edges, grid.wraps, strict=True):
             masses = np.diff(motion.mass_below(t, np.clip(edges, -0.5, 0.5)))
-            if grid.periodic:  # the first cell straddles the seam
+            if wraps:  # the first cell straddles the seam
                 masses[0] += 1 - motion.mass_below(t, edges[-1:])[0]
             factors.append(np.maximum(masses, 0))
         return functools.reduce(np.multiply.outer, factors)
@@ -98,7 +99,9 @@ class Case:
     def _check_optimal(self, lagrangian: Lagrangian, periodic: bool) -> None:
         symmetric = survey(lagrangian, (1.0,) * self.ndim, periodic).symmetric
         key = ("flaw", self._motions, periodic)
-        flaw = lagrangian._remember(key, lambda: self._flaw(lagrangian, symmetric, periodic))
+        flaw = interface.remember(
+            lagrangian, key, lambda: self._flaw(lagrangian, symmetric, periodic)
+        )
         if flaw:
             raise ValueError(f"{self.name} has no closed form for {lagrangian!r}: {flaw}.")
 

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 from scipy.optimize import brentq
 
-from .._results.solution import Solution
+from .._model.problem import model_of
+from .._results.solution import Solution, flow_at
 from .._solvers.choice import choose
 from .._solvers.solve import solve
 from .._support import checks
@@ -116,14 +117,15 @@ def convergence(case: Case, sizes: Iterable[int], **options: Any) -> Convergence
 def _path_errors(case: Case, solution: Solution) -> dict[str, float]:
     """Like the paper, this sets the flow of each step against the exact one at its start."""
     problem, grid = solution.problem, solution.problem.grid
-    gradient, offset = problem._discrete.differences.centred, problem.scheme._flow_time
+    scheme = model_of(problem).scheme
+    gradient, offset = scheme.differences.centred, scheme.flow_time
     errors = np.zeros(3)
-    for i, mass in enumerate(problem.scheme._carrier(solution.mass)):
-        t = (i + offset) / problem.steps
+    for i in range(problem.steps):
+        t, (mass, velocity) = (i + offset) / problem.steps, flow_at(solution, i)
         potential = (1 - offset) * solution.potential[i] + offset * solution.potential[i + 1]
         slopes = gradient @ (potential - case.potential(t, grid, problem.lagrangian)).ravel()
         errors += [
-            (mass * (solution.velocity[i] - case.velocity(t, grid)) ** 2).sum(),
+            (mass * (velocity - case.velocity(t, grid)) ** 2).sum(),
             (mass * slopes.reshape(-1, *grid.shape) ** 2).sum(),
             np.abs(mass - case.mass(t, grid)).sum(),
         ]

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .._model.problem import Problem, check_problem, negligible_cost, relative_gap
-from .._programs.model import Estimate
+from .._model.problem import Problem, check_problem, model_of
 from .._programs.program import dual, primal
+from .._programs.statement import Estimate
 from .._results import certificate
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._solvers.choice import choose
@@ -79,7 +79,7 @@ def check_duality(
         )
     answers = []
     for build in (dual, primal):
-        program = build(problem, max_cells=problem._discrete.cells)
+        program = build(problem, max_cells=model_of(problem).scheme.cells)
         with Monitor(f"{conic.name}, {build.__name__}", tol / 10, progress=progress) as monitor:
             answers.append(conic.run_program(program, monitor, {}, certify=False)[1])
     return compare(problem, *answers, tol=tol)
@@ -87,7 +87,8 @@ def check_duality(
 
 def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -> DualityReport:
     """Only Φ is read from `dual`, and only the flow from `primal`."""
-    scheme = problem._discrete
+    model = model_of(problem)
+    scheme, n = model.scheme, problem.grid.size
     assert isinstance(scheme, HamiltonJacobi)
     A_t, A_x, A_R = scheme.operators()
     phi, eta = dual.potential.ravel(), primal.clamp_flux
@@ -99,28 +100,27 @@ def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -
 
     slopes, first_slopes = (A_x @ phi).reshape(flux.shape), A_R @ phi
     H, L = scheme.hamiltonian(slopes), scheme.running_cost(controls)
-    clamp_cost = scheme.clamp * np.abs(eta).sum() if scheme.clamp < np.inf else 0.0
-    primal_value = float(rho @ L + clamp_cost)
-    dual_value = certificate.dual_objective(problem, dual.potential)
-    scale = max(abs(primal_value), abs(dual_value), negligible_cost(problem))
+    clamp_cost = model.clamp * np.abs(eta).sum() if model.clamp < np.inf else 0.0
+    primal_value, dual_value = float(rho @ L + primal.terms_value), dual.terms_value
+    scale = max(abs(primal_value), abs(dual_value), model.negligible_cost)
 
-    slack = A_t @ phi + H
-    imbalance = A_t.T @ rho + A_x.T @ (rho * controls).ravel() + A_R.T @ eta
-    imbalance[: problem.grid.size] += problem.mu.ravel()
-    imbalance[-problem.grid.size :] -= problem.nu.ravel()
+    slack, F = A_t @ phi + H + dual.terms_rows, primal.terms_rows / n
+    imbalance = A_t.T @ rho + A_x.T @ (rho * controls).ravel() - F
+    # Every term has a Fenchel–Young gap of its own, and this is their sum.
+    terms_gap = primal.terms_value - dual.terms_value + F @ phi + (rho * dual.terms_rows).sum()
+    loose = rho @ np.abs(slack) + abs(terms_gap) + abs(clamp_cost - eta @ first_slopes)
     residuals = {
         "hamilton_jacobi": max(slack.max(), 0) / max(scale, np.abs(H).max()),
-        "clamp": max(np.abs(first_slopes).max() / scheme.clamp - 1, 0),
+        "clamp": max(np.abs(first_slopes).max() / model.clamp - 1, 0),
         "continuity": np.abs(imbalance).sum(),
-        "complementary_slackness": (rho @ np.abs(slack) + abs(clamp_cost - eta @ first_slopes))
-        / scale,
+        "complementary_slackness": loose / scale,
         # The Fenchel–Young gap vanishes exactly when v = ∇H(∇Φ), and stays tame near p = 1.
         "velocity": abs(rho @ (L + H - (controls * slopes).sum(axis=0))) / scale,
     }
     return DualityReport(
-        primal_value=primal_value,
-        dual_value=dual_value,
-        gap=relative_gap(problem, dual_value, primal_value),
+        primal_value=model.total * primal_value,
+        dual_value=model.total * dual_value,
+        gap=model.gap(dual_value, primal_value),
         residuals={name: float(value) for name, value in residuals.items()},
         tol=tol,
     )

@@ -7,8 +7,7 @@ from .._geometry.differences import Differences
 from .._geometry.grid import Grid, grid_for
 from .._lagrangians.base import Lagrangian
 from .._model.problem import QUADRATIC
-from .._results import certificate
-from .._schemes.base import Scheme, as_scheme
+from .._schemes.base import Scheme, Setting, discretize
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
 from .._support import checks
@@ -33,12 +32,19 @@ def march(
     start = checks.finite_array("initial", initial)
     grid = grid_for("initial", start.shape, grid)
     steps = None if steps is None else checks.count("steps", steps)
-    slope = float(np.abs(Differences(grid).forward @ start.ravel()).max())
-    discrete = as_scheme(scheme)._discretize(grid, lagrangian, steps, slope or None)
+    nodes = Differences(grid)
+    slope = float(np.abs(nodes.forward @ start.ravel()).max())
+    discrete = discretize(
+        scheme, Setting(differences=nodes, lagrangian=lagrangian, steps=steps, slope=slope or None)
+    )
     if not isinstance(discrete, HamiltonJacobi):
         raise ValueError(
             f"scheme {discrete.scheme.name!r} does not step the Hamilton–Jacobi equation. "
             "Use 'viscosity' or 'upwind'."
         )
     check_cells(discrete, "march()", _MAX_CELLS, max_cells)
-    return certificate.march_forward(discrete, start.ravel()).reshape(-1, *grid.shape)
+    potential = np.empty((discrete.steps + 1, grid.size))
+    potential[0] = start.ravel()
+    for i in range(discrete.steps):
+        potential[i + 1] = discrete.step(potential[i])
+    return potential.reshape(-1, *grid.shape)

@@ -41,7 +41,7 @@ def unit_time(name: str, value: Any) -> float:
     return float(value)
 
 
-def finite_array(name: str, values: ArrayLike) -> Array:
+def finite_array(name: str, values: ArrayLike, *, allow_inf: bool = False) -> Array:
     """A float64 copy of `values`, every entry real and finite."""
     if np.ma.is_masked(values):
         raise ValueError(f"{name} has masked entries. Fill them first, as in {name}.filled(0).")
@@ -61,28 +61,44 @@ def finite_array(name: str, values: ArrayLike) -> Array:
         result = np.array(array, dtype=np.float64, order="C")
     except (TypeError, ValueError) as error:
         raise not_numbers from error
-    _refuse(name, np.isnan(result), "NaN", "Replace or drop missing values.")
-    _refuse(name, np.isinf(result), "infinite", "Every entry must be finite.")
+    refuse(name, np.isnan(result), "NaN", "Replace or drop missing values.")
+    if not allow_inf:
+        refuse(name, np.isinf(result), "infinite", "Every entry must be finite.")
     return result
+
+
+def amounts(name: str, values: ArrayLike) -> Array:
+    """Non-negative `values`, not all zero, as a new array."""
+    array = finite_array(name, values)
+    refuse(name, array < 0, "negative", f"Masses cannot be; try numpy.clip({name}, 0, None).")
+    if not array.any():
+        raise ValueError(f"{name} has a total of zero. Give it some positive mass.")
+    return array
 
 
 def masses(name: str, values: ArrayLike) -> Array:
     """Non-negative `values` divided by their total, as a new array."""
-    array = finite_array(name, values)
-    _refuse(name, array < 0, "negative", f"Masses cannot be; try numpy.clip({name}, 0, None).")
-    if not array.any():
-        raise ValueError(f"{name} has a total of zero. Give it some positive mass.")
+    array = amounts(name, values)
     array /= array.max()  # so that the sum can neither overflow nor underflow
     array /= array.sum()
     return array
 
 
-def read_only(array: Array) -> Array:
+def on_grid(name: str, array: Array, shape: tuple[int, ...]) -> Array:
+    if array.shape != shape:
+        raise ValueError(
+            f"{name} has shape {array.shape}, but the grid has shape {shape}. Give one entry for "
+            "each node."
+        )
+    return array
+
+
+def read_only(array: NDArray[Any]) -> NDArray[Any]:
     array.flags.writeable = False
     return array
 
 
-def _refuse(name: str, bad: NDArray[np.bool_], what: str, remedy: str) -> None:
+def refuse(name: str, bad: NDArray[np.bool_], what: str, remedy: str) -> None:
     if bad.any():
         index = [int(i) for i in np.unravel_index(np.argmax(bad), bad.shape)]
         raise ValueError(

@@ -23,6 +23,10 @@ class ConvergenceWarning(UserWarning):
     """A solve stopped before it reached the requested gap."""
 
 
+class AccuracyWarning(UserWarning):
+    """The numbers are right for the discrete problem, but probably not for the one meant."""
+
+
 class TheoremWarning(UserWarning):
     """A setting or a Lagrangian lies outside the assumptions of the convergence theorem."""
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._model.problem import Problem
+from .._model.problem import Problem, between
 from .._solvers.monitor import progress_bar
 from .._solvers.solve import Settings
 from .._support import checks
@@ -56,7 +56,7 @@ def pairwise(
     settings.solvers(first, None)
     shared = joblib.effective_n_jobs(n_jobs) != 1
     tasks = (
-        joblib.delayed(_solve_pair)((i, j), first._between(mu, nu), settings, shared)
+        joblib.delayed(_solve_pair)((i, j), between(first, mu, nu), settings, shared)
         for i, mu in enumerate(masses)
         for j, nu in enumerate(masses)
     )

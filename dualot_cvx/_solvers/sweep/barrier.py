@@ -3,98 +3,78 @@
 Like the barrier, the rounding of H fades as the gap closes.
 """
 
-import itertools
 import math
-from collections.abc import Callable, Iterator
-from functools import partial
+from collections.abc import Sequence
 
 import numpy as np
 
 from ..._support.checks import Array
 from .curvature import Curvature
 from .objective import ReducedDual
-from .quasi_newton import Inverse, QuasiNewton
 
 _SIDES = np.array([[1.0], [-1.0]])
-_TO_BOUNDARY = 0.95
-_SHRINK = 0.3
-_DENSE_NODES = 4096  # two matrices of 130 MB
-_DENSE_WORK = 5e9  # steps × nodes², which take about ten seconds
-_MEASURE_EVERY = 16
+_TO_BOUNDARY = 0.95  # nearer 1 takes longer steps, but strands faces against the clamp
+_SHRINK = 0.3  # of the barrier at a time; less outruns L-BFGS
 
 
-def barrier_steps(dual: ReducedDual, out_of_time: Callable[[], bool]) -> Iterator[Array]:
-    """Certify, yield the clamp flux and step, while steps can be found."""
-    differences, curvature = dual.scheme.differences, Curvature(dual)
-    memory = QuasiNewton(differences)
-    forward, transposed = differences.forward, differences.forward_transposed
-    dual.likely_value = -np.inf
-    if dual.start.any():
-        dual.move_to(np.zeros(len(dual.mu)))
-    slack = np.full((2, forward.shape[0]), dual.scheme.clamp)  # R − slope and R + slope
-    allowance = _first_allowance(dual, curvature.units.cost)  # the gap that the barrier causes
-    multipliers = allowance / slack.size / slack
-    dual.round_off(allowance)
+class Barrier:
+    """A `Keeper`."""
 
-    def newton_step() -> tuple[Array, float]:
-        pressure = allowance / slack.size * (_SIDES / slack).sum(axis=0)
-        gradient = dual.landing - dual.mu - transposed @ pressure
-        step = memory.step(gradient)
-        return step, float(gradient @ step)
+    def __init__(self, dual: ReducedDual, curvature: Curvature, tol: float) -> None:
+        self._dual, self._nodes = dual, dual.scheme.differences
+        dual.likely_value = -np.inf
+        if dual.start.any():
+            dual.move_to(np.concatenate([0 * dual.start, dual.point[len(dual.start) :]]))
+        # R − slope and R + slope
+        self._slack = np.full((2, self._nodes.here.size), dual.model.clamp)
+        self._allowance = self._first_allowance(curvature.units.cost)  # the gap that it causes
+        self._multipliers = self._predicted = self._pressure()
+        dual.round_off(self._allowance)
 
-    for factored in _models(dual, curvature, memory, out_of_time):
-        stiffness = (multipliers / slack).sum(axis=0)
-        try:
-            memory.use(factored(stiffness), stiffness)
-        except (RuntimeError, np.linalg.LinAlgError):
-            return  # singular to working precision, so no digits are left to gain
-        step, rise = newton_step()
+    @property
+    def flux(self) -> Array:
+        return np.subtract(*self._pressure())
+
+    def stiffness(self, iteration: int) -> Array:
+        return (self._multipliers / self._slack).sum(axis=0)
+
+    def eased(self, rise: float) -> bool:
         # The model is too rough to be trusted alone: the barrier also waits for the true gap.
-        to_blame = allowance + dual.excess > _SHRINK * (dual.upper - dual.lower)
-        if to_blame and rise < _SHRINK * allowance:
-            allowance *= _SHRINK
-            dual.round_off(allowance)
-            step, rise = newton_step()
-        closing = _SIDES * (forward @ step) / slack  # the share of each slack that the step uses
-        predicted = allowance / slack.size / slack + multipliers * closing
-        dual.update_bounds([multipliers[0] - multipliers[1], predicted[0] - predicted[1]])
-        yield predicted[0] - predicted[1]
+        dual = self._dual
+        to_blame = self._allowance + dual.excess > _SHRINK * (dual.upper - dual.lower)
+        if ease := to_blame and rise < _SHRINK * self._allowance:
+            self._allowance *= _SHRINK
+            dual.round_off(self._allowance)
+        return ease
 
-        start, landing = dual.start, dual.landing
-        longest = _TO_BOUNDARY / max(closing.max(), _TO_BOUNDARY)
-        length = dual.advance(step, rise, longest, partial(_toll, allowance, closing))
-        if not length and not memory.forget():
-            return
-        memory.learn(dual.start - start, landing - dual.landing)
-        multipliers = np.maximum(predicted, 0.1 * multipliers) if length else multipliers
-        slack *= 1 - length * closing
+    def worth_certifying(self, step: Array, rise: float) -> Sequence[Array]:
+        self._predicted = self._pressure() + self._multipliers * self._closing(step)
+        return [np.subtract(*self._multipliers), np.subtract(*self._predicted)]
 
+    def longest(self, step: Array) -> float:
+        return _TO_BOUNDARY / max(self._closing(step).max(), _TO_BOUNDARY)
 
-def _first_allowance(dual: ReducedDual, typical_cost: float) -> float:
-    if dual.scheme.rounded(typical_cost) is dual.scheme:
-        return 0.1 * typical_cost
-    # Under a steep L the guess can be far too low, and a start with little rounding crawls.
-    dual.update_bounds([np.zeros(dual.problem.grid.ndim * len(dual.mu))])
-    return 0.1 * math.sqrt(typical_cost * max(dual.upper, typical_cost))
+    def toll(self, change: Array) -> float:
+        closing = self._closing(change)
+        return -self._allowance * float(np.log1p(-closing).mean()) if closing.max() < 1 else np.inf
 
+    def moved(self, change: Array, stalled: bool) -> Array | float:
+        if not stalled:
+            self._multipliers = np.maximum(self._predicted, 0.1 * self._multipliers)
+            self._slack *= 1 - self._closing(change)
+        return 0.0
 
-def _models(
-    dual: ReducedDual, curvature: Curvature, memory: QuasiNewton, out_of_time: Callable[[], bool]
-) -> Iterator[Callable[[Array], Inverse]]:
-    """The curvature for each iteration: the sparse model, and if that is slow, the Hessian."""
-    n = len(dual.mu)
-    if n > _DENSE_NODES or n * dual.scheme.cells > _DENSE_WORK:
-        yield from itertools.repeat(curvature.factored)
-    # Each spell lasts about as long as the measurements that it puts off.
-    patience, period = (n // 4, n // 8) if dual.problem.grid.ndim == 1 else (n // 16, 0)
-    yield from itertools.repeat(curvature.factored, max(patience, 2 * _MEASURE_EVERY))
-    from .hessian import Hessian  # Numba is slow to import
+    def _pressure(self) -> Array:
+        return self._allowance / self._slack.size / self._slack
 
-    hessian = Hessian(dual)
-    while hessian.measure(out_of_time):
-        memory.forget()
-        yield from itertools.repeat(hessian.factored, max(period, _MEASURE_EVERY))
+    def _closing(self, step: Array) -> Array:
+        """The share of each slack that a step uses up."""
+        return _SIDES * (self._nodes.forward @ step[: self._nodes.grid.size]) / self._slack
 
-
-def _toll(allowance: float, closing: Array, length: float) -> float:
-    return -allowance * float(np.log1p(-length * closing).mean())
+    def _first_allowance(self, typical_cost: float) -> float:
+        dual = self._dual
+        if dual.scheme.rounded(typical_cost) is dual.scheme:
+            return 0.1 * typical_cost
+        # Under a steep L the guess can be far too low, and a start with little rounding crawls.
+        dual.update_bounds([np.zeros(self._nodes.here.size)])
+        return 0.1 * math.sqrt(typical_cost * max(dual.upper, typical_cost))

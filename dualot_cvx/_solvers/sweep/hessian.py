@@ -25,8 +25,8 @@ class Hessian:
     """P at the point where it was last measured."""
 
     def __init__(self, dual: ReducedDual) -> None:
-        self._dual, scheme, n = dual, dual.scheme, len(dual.mu)
-        behind, ahead = (scheme.differences.neighbours(step) for step in (-1, 1))
+        self._dual, scheme, n = dual, dual.scheme, dual.scheme.grid.size
+        behind, ahead = scheme.differences.behind, scheme.differences.ahead
         self._stencils = np.column_stack([np.arange(n), *behind, *ahead])
         # Every node has the weights of an inner one, since a ghost cell repeats a neighbour.
         inner = int(np.ravel_multi_index((1,) * scheme.grid.ndim, scheme.grid.shape))
@@ -37,41 +37,40 @@ class Hessian:
     def measure(self, out_of_time: Callable[[], bool]) -> bool:
         """Measure P at the current point, and say whether there was time."""
         dual, stencils = self._dual, self._stencils
-        dual.value_at(dual.start)
-        scheme, n = dual.marches.scheme, len(stencils)
+        dual.value_at(dual.point)
+        scheme, n = dual.recipe.scheme, len(stencils)
         pairs = (stencils[:, :, None] * n + stencils[:, None, :]).ravel()
         offsets, which = np.unique((stencils - stencils[:, :1]).ravel(), return_inverse=True)
         places = which * n + stencils.ravel()
-        mass = dual.problem.nu.ravel()
         self._matrix[:] = 0
-        for i in reversed(range(scheme.steps)):
+        for step, frame, _, mass in dual.marches.steps_back():
             if out_of_time():
                 return False
-            weights = scheme.dt * (self._diffusion - dual.marches.controls(i).T @ self._slopes)
+            controls = dual.marches.stepper.controls(step, frame)
+            weights = scheme.dt * (self._diffusion - controls.T @ self._slopes)
             weights[:, 0] += 1
             diagonals = np.bincount(places, weights.ravel(), len(offsets) * n).reshape(-1, n)
             _sandwich(offsets, diagonals, self._matrix, self._scratch)
             self._matrix, self._scratch = self._scratch, self._matrix
-            bends = _bends(scheme, dual.marches.potential[i]) * (scheme.dt * mass)[:, None, None]
+            bends = _bends(scheme, frame) * (scheme.dt * mass)[:, None, None]
             np.add.at(self._matrix.ravel(), pairs, (self._slopes.T @ bends @ self._slopes).ravel())
-            mass = np.maximum(np.bincount(stencils.ravel(), (weights * mass[:, None]).ravel()), 0)
         return True
 
-    def factored(self, stiffness: Array) -> Inverse:
+    def factored(self, stiffness: Array, bend: Array) -> Inverse:
         """The inverse of P and the clamp's `stiffness` together, until the next call."""
         differences, system = self._dual.scheme.differences, self._scratch
         clamp = sp.coo_array(differences.forward.T * stiffness @ differences.forward)
         system[:] = self._matrix
         system[clamp.coords] += clamp.data
         system.flat[:: len(system) + 1] *= 1 + _RIDGE
-        system[(np.argmax(self._dual.mu),) * 2] *= 2  # pins the free constant
+        system[(self._dual.model.pins,) * 2] *= 2  # pins the free constant
         factors = cho_factor(system.T, overwrite_a=True, check_finite=False)
         return lambda gradient: cho_solve(factors, gradient, check_finite=False)
 
 
 def _bends(scheme: HamiltonJacobi, frame: Array) -> Array:
     """∇²G at each node, of shape (n, c, c), by central differences."""
-    slopes = np.clip(scheme.slopes_of(frame), -scheme.clamp, scheme.clamp)
+    slopes = np.clip(scheme.slopes_of(frame), -scheme.cut, scheme.cut)
     c, n = slopes.shape
     span = _NUDGE * (ranges.norm(slopes) + 1e-12 * scheme.clamp)
     nudges = np.hstack([np.eye(c), -np.eye(c)])[:, :, None] * span

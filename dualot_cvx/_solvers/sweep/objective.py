@@ -1,69 +1,135 @@
-"""The dual objective as a function of Φ[0], and the best bounds that it has given so far."""
+"""The dual objective as a function of the prices alone, and the best bounds that it has given."""
 
+import math
 from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._model.problem import relative_gap
+from ..._marches.marches import Marches, Return
+from ..._model.model import Model
 from ..._results import certificate
-from ..._results.certificate import FirstStep, LowerBound
+from ..._results.certificate import LowerBound, UpperBound
+from ..._results.frames import Recipe
 from ..._support.checks import Array
 from ..base import Outcome
-from .marches import Marches
 
 _BACKTRACKS = 25
 
 
-class ReducedDual:
-    """J(x) = <Sⁿ(x), ν> − <x, μ> is concave, with the gradient `landing` − μ.
+class _Upper(NamedTuple):
+    bound: UpperBound
+    recipe: Recipe
+    guesses: Sequence[Array]
+    confirmed: bool
 
-    The marches may use an H that is lower by up to `excess`. The bounds are for the true H.
+
+class ReducedDual:
+    """J = <Sⁿ(Φ[0]), ν> + Σ gain(price) is concave, with the gradient mass − wanted.
+
+    A *point* holds the prices that are searched, end to end. Where there is a clamp, Φ[0] comes
+    first. The marches may use an H that is lower by up to `excess`; the bounds are for the true H.
     """
 
-    def __init__(self, marches: Marches, start: Array) -> None:
-        self.marches, self.problem, self.scheme = marches, marches.problem, marches.scheme
-        self.mu = self.problem.mu.ravel()
-        self.lower, self.upper = -np.inf, np.inf
+    def __init__(self, model: Model, prices: Sequence[Array], *, plain: bool = False) -> None:
+        scheme = certificate.certifiable(model)
+        assert scheme is not None
+        self.model, self.scheme = model, scheme
+        self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain)
+        self.marches = Marches(model, self.recipe.stepper())
+        self._searched = [k for k, searched in enumerate(model.searched) if searched]
+        self.charges = [model.charges[k] for k in self._searched]
+        self._shapes = [prices[k].shape for k in self._searched]
+        self._bounded = any(np.any(np.isfinite(b)) for c in self.charges for b in (c.low, c.high))
         self.likely_value, self.excess = -np.inf, 0.0
-        self._marched: Array | None = None
-        self.move_to(start)
-        self._lower_at = self.start
-        self._upper_at: tuple[Array, float, Sequence[Array]] = (
-            self.start,
-            self.excess,
-            [np.zeros(self.problem.grid.ndim * len(self.mu))],
-        )
+        self._lower = LowerBound(-np.inf, np.zeros(0))
+        self._upper: _Upper | None = None
+        self._marched: tuple[Array | None, float] = None, 0.0
+        self.move_to(self.within_bounds(self.joined([prices[k] for k in self._searched])))
 
     @property
-    def gap(self) -> float:
-        return relative_gap(self.problem, self.lower, self.upper)
+    def lower(self) -> float:
+        return self._lower.value
 
-    def value_at(self, start: Array) -> float:
-        if start is not self._marched:
-            self.marches.forward(start)
-            self._marched = start
-        return certificate.dual_objective(self.problem, self.marches.potential)
+    @property
+    def upper(self) -> float:
+        return self._upper.bound.value if self._upper else np.inf
 
-    def move_to(self, start: Array) -> None:
-        self.start, self.value = start, self.value_at(start)
-        self.landing, self._second_frame = self.marches.backward()
+    @property
+    def error(self) -> float:
+        excess = self._upper.bound.excess if self._upper else 0.0
+        return max(self.model.gap(self.lower, self.upper), excess)
+
+    @property
+    def start(self) -> Array:
+        """Φ[0]."""
+        return self.model.summed(self.recipe.prices, running=False)
+
+    def parts(self, vector: Array) -> list[Array]:
+        """Views of a vector like `point`, one for each of `charges`."""
+        ends = np.cumsum([0, *map(math.prod, self._shapes)])
+        return [vector[ends[k] : ends[k + 1]].reshape(s) for k, s in enumerate(self._shapes)]
+
+    def joined(self, parts: Sequence[Array]) -> Array:
+        return parts[0].ravel() if len(parts) == 1 else np.concatenate([[], *map(np.ravel, parts)])
+
+    def within_bounds(self, point: Array) -> Array:
+        if not self._bounded:
+            return point
+        pairs = zip(self.charges, self.parts(point), strict=True)
+        return self.joined([np.clip(price, charge.low, charge.high) for charge, price in pairs])
+
+    def free(self, gradient: Array) -> Any:
+        """Where no bound stands in the way of `gradient`; None if there are no bounds."""
+        if not self._bounded:
+            return None
+        parts = zip(self.charges, self.parts(self.point), self.parts(gradient), strict=True)
+        return self.joined([np.where(g > 0, x < c.high, x > c.low) for c, x, g in parts]).astype(
+            bool
+        )
+
+    def masses(self) -> list[Any]:
+        """The mass that each of `charges` sees."""
+        return [self.back.later if charge.running else self.back.landing for charge in self.charges]
+
+    def value_at(self, point: Array) -> float:
+        if point is not self._marched[0]:
+            recipe = self._recipe_at(point)
+            with np.errstate(over="ignore", invalid="ignore"):
+                value = self.model.gain(recipe.prices, recipe.forward(self.marches))
+            self._marched = point, value if math.isfinite(value) else -np.inf
+        return self._marched[1]
+
+    def move_to(self, point: Array) -> None:
+        self.point, self.value, self.recipe = point, self.value_at(point), self._recipe_at(point)
+        self.back: Return = self.marches.backward()
+        parts = zip(self.charges, self.parts(point), self.masses(), strict=True)
+        self.gradient = self.joined([c.weight * (mass - c.wanted(x)) for c, x, mass in parts])
 
     def round_off(self, excess: float) -> None:
         """Smooth J, at that price in the gap, if the Lagrangian has a kink to smooth."""
-        if self._use(excess):
-            self.move_to(self.start)
+        if (scheme := self.scheme.rounded(excess)) is not self.recipe.scheme:
+            self.excess = 0.0 if scheme is self.scheme else excess
+            self.recipe, self._marched = replace(self.recipe, scheme=scheme), (None, 0.0)
+            self.marches.stepper = self.recipe.stepper()
+            self.move_to(self.point)
 
     def advance(
-        self, step: Array, rise: float, length: float, toll: Callable[[float], float]
+        self, step: Array, rise: float, length: float, toll: Callable[[Array], float]
     ) -> float:
         """Move along `step` by at most `length`, so that J less `toll` rises; 0 if it cannot.
 
-        `rise` is the slope of that difference at the start, and `toll(0)` is 0.
+        `rise` is the slope of that difference at the start. `toll` takes the change of the point.
         """
-        step = step - step @ self.mu  # J ignores constants, but its precision does not
+        if self.model.floats:  # J ignores constants, but its precision does not
+            step[: len(self.start)] -= step[: len(self.start)] @ self.model.first_frame
         for _ in range(_BACKTRACKS if rise > 0 else 0):
-            trial = self.start + length * step
-            gain = self.value_at(trial) - self.value - toll(length)
+            change = length * step
+            trial = self.within_bounds(self.point + change)
+            change = trial - self.point if self._bounded else change
+            gain = self.value_at(trial) - self.value - toll(change)
             if gain >= 1e-4 * length * rise - 1e-14 * abs(self.value):
                 self.move_to(trial)
                 return length
@@ -73,40 +139,71 @@ class ReducedDual:
 
     def update_bounds(self, clamp_flux_guesses: Sequence[Array]) -> None:
         """Certify the current point, at the price of one more march only if it breaks the clamp."""
-        self.value_at(self.start)
-        potential = self.marches.potential
-        # Under the optimal controls, the action of the later steps equals what Φ gains in them.
-        # A lower H can only overstate it.
-        action = potential[-1] @ self.problem.nu.ravel() - potential[1] @ self._second_frame
-        upper = action + self._first_step(self._second_frame, clamp_flux_guesses).cost
-        if upper < self.upper:
-            self.upper, self._upper_at = float(upper), (self.start, self.excess, clamp_flux_guesses)
-        feasible = certificate.clamped(self.start, self.problem.grid, self.scheme.clamp)
-        if np.array_equal(feasible, self.start):
-            feasible = self.start
-        if (lower := self.value_at(feasible) - self.excess) > self.lower:
-            self.lower, self._lower_at = lower, feasible
+        prices = certificate.feasible(self.model, self.recipe.prices)
+        point = (
+            self.point
+            if prices is self.recipe.prices
+            else self.joined([prices[k] for k in self._searched])
+        )
+        value = (self.value if point is self.point else self.value_at(point)) - self.excess
+        if value > self.lower or self._upper is None:
+            self._lower = certificate.lower_bound(self._true(prices), value)
+        bound = certificate.upper_bound(
+            self.recipe, self.back, self._later_cost(), clamp_flux_guesses
+        )
+        rank = partial(certificate.shortfall, self.model, self.lower)
+        if self._upper is None or rank(bound) < rank(self._upper.bound):
+            tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
+            self._upper = _Upper(bound, self.recipe, clamp_flux_guesses, tight)
+
+    def confirm(self) -> None:
+        """Sum the action of the best path afresh, unless the marches have given it exactly."""
+        if self._upper is None or self._upper.confirmed:
+            return
+        _, recipe, guesses, _ = self._upper
+        recipe = replace(recipe, plain=recipe.plain or not self._conserves())
+        marches = Marches(self.model, recipe.stepper())
+        recipe.forward(marches)
+        cost, back = certificate.later_cost(self.model, marches), marches.backward()
+        self._upper = _Upper(
+            certificate.upper_bound(recipe, back, cost, guesses), recipe, guesses, True
+        )
 
     def outcome(self) -> Outcome:
-        """The two best points in full, with the action summed afresh."""
-        start, excess, guesses = self._upper_at
-        self._use(excess)
-        self.value_at(start)
-        mass, momentum, action = self.marches.path()
-        first = self._first_step(mass[1], guesses)
-        upper = certificate.closed_path(self.scheme, mass, momentum, action, first)
-        self._use(0.0)
-        lower = LowerBound(self.value_at(self._lower_at), self.marches.potential)
-        return Outcome(lower, upper, likely_value=self.likely_value)
+        self.confirm()
+        assert self._upper is not None
+        lower = self._lower
+        if self.recipe.scheme is not self.scheme:  # rounding cost it up to `excess`
+            recipe = self._true(lower.prices)
+            end = recipe.forward(Marches(self.model, recipe.stepper()))
+            lower = certificate.lower_bound(recipe, self.model.gain(lower.prices, end))
+        return Outcome(lower, self._upper.bound, likely_value=self.likely_value)
 
-    def _use(self, excess: float) -> bool:
-        """Say whether the marches changed."""
-        scheme = self.scheme.rounded(excess)
-        if scheme is self.marches.scheme:
-            return False
-        self.marches.scheme, self.excess, self._marched = scheme, excess, None
-        return True
+    def _later_cost(self) -> float:
+        """Under the controls that Φ calls for, what the steps cost is what Φ gains in them.
 
-    def _first_step(self, mass: Array, guesses: Sequence[Array]) -> FirstStep:
-        controls = self.marches.controls(0)
-        return certificate.first_step(self.problem, self.scheme, mass, controls, guesses)
+        A lower H can only overstate it.
+        """
+        model, back, prices = self.model, self.back, self.recipe.prices
+        end = self.value - sum(
+            c.gain(x) for c, x in zip(self.charges, self.parts(self.point), strict=True)
+        )
+        cost = end - self.start @ back.landing
+        if model.running:
+            cost -= self.scheme.dt * float((model.summed(prices, running=True) * back.later).sum())
+        controls = certificate.first_controls(self.recipe)
+        return float(cost - certificate.action(self.scheme, controls, back.second))
+
+    def _conserves(self) -> bool:
+        """False if a kernel met speeds that the steps do not cover, and cut off negative mass."""
+        drift = self.back.landing.sum() / self.model.last_frame.sum() - 1
+        return bool(self.model.growth or abs(drift) < 1e-10)
+
+    def _true(self, prices: Sequence[Array]) -> Recipe:
+        return replace(self.recipe, scheme=self.scheme, prices=prices)
+
+    def _recipe_at(self, point: Array) -> Recipe:
+        found = dict(zip(self._searched, self.parts(point), strict=True))
+        return replace(
+            self.recipe, prices=[found.get(k, p) for k, p in enumerate(self.recipe.prices)]
+        )

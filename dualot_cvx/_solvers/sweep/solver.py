@@ -1,31 +1,38 @@
-"""By monotonicity some optimal Φ obeys Φ[i+1] = S(Φ[i]), so the sweep seeks Φ[0] alone."""
+"""By monotonicity some optimal Φ obeys Φ[i+1] = S(Φ[i]), so the sweep seeks only the prices."""
 
-import itertools
-from collections.abc import Iterator, Mapping
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..._lagrangians.power import Power
-from ..._model.problem import Problem
-from ..._programs.program import Program
-from ..._results import certificate
-from ..._schemes.hamilton_jacobi import HamiltonJacobi
+from ..._model import coarse
+from ..._model.model import Model
+from ..._model.problem import Problem, arguments_of, model_of, problem_with
+from ..._schemes.base import with_limits
 from ..._support.checks import Array
 from ..._support.threads import serial_blas
-from ..base import Outcome, marching_refusal, refuse_options
+from ..base import Outcome, Task, marching_refusal, refuse_options
 from ..monitor import Monitor
-from .barrier import barrier_steps
-from .coarse import coarser, refined
-from .marches import Marches
-from .multipliers import multiplier_steps
+from .barrier import Barrier
+from .curvature import Curvature
+from .loop import Keeper, climb, closed
 from .objective import ReducedDual
+from .penalty import Penalty
+from .preconditioners import Head, factored, inverse_curvature, spectral
+from .quasi_newton import Inverse, QuasiNewton
 
-_MAX_CELLS = 150_000_000  # about 5 GB of results in 2-D
+_MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is read
 _ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
-_COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150
-_BEFORE_BARRIER = 500
-_FACTORABLE_NODES = {2: 5000, 3: 2000}
+_COARSE_FROM_CELLS = 800_000  # below this, a coarse start costs as much as it saves
+_COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150  # a start needs no more
+_BEFORE_BARRIER = 500  # iterations that FFTs get, where a factorisation is affordable
+_FACTORABLE_NODES = {1: np.inf, 2: 20_000, 3: 2000}  # each takes up to a fifth of a second
+
+
+class _Stage(NamedTuple):
+    keeper: Callable[[ReducedDual, Curvature, float], Keeper]
+    heads: Callable[..., Iterator[Head]]
+    iterations: int
 
 
 class Sweep:
@@ -37,55 +44,69 @@ class Sweep:
     def max_cells(self, problem: Problem) -> int:
         return _MAX_CELLS
 
-    def run(
-        self,
-        problem: Problem,
-        program: Program | None,
-        monitor: Monitor,
-        options: Mapping[str, Any],
-    ) -> Outcome:
-        refuse_options(self.name, options, ())
+    def run(self, task: Task) -> Outcome:
+        refuse_options(self.name, task.options, ())
         with serial_blas():  # its idle threads would spin on the cores that the marches need
-            return _maximise(problem, monitor).outcome()
+            return _maximise(task.problem, task.monitor, task.guess).outcome()
 
 
-def _maximise(problem: Problem, monitor: Monitor) -> ReducedDual:
-    scheme = certificate.certifiable(problem)
-    assert scheme is not None
-    start = np.zeros(problem.grid.size)
-    if (coarse := coarser(problem, scheme)) is not None:
-        budget = min(monitor.max_iter or _COARSE_ITERATIONS, _COARSE_ITERATIONS)
-        rough = Monitor("", max(monitor.tol, _COARSE_TOL), budget, monitor.seconds_left)
-        start = refined(_maximise(coarse, rough).start, coarse.grid, problem.grid)
-    dual = ReducedDual(_marches(problem, scheme), start)
-    clamp_flux = np.zeros(problem.grid.ndim * problem.grid.size)
-    for clamp_flux in _steps(dual, monitor):  # noqa: B007
-        monitor.show(dual.gap)
-        if dual.gap <= monitor.tol:
-            return dual
-        if monitor.exhausted(_ITERATIONS[problem.grid.ndim]):
+def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None) -> ReducedDual:
+    model = model_of(problem)
+    dual = ReducedDual(model, guess or _coarse_start(problem, monitor) or model.first_prices())
+    curvature = Curvature(dual)
+    for stage in _stages(model):
+        keeper = stage.keeper(dual, curvature, monitor.tol)
+        climb(
+            dual,
+            keeper,
+            _preconditioner(stage, dual, curvature, monitor),
+            monitor,
+            stage.iterations,
+        )
+        if closed(dual, monitor) or monitor.exhausted():
             break
-        monitor.iterations += 1
-    dual.update_bounds([clamp_flux])
     return dual
 
 
-def _steps(dual: ReducedDual, monitor: Monitor) -> Iterator[Array]:
-    grid, tol = dual.problem.grid, monitor.tol
-    barrier = barrier_steps(dual, monitor.exhausted)
-    if grid.ndim == 1:
-        return barrier
+def _stages(model: Model) -> list[_Stage]:
+    grid = model.scheme.grid
+    most, thorough = _ITERATIONS[grid.ndim], Barrier if model.clamp < np.inf else Penalty
+    if grid.ndim == 1 or model.scheme.differences.walled:
+        return [_Stage(thorough, factored, most)]
     if grid.size > _FACTORABLE_NODES[grid.ndim]:
-        return multiplier_steps(dual, tol)
-    first = itertools.islice(multiplier_steps(dual, tol), _BEFORE_BARRIER)
-    return itertools.chain(first, itertools.islice(barrier, _ITERATIONS[1]))
+        return [_Stage(Penalty, spectral, most)]
+    return [_Stage(Penalty, spectral, _BEFORE_BARRIER), _Stage(thorough, factored, _ITERATIONS[1])]
 
 
-def _marches(problem: Problem, scheme: HamiltonJacobi) -> Marches:
-    # The kernels do not cut velocities, so ε must cover them with no tolerance.
-    top = getattr(scheme, "top_speeds", scheme.speeds)
-    if type(scheme.lagrangian) is not Power or (scheme.speeds > top * (1 + 1e-12)).any():
-        return Marches(problem, scheme)
-    from .compiled import CompiledMarches  # Numba is slow to import
+def _preconditioner(
+    stage: _Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor
+) -> Any:
+    heads = None
 
-    return CompiledMarches(problem, scheme)
+    def inverse(stiffness: Array, free: Callable[[], Any], memory: QuasiNewton) -> Inverse | None:
+        nonlocal heads
+        heads = heads or stage.heads(dual, curvature, memory.forget, monitor.exhausted)
+        try:
+            return inverse_curvature(dual, curvature, next(heads), stiffness, free())
+        except (StopIteration, RuntimeError, np.linalg.LinAlgError):
+            return None  # out of time, or singular to working precision with no digits left
+
+    return inverse
+
+
+def _coarse_start(problem: Problem, monitor: Monitor) -> list[Array] | None:
+    model = model_of(problem)
+    if _stages(model)[0].keeper is Barrier or model.scheme.cells < _COARSE_FROM_CELLS:
+        return None
+    scheme = with_limits(problem.scheme, model.scheme.clamp, model.scheme.speed)
+    try:
+        if (given := coarse.coarser(arguments_of(problem))) is None:
+            return None
+        rough = problem_with(given, scheme)
+    except ValueError:  # a user's own cost may hold arrays for the fine grid only
+        return None
+    budget = min(monitor.max_iter or _COARSE_ITERATIONS, _COARSE_ITERATIONS)
+    found = _maximise(
+        rough, Monitor("", max(monitor.tol, _COARSE_TOL), budget, monitor.seconds_left), None
+    )
+    return coarse.carried(found.recipe.prices, found.model, model)

@@ -1,5 +1,6 @@
 """Share a march among threads, which meet once in many steps and not at each."""
 
+import functools
 import itertools
 import threading
 import time
@@ -16,22 +17,24 @@ _NAP_SECONDS = 1e-4
 
 
 class Team:
-    def __init__(self, threads: int, planes: int, steps: int) -> None:
-        self.threads = threads
+    def __init__(self, threads: int, planes: int) -> None:
+        self.threads, self._planes = threads, planes
         self._pool = ThreadPoolExecutor(threads)  # starts threads only when used
-        self._tasks = [_diamonds(thread, threads, planes, steps) for thread in range(threads)]
 
     def each(self, work: Callable[[int], Any]) -> list[Any]:
         """Call `work` with the number of each thread, on that thread."""
         handed = [self._pool.submit(work, thread) for thread in range(1, self.threads)]
         return [work(0), *(future.result() for future in handed)]
 
-    def march(self, kernel: Callable[[Integers, Integers, int], None]) -> None:
+    def march(self, steps: int, kernel: Callable[[Integers, Integers, int], None]) -> None:
         """A kernel waits a moment for the others by itself, and returns early if they lag."""
-        done, abandoned = np.zeros(self.threads, np.int64), threading.Event()
+        done = np.zeros(self.threads, np.int64)
+        if self.threads == 1:
+            return kernel(_diamonds(0, 1, self._planes, steps), done, 0)
+        abandoned = threading.Event()
 
         def work(thread: int) -> None:
-            tasks = self._tasks[thread]
+            tasks = _diamonds(thread, self.threads, self._planes, steps)
             try:
                 while done[thread] < len(tasks) and not abandoned.is_set():
                     if done.min() >= tasks[done[thread], 3]:
@@ -48,6 +51,7 @@ class Team:
             abandoned.set()
 
 
+@functools.lru_cache(64)
 def _diamonds(thread: int, threads: int, planes: int, steps: int) -> Integers:
     """Rows of (step, first plane, end plane, how many rows every thread must have done first).
 

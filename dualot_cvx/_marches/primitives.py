@@ -6,8 +6,11 @@ from typing import Any
 import numba
 from numba.extending import intrinsic
 
-from ..._support.jit import inlined
+from .._support.jit import compiler
 from .team import Integers
+
+# With no memory management, a view of a row costs no reference count, and nothing is allocated.
+bare, bare_inlined = compiler(_nrt=False), compiler(_nrt=False, forceinline=True)
 
 _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(13))  # from the series of artanh
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
@@ -48,7 +51,7 @@ publish: Any = intrinsic(_store_release)
 _published: Any = intrinsic(_load_acquire)
 
 
-@inlined
+@bare_inlined
 def all_reach(done: Integers, count: int) -> bool:
     thread = 0
     for _ in range(_SPINS):
@@ -58,7 +61,7 @@ def all_reach(done: Integers, count: int) -> bool:
     return False
 
 
-@inlined
+@bare_inlined
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     """Degree 12 by Estrin's scheme, whose terms do not wait for each other as Horner's do."""
     x2 = x * x
@@ -69,7 +72,7 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
     return low + middle * x4 + high * (x4 * x4)
 
 
-@inlined
+@bare_inlined
 def power_of(x: float, exponent: float) -> float:
     """x**exponent for a normal x > 0, by series that vectorise where the library's pow does not."""
     twos = (_bits(x) + 0x00095F619980C433) >> 52  # biased, and leaving x/2^twos in [√½, √2)

@@ -1,0 +1,180 @@
+"""Numba kernels that march either monotone scheme, for any law and model.
+
+Frames have three axes: a 2-D grid is (n0, 1, n2) and a 1-D grid (1, 1, n2). Only the *variant* is
+fixed at compile time, since Numba prunes the branches on an argument that is None:
+
+    h0, h1, h2   1/Δx along each axis, or None if the grid lacks it
+    epsilon      the viscosity, or None for upwind
+"""
+
+from typing import Any
+
+import numpy as np
+
+from .._support.checks import Array
+from .laws import QUADRATIC
+from .primitives import all_reach, bare, bare_inlined, publish
+from .rows import beside, neighbours, node, respond, response
+
+_NEGLIGIBLE_MASS = 1e-200  # dropping it keeps slow subnormal numbers out of the march
+
+
+@bare
+def forward(march: Any, share: Any, tools: Any, h0: Any, h1: Any, h2: float, epsilon: Any) -> None:
+    """Go on with this thread's `tasks` from a `Team`, and count them in `done`."""
+    (potential, price, first), (tasks, done, thread), (scene, law, scratch) = march, share, tools
+    _, n0, n1, n2 = potential.shape
+    dt, work, limit = 1 / scene.steps, scratch.work, law.numbers[0]
+    quick = law.kind == QUADRATIC and not len(scene.terrain)
+    for task in range(done[thread], len(tasks)):
+        if not all_reach(done, tasks[task, 3]):
+            return
+        step = tasks[task, 0]
+        for plane in range(tasks[task, 1], tasks[task, 2]):
+            i = plane % n0
+            for j in range(n1):
+                rows = neighbours(potential[step], i, j, scene, scratch.rows)
+                out = potential[step + 1, i, j]
+                if quick:
+                    for k in range(n2):
+                        x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
+                        squares = x[2] + y[2] + z[2]
+                        gain = limit / np.sqrt(max(squares, limit * limit))
+                        hamiltonian = gain * (x[3] + y[3] + z[3] - gain * squares / 2)
+                        out[k] = rows[0][k] + dt * (x[4] + y[4] + z[4] - hamiltonian)
+                else:
+                    respond(rows, (i, j), tools, h0, h1, h2, epsilon)
+                    for k in range(n2):
+                        x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
+                        u0, u1, u2, hamiltonian = response(work, k)
+                        hamiltonian += u0 * x[5] + u1 * y[5] + u2 * z[5]
+                        out[k] = rows[0][k] + dt * (x[4] + y[4] + z[4] - hamiltonian)
+                if len(price):
+                    _add(out, price[(first + step) % len(price), i, j], dt)
+                if scene.growth and first + step + 1 < scene.steps:
+                    _grow(out, scene.growth)
+        publish(done[thread:], task + 1)
+
+
+@bare
+def backward(march: Any, share: Any, tools: Any, h0: Any, h1: Any, h2: float, epsilon: Any) -> None:
+    """Like `forward`, counting steps from the end. Frame i of the mass is mass[i % len(mass)]."""
+    (potential, mass, first), (tasks, done, thread), (scene, _, scratch) = march, share, tools
+    frames, n0, n1, n2 = potential.shape
+    planes, halo = scratch.planes, 0 if h0 is None else 1
+    for task in range(done[thread], len(tasks)):
+        if not all_reach(done, tasks[task, 3]):
+            return
+        step, start, stop = frames - 2 - tasks[task, 0], tasks[task, 1], tasks[task, 2]
+        frame, later = potential[step], mass[(step + 1) % len(mass)]
+        earlier = mass[step % len(mass)]
+        for plane in range(start - halo, stop + halo):
+            _share_out(frame, later, (plane % n0, plane % 3), tools, h0, h1, h2, epsilon)
+            if plane - halo < start:
+                continue
+            i, middle = (plane - halo) % n0, (plane - halo) % 3
+            # What is passed into the edge of a box comes back.
+            behind = (middle, 1) if not scene.wraps[0] and i == 0 else ((plane - 2) % 3, 2)
+            ahead = (middle, 2) if not scene.wraps[0] and i == n0 - 1 else (plane % 3, 1)
+            for j in range(n1):
+                out, stays = earlier[i, j], planes[middle, 0, j]
+                back, forth = planes[behind[0], behind[1], j], planes[ahead[0], ahead[1], j]
+                for k in range(n2):
+                    total = stays[k] + back[k] + forth[k]
+                    out[k] = total if total > _NEGLIGIBLE_MASS else 0.0
+                if scene.growth and first + step > 0:
+                    _shrink(out, frame[i, j], scene.growth)
+        publish(done[thread:], task + 1)
+
+
+@bare_inlined
+def _share_out(
+    frame: Array, later: Array, place: Any, tools: Any, h0: Any, h1: Any, h2: float, epsilon: Any
+) -> None:
+    """What one plane keeps in a step back, and what it passes behind and ahead along axis 0."""
+    (i, slot), (scene, law, scratch), (_, n1, n2) = place, tools, frame.shape
+    dt, limit, planes, spill = 1 / scene.steps, law.numbers[0], scratch.planes, scratch.spill
+    left, right, crossing = spill[2], spill[3], planes[3, 0]
+    for j in range(n1):
+        rows, held = neighbours(frame, i, j, scene, scratch.rows), later[i, j]
+        stays, back, forth = planes[slot, 0, j], planes[slot, 1, j], planes[slot, 2, j]
+        outs = (stays, back, forth, spill[0], spill[1], left[1:], right[1:])
+        if law.kind == QUADRATIC and not len(scene.terrain):
+            for k in range(n2):
+                x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
+                gain = limit / np.sqrt(max(x[2] + y[2] + z[2], limit * limit))
+                u = (
+                    (gain, gain, gain)
+                    if epsilon is None
+                    else (gain * x[0], gain * y[0], gain * z[0])
+                )
+                _split(outs, k, (held[k], dt, scene.sign, (x, y, z), u), h0, h1, h2, epsilon)
+        else:
+            respond(rows, (i, j), tools, h0, h1, h2, epsilon)
+            for k in range(n2):
+                slopes, u = node(rows, k, scene, h0, h1, h2, epsilon), response(scratch.work, k)[:3]
+                _split(outs, k, (held[k], dt, scene.sign, slopes, u), h0, h1, h2, epsilon)
+        if epsilon is not None and len(scene.closed):  # an upwind slope is 0 there as it is
+            for face in range(6):
+                _turn_back(outs[face + 1], stays, scene.closed[i, j], 1 << face)
+        right[0], left[n2 + 1] = (right[n2], left[1]) if scene.wraps[2] else (left[1], right[n2])
+        for k in range(n2):
+            stays[k] += right[k] + left[k + 2]
+        if h1 is not None:
+            _add(crossing[beside(j, -1, n1, scene.wraps[1])], spill[0], 1.0)
+            _add(crossing[beside(j, 1, n1, scene.wraps[1])], spill[1], 1.0)
+    if h1 is not None:
+        for j in range(n1):
+            _add(planes[slot, 0, j], crossing[j], 1.0)
+            crossing[j].fill(0.0)
+
+
+@bare_inlined
+def _split(outs: Any, k: int, state: Any, h0: Any, h1: Any, h2: float, epsilon: Any) -> None:
+    held, dt, sign, (x, y, z), u = state
+    x0, x1 = _rates(x, u[0], sign, h0, epsilon)
+    y0, y1 = _rates(y, u[1], sign, h1, epsilon)
+    z0, z1 = _rates(z, u[2], sign, h2, epsilon)
+    moving = dt * held
+    outs[0][k] = held - moving * (x0 + x1 + y0 + y1 + z0 + z1)
+    if h0 is not None:
+        outs[1][k], outs[2][k] = moving * x0, moving * x1
+    if h1 is not None:
+        outs[3][k], outs[4][k] = moving * y0, moving * y1
+    outs[5][k], outs[6][k] = moving * z0, moving * z1
+
+
+@bare_inlined
+def _rates(slopes: Any, u: float, sign: float, h: Any, epsilon: Any) -> tuple[float, float]:
+    """The rates at which a step back passes mass to the cells behind and ahead."""
+    if h is None:
+        return -0.0, -0.0
+    if epsilon is None:
+        return u * slopes[0] * h, u * slopes[1] * h
+    return epsilon * h * h + u * (sign * h / 2), epsilon * h * h - u * (sign * h / 2)
+
+
+@bare
+def _turn_back(passed: Array, stays: Array, closed: Any, face: int) -> None:
+    for k in range(len(closed)):
+        if closed[k] & face:
+            stays[k], passed[k] = stays[k] + passed[k], 0.0
+
+
+@bare
+def _add(total: Array, part: Array, factor: float) -> None:
+    for k in range(len(total)):
+        total[k] += factor * part[k]
+
+
+@bare
+def _grow(row: Array, c: float) -> None:
+    for k in range(len(row)):
+        within = max(row[k], -0.5 / c)
+        row[k] = max(within / (1 + c * within) + 4 * (row[k] - within), -1e100)
+
+
+@bare
+def _shrink(mass: Array, potential: Array, c: float) -> None:
+    for k in range(len(mass)):
+        mass[k] *= min(1 - c * potential[k], 2.0) ** 2

@@ -1,0 +1,100 @@
+"""Whole marches, in memory that grows as the square root of the steps."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from .._model.model import Model
+from .._support.checks import Array
+from .stepper import Stepper
+
+_HELD_CELLS = 2_000_000  # up to here, holding every frame is quicker than marching twice
+_GLIMPSES = 5
+
+
+class Glimpse(NamedTuple):
+    """Φ before one step, and the mass after it."""
+
+    potential: Array
+    mass: Array
+
+
+class Return(NamedTuple):
+    """What a march back leaves."""
+
+    landing: Array  # the first frame
+    second: Array
+    later: Array | None  # every frame but the first, if the model has costs on them
+    glimpses: dict[int, Glimpse]  # at a few steps, evenly spread
+
+
+class Marches:
+    """Φ is kept at the start of each leg, and marched through the leg again when it is needed."""
+
+    def __init__(self, model: Model, stepper: Stepper, *, frugal: bool = False) -> None:
+        self.model, self.stepper = model, stepper
+        steps, n = model.scheme.steps, model.scheme.grid.size
+        self._held = not frugal and (model.running or model.scheme.cells <= _HELD_CELLS)
+        length = math.ceil(steps / (_GLIMPSES + 1) if self._held else math.sqrt(steps))
+        self.legs = list(itertools.pairwise([*range(0, steps, length), steps]))
+        self._glimpsed = set(np.linspace(0, len(self.legs), _GLIMPSES + 2)[1:-1].round() - 1)
+        self._glimpsed = self._glimpsed - {-1} or {0}
+        self._frames = np.empty(((steps if self._held else length) + 1, n))
+        self._starts = np.empty((0 if self._held else len(self.legs), n))
+        self._price: Array | None = None
+        self._loaded = -1
+
+    def forward(self, start: Array, price: Array | None = None) -> Array:
+        """The last frame of Φ, as a view, from Φ[0] and the price on the later frames."""
+        self._price, self._loaded = price, -1
+        if self._held:
+            self._frames[0] = start
+            self.stepper.advance(self._frames, 0, price)
+            return self._frames[-1]
+        for leg in range(len(self.legs)):
+            self._starts[leg] = start
+            start = self.potential(leg)[-1]
+        return start
+
+    def potential(self, leg: int) -> Array:
+        """The frames of Φ from the start of a leg to its end, as a view."""
+        first, stop = self.legs[leg]
+        if self._held:
+            return self._frames[first : stop + 1]
+        frames = self._frames[: stop - first + 1]
+        if leg != self._loaded:
+            frames[0], self._loaded = self._starts[leg], -1
+            self.stepper.advance(frames, first, self._price)
+            self._loaded = leg
+        return frames
+
+    def masses(self, leg: int, last: Array, out: Array | None = None) -> Array:
+        """The frames of mass of a leg that ends on `last`. Two rows of `out` hold the first two."""
+        frames = self.potential(leg)
+        masses = np.empty(frames.shape) if out is None else out
+        masses[(len(frames) - 1) % len(masses)] = last
+        self.stepper.retreat(frames, self.legs[leg][0], masses)
+        return masses
+
+    def backward(self, last: Array | None = None) -> Return:
+        """March the mass back under the last Φ, from the model's last frame or from `last`."""
+        last = self.model.last_frame if last is None else last
+        running, glimpses = self.model.running, {}
+        kept = np.empty((self.model.scheme.steps + 1 if running else 2, len(last)))
+        for leg, (first, stop) in reversed(list(enumerate(self.legs))):
+            if leg in self._glimpsed:
+                glimpses[stop - 1] = Glimpse(self.potential(leg)[-2].copy(), last.copy())
+            last = self.masses(leg, last, kept[first : stop + 1] if running else kept)[0]
+        return Return(kept[0], kept[1], kept[1:] if running else None, glimpses)
+
+    def steps_back(self) -> Iterator[tuple[int, Array, Array, Array]]:
+        """Each step from the last to the first, with its Φ and the masses before and after it."""
+        last = self.model.last_frame
+        for leg, (first, stop) in reversed(list(enumerate(self.legs))):
+            masses, frames = self.masses(leg, last), self.potential(leg)
+            for k in reversed(range(stop - first)):
+                yield first + k, frames[k], masses[k], masses[k + 1]
+            last = masses[0]

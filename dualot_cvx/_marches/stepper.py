@@ -1,0 +1,51 @@
+"""Steps of a model in NumPy, for any monotone scheme. The compiled steps are tested against it."""
+
+import numpy as np
+
+from .._model.terms.growth import grown, mass_before
+from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._support.checks import Array
+
+
+class Stepper:
+    """Past the scheme's `cut` H continues linearly, so that any Φ[0] marches stably.
+
+    `steering`, of shape (steps, c, n), replaces the controls that Φ calls for.
+    """
+
+    def __init__(
+        self, scheme: HamiltonJacobi, growth: float, steering: Array | None = None
+    ) -> None:
+        self.scheme, self.growth, self.steering = scheme, growth, steering
+
+    def advance(self, frames: Array, first: int, price: Array | None) -> None:
+        """Fill `frames` from frames[0], which is Φ[first]. One row of `price` serves every step."""
+        scheme = self.scheme
+        for k, frame in enumerate(frames[:-1]):
+            slopes = scheme.slopes_of(frame)
+            cut = np.clip(slopes, -scheme.cut, scheme.cut)
+            rate = scheme.diffusion @ frame - scheme.hamiltonian(cut)
+            if (beyond := slopes - cut).any():
+                rate -= (scheme.controls(cut) * beyond).sum(axis=0)
+            if price is not None:
+                rate += price[(first + k) % len(price)]
+            frames[k + 1] = frame + scheme.dt * rate
+            if self.growth and first + k + 1 < scheme.steps:
+                frames[k + 1] = grown(frames[k + 1], self.growth)
+
+    def retreat(self, frames: Array, first: int, masses: Array) -> None:
+        """March the mass back under `frames`. That of frames[k] is masses[k % len(masses)]."""
+        for k in reversed(range(len(frames) - 1)):
+            later = masses[(k + 1) % len(masses)]
+            flux = self.controls(first + k, frames[k]) * later
+            earlier = np.maximum(self.scheme.step_back(later, flux), 0)  # negative only by rounding
+            if self.growth and first + k > 0:
+                earlier *= mass_before(frames[k], self.growth)
+            masses[k % len(masses)] = earlier
+
+    def controls(self, step: int, frame: Array) -> Array:
+        scheme = self.scheme
+        if self.steering is not None:
+            return scheme.admissible(self.steering[step])
+        slopes = np.clip(scheme.slopes_of(frame), -scheme.cut, scheme.cut)
+        return scheme.admissible(scheme.controls(slopes))

@@ -1,0 +1,86 @@
+"""Hold the clamp by an augmented Lagrangian: more iterations than a barrier, but cheaper ones."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..._support.checks import Array
+from .curvature import Curvature
+from .objective import ReducedDual
+
+_UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
+_CERTIFY_EVERY = 32  # at the least, for the progress bar; it costs about two iterations
+_SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
+_ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it saves
+
+
+class Penalty:
+    """A `Keeper`. With no clamp its toll is 0."""
+
+    def __init__(self, dual: ReducedDual, curvature: Curvature, tol: float) -> None:
+        self._dual, self._tol, self._iteration = dual, tol, 0
+        self._nodes, self._clamp = dual.scheme.differences, min(dual.model.clamp, 1e100)
+        self._slopes = self._nodes.forward @ dual.start
+        self._softest = _SOFTNESS * curvature.softness
+        self.flux, self._promised = np.zeros(len(self._slopes)), tol / 20
+        self._awaited = 0.0  # the gap at the last certificate is to be set against this promise
+        if curvature.units.growth > _ROUND_PAST_P:
+            dual.round_off(0.1 * curvature.units.cost)
+
+    def stiffness(self, iteration: int) -> Array | None:
+        self._iteration = iteration
+        if iteration % _UPDATE_EVERY and iteration >= 3:
+            return None
+        # Faces that carry much flux get a stiffer penalty, or they would take long to load.
+        self._stiffness = self._softest + np.abs(self.flux) / self._clamp
+        self._shift = self.flux / self._stiffness
+        self.flux = self._flux_at(self._slopes)
+        return self._stiffness * (self.flux != 0)
+
+    def eased(self, rise: float) -> bool:
+        dual = self._dual
+        settled = rise < 0.003 * dual.excess and self._iteration % _UPDATE_EVERY == 0
+        if not (settled and dual.excess > 0.3 * self._tol * self._scale(dual.lower)):
+            return False
+        dual.update_bounds([self.flux])
+        if to_blame := dual.excess > 0.15 * (dual.upper - dual.lower):
+            dual.round_off(0.3 * dual.excess)
+        return to_blame
+
+    def worth_certifying(self, step: Array, rise: float) -> Sequence[Array]:
+        dual = self._dual
+        # Clamping Φ[0] costs the lower bound a first-order error, which the Lagrangian is spared.
+        room = self._clamp * np.abs(self.flux).sum() - self.flux @ self._slopes
+        dual.likely_value = dual.value - dual.excess + room
+        if self._awaited:
+            self._promised = self._awaited * max(self._tol / max(dual.error, self._tol), 0.03)
+        promise = rise / self._scale(dual.value)
+        due = promise <= self._promised or self._iteration % _CERTIFY_EVERY == _CERTIFY_EVERY - 1
+        self._awaited = promise if due else 0.0
+        return [self.flux] if due else []
+
+    def longest(self, step: Array) -> float:
+        return 1.0
+
+    def toll(self, change: Array) -> float:
+        self._tried = self._slopes + self._rise_of(change)
+        self._tried_flux = after = self._flux_at(self._tried)
+        return float(((after - self.flux) / self._stiffness) @ (after + self.flux)) / 2
+
+    def moved(self, change: Array, stalled: bool) -> Array | float:
+        if stalled:
+            return 0.0
+        before, self._slopes, self.flux = self.flux, self._tried, self._tried_flux
+        return self.flux - before
+
+    def _rise_of(self, change: Array) -> Array | float:
+        unclamped = self._dual.model.clamp == np.inf
+        return 0.0 if unclamped else self._nodes.forward @ change[: self._nodes.grid.size]
+
+    def _flux_at(self, slopes: Array) -> Array:
+        shifted = slopes + self._shift
+        shifted -= np.clip(shifted, -self._clamp, self._clamp)
+        return self._stiffness * shifted
+
+    def _scale(self, value: float) -> float:
+        return max(abs(value) if value > -np.inf else 0.0, self._dual.model.negligible_cost)

@@ -1,0 +1,122 @@
+"""What a solve says about the speed limit and the clamp that its problem needs."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from .._lagrangians import ranges
+from .._model.model import Model
+from .._results.certificate import certifiable
+from .._schemes.defaults import slope_at
+from .._solvers.base import Outcome
+from .._support.checks import Array
+
+_RUNG = 2**0.25  # speeds lie on a ladder, so that work on L alone can be reused
+_FEWEST_CELLS = 4.0  # the least limit, in cells: sharp edges need that much to undo the blur
+_ALLOWED = 2e-3  # what either limit may add to the cost or take from it, as a share
+_AIMED = 0.1  # the part of that which a fit for the next grid spends, lest it need a refit
+_CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
+_CLAMP_MARGIN = 2.0  # over the slope at the limit; less converges sooner, but lets mass skip
+_MOST_RAISED = 4.0  # by one refit
+_RUNGS = 60
+
+
+class Limits(NamedTuple):
+    speed: float
+    clamp: float
+
+
+def on_ladder(speed: float) -> float:
+    return float(2 ** (math.ceil(4 * math.log2(speed) - 1e-9) / 4))
+
+
+class Evidence:
+    """A few steps of a path, from which to judge other limits to first order.
+
+    `enough` holds limits that no answer of the model can need more than, which may be infinite.
+    """
+
+    def __init__(self, model: Model, outcome: Outcome, enough: Limits) -> None:
+        scheme = certifiable(model)
+        assert scheme is not None and scheme.speed is not None
+        self._scheme, self._enough = scheme, enough
+        self.limits = Limits(scheme.speed, scheme.clamp)
+        marched = outcome.upper.scheme or scheme
+        terrain, rows = scheme.terrain(scheme.grid.size), []
+        glimpses = list(outcome.upper.glimpses.values())[:: 1 if model.features else 2]
+        for potential, mass in glimpses:
+            slopes = scheme.slopes_of(potential)
+            controls = marched.controls(slopes)
+            velocity, push = scheme.velocity(controls), (controls * slopes).sum(axis=0) / terrain
+            rows.append(np.vstack([mass * terrain / len(glimpses), push, velocity]))
+        found = np.hstack(rows)
+        self._weight, self._push, self._velocity = found[0], found[1], found[2:]
+        self._speed = ranges.norm(self._velocity)
+
+        value, added = outcome.upper.value, outcome.upper.added
+        at_rest = float(self._weight.sum() * self._cost(np.zeros((scheme.grid.ndim, 1)))[0])
+        moving = abs(value - added - at_rest)
+        self._scale = max(min(moving, abs(value - added)), 0.1 * abs(added), model.negligible_cost)
+        # Elsewhere the flux only mends what the solver left over.
+        start = np.abs(scheme.differences.forward @ outcome.lower.potential[0])
+        tight = start > 0.9 * model.clamp
+        self._ends = model.last_frame if model.first_frame is None else model.first_frame
+        self._start = start.reshape(scheme.grid.ndim, -1).max(axis=0)
+        self._skipped = scheme.clamp * float(np.abs(outcome.upper.clamp_flux[tight]).sum())
+
+    @property
+    def skipped_share(self) -> float:
+        """Of the cost, what the clamp flux carries."""
+        return self._skipped / self._scale
+
+    def raised(self) -> Limits:
+        """Limits that no longer change the answer: these very ones, if they do not."""
+        (speed, clamp), allowed = self.limits, _ALLOWED * self._scale
+        if speed < self._enough.speed:
+            limited = self._speed > 0.999 * speed
+            tried = [min(speed * _RUNG**k, on_ladder(self._enough.speed)) for k in (0, 1, 2, 4, 8)]
+            gains = np.array([self._gains(limited, each) for each in tried])
+            left = (gains.max(axis=0) - np.maximum.accumulate(gains)) @ self._weight[limited]
+            if left[0] > allowed:
+                speed = on_ladder(tried[np.argmax(left <= _AIMED * allowed)])
+        # The cost is concave in the clamp, and the flux is its derivative.
+        if self._skipped * min(self._enough.clamp / clamp - 1, 1.0) > allowed:
+            needed = self._skipped / allowed
+            clamp = min(clamp * min(max(needed, 2.0), _MOST_RAISED), self._enough.clamp)
+        if (speed, clamp) == self.limits:
+            return self.limits
+        return Limits(speed, max(clamp, self._clamp_for(speed)))
+
+    def fitted(self, spacing: float) -> Limits:
+        """The lowest limits that should do for a finer grid."""
+        speed, clamp = self.raised()
+        for _ in range(_RUNGS if speed == self.limits.speed else 0):
+            slower = on_ladder(speed) / _RUNG
+            cut = np.flatnonzero(self._speed > slower)
+            gained = self._gains(cut, self._speed[cut]) - self._gains(cut, slower)
+            action = self._push[cut] * (1 - slower / self._speed[cut]) - gained
+            loss, share = (abs(self._weight[cut] @ part) / self._scale for part in (gained, action))
+            if slower < _FEWEST_CELLS * spacing or loss > _AIMED * _ALLOWED or share > _CUT_OFF:
+                break
+            speed = slower
+        if self._skipped <= _AIMED * _ALLOWED * self._scale:
+            spent = self._ends * self._start**2
+            order = np.argsort(-self._start)
+            rare = np.searchsorted(np.cumsum(spent[order]), _CUT_OFF * spent.sum())
+            clamp = min(clamp, _CLAMP_MARGIN * float(self._start[order[rare]]))
+        return Limits(speed, max(clamp, self._clamp_for(speed)))
+
+    def _gains(self, nodes: Any, speed: Any) -> Array:
+        """v·w − L(v) at some nodes, for the same direction at another speed."""
+        ratio = speed / self._speed[nodes]
+        with np.errstate(over="ignore"):
+            return ratio * self._push[nodes] - self._cost(ratio * self._velocity[:, nodes])
+
+    def _cost(self, velocity: Array) -> Array:
+        return self._scheme.setting.lagrangian.value(velocity) if velocity.size else velocity[0]
+
+    def _clamp_for(self, speed: float) -> float:
+        scheme = self._scheme
+        slope = slope_at(scheme.setting.lagrangian, scheme.grid.ndim, speed)
+        return _CLAMP_MARGIN * min(slope, scheme.steepest)

@@ -1,0 +1,203 @@
+"""The door for someone who has data: choose the discretization, then solve."""
+
+import dataclasses
+import math
+import time
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
+
+from numpy.typing import ArrayLike
+
+from .._geometry.grid import Grid
+from .._lagrangians import ranges
+from .._lagrangians.base import Lagrangian
+from .._lagrangians.survey import survey
+from .._model import coarse
+from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, model_of, problem_with
+from .._results.certificate import certifiable
+from .._results.solution import Solution, amended
+from .._schemes.base import as_scheme, with_limits
+from .._solvers.solve import Attempt, Hurried
+from .._support.checks import Array
+from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
+from .fit import Evidence, Limits, on_ladder
+
+_MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
+_MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
+_COARSEST_NODES = 600  # fewer are no quicker to solve, and see less of the data
+_COARSE_TOL, _COARSE_ITERATIONS = 1e-2, 150  # a fit needs no more
+_REFITS = 5
+_SKIPPING = 0.2  # the clamp flux's share of the cost, past which the path is no real one
+_FEWEST_STEPS = {"costs": 0.5, "growth": 0.25}  # for each node of a side, where time matters itself
+
+
+def transport(
+    mu: ArrayLike,
+    nu: ArrayLike | None,
+    *,
+    lagrangian: Lagrangian = QUADRATIC,
+    grid: Grid | None = None,
+    tol: float = 1e-3,
+    **options: Any,
+) -> Solution:
+    """The transport cost and path from `mu` to `nu`, on a discretization that is fitted to them.
+
+    The scheme is upwind, or viscosity if L is not symmetric in each coordinate. Its speed limit,
+    clamp and steps come from coarse solves. They are checked on the final grid, and raised if they
+    changed the answer. `solution.problem` shows what was chosen.
+
+    Args:
+        mu, nu: Arrays of non-negative masses, as for `Problem`.
+        lagrangian: The cost of motion L.
+        grid: By default a box whose longest side is 1.
+        tol: The relative gap to reach.
+        options: Those of `Problem` and `solve`. Settings that a `scheme` states are kept.
+    """
+    found = Transport({"lagrangian": lagrangian, "grid": grid, "tol": tol, **options}).run(mu, nu)
+    if found.shortfall:
+        warn(found.shortfall, ConvergenceWarning)
+    elif found.doubt:
+        warn(found.doubt, AccuracyWarning)
+    return found.solution
+
+
+class Fitted(NamedTuple):
+    solution: Solution
+    shortfall: str | None  # why it did not converge, if it did not
+    doubt: str | None  # why the limits may have changed the answer, if they may
+    prices: Sequence[Array]
+
+
+class Transport:
+    """The options of `transport`, for callers that check them once and report any trouble."""
+
+    def __init__(self, options: Mapping[str, Any]) -> None:
+        solving = [field.name for field in dataclasses.fields(Hurried) if field.init]
+        if unknown := [name for name in options if name not in (*OPTIONS, *solving)]:
+            raise TypeError(
+                f"There is no option {unknown[0]!r}. Choose from {', '.join((*OPTIONS, *solving))}."
+                " A boundary or walls belong to the Grid, and a speed or clamp to the scheme."
+            )
+        self.modelling = {"lagrangian": QUADRATIC} | {
+            k: options[k] for k in OPTIONS if k in options
+        }
+        given = {name: options[name] for name in solving if name in options}
+        self.settings = Hurried(**{"tol": 1e-3, "progress": None, **given})
+
+    def run(self, mu: ArrayLike, nu: ArrayLike | None, before: Fitted | None = None) -> Fitted:
+        """`before`, from a like problem on the same grid, takes the place of the coarse solves."""
+        started = time.perf_counter()
+        given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
+        found = _Fit(given, self.settings, started).run(before)
+        return found._replace(
+            solution=amended(found.solution, seconds=time.perf_counter() - started)
+        )
+
+    def generous(self, mu: ArrayLike, nu: ArrayLike | None) -> Problem:
+        """The problem before any fit. Making it checks the arguments."""
+        given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
+        return _Fit(given, self.settings, 0.0).generous
+
+
+class _Fit:
+    def __init__(self, given: dict[str, Any], settings: Hurried, started: float) -> None:
+        grid, lagrangian = given["grid"], given["lagrangian"]
+        self._deadline = started + (settings.time_limit or math.inf)
+        self._settings, self._given = settings, given
+        scheme = given.pop("scheme", None)
+        if scheme is None:
+            symmetric = survey(lagrangian, grid.length, grid.periodic).symmetric
+            scheme = "upwind" if symmetric else "viscosity"
+        self._scheme = as_scheme(scheme)
+        self._stated = {k: v for k, v in vars(self._scheme).items() if v is not None}
+        self.generous = Problem(**given, scheme=self._scheme)
+        model = model_of(self.generous)
+        self._fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
+        farthest = ranges.radius(ranges.displacements(lagrangian, grid.length, grid.periodic))
+        self._first = Limits(on_ladder(model.scheme.speed or farthest), model.scheme.clamp)
+        self._enough = Limits(math.inf, math.inf) if model.features else self._first
+        self._features = model.features
+        limit = _MAX_PRICED_CELLS if model.running else _MAX_CELLS
+        quick = settings.solver in ("auto", "sweep") and self._fits
+        self._max_cells = settings.max_cells or (limit if quick else None)
+        dataclasses.replace(settings, max_cells=2**62).solvers(self.generous, None)  # fail early
+
+    def run(self, before: Fitted | None) -> Fitted:
+        if not self._fits:
+            attempt = self._solve(self.generous, None)
+            return Fitted(*attempt[:2], None, attempt.outcome.lower.prices)
+        limits, iterations = self._first, 0
+        if before is not None:
+            scheme = model_of(before.solution.problem).scheme
+            limits = Limits(scheme.speed or limits.speed, scheme.clamp)
+        last: Any = before and (before.prices, model_of(before.solution.problem))
+        for level in [] if before else self._coarse_levels():
+            try:
+                problem = self._problem(level, limits)
+            except ValueError:  # its walls or a user's own cost did not survive the coarsening
+                continue
+            attempt = self._solve(problem, last, rough=True)
+            last = attempt.outcome.lower.prices, model_of(problem)
+            evidence = Evidence(model_of(problem), attempt.outcome, self._enough)
+            limits = evidence.fitted(max(problem.grid.spacing) / 2)
+        for _ in range(_REFITS + 1):
+            problem = self._problem(self._given, limits)
+            attempt = self._solve(problem, last)
+            last, iterations = (
+                (attempt.outcome.lower.prices, model_of(problem)),
+                iterations + attempt.solution.iterations,
+            )
+            evidence = Evidence(model_of(problem), attempt.outcome, self._enough)
+            limits = evidence.raised()._replace(**self._stated)
+            held = limits == evidence.limits
+            if (
+                held
+                or attempt.shortfall
+                or (self._given["steps"] and limits.clamp == evidence.limits.clamp)
+            ):
+                break
+        doubt = None if held and evidence.skipped_share < _SKIPPING else _doubt(evidence)
+        return Fitted(
+            amended(attempt.solution, iterations=iterations), attempt.shortfall, doubt, last[0]
+        )
+
+    def _coarse_levels(self) -> list[dict[str, Any]]:
+        levels = [self._given]
+        while levels[0]["grid"].size > _COARSEST_NODES and (level := coarse.coarser(levels[0])):
+            levels.insert(0, dict(level, steps=None))
+        return levels[:-1]
+
+    def _problem(self, given: dict[str, Any], limits: Limits) -> Problem:
+        (speed, clamp), side = limits._replace(**self._stated), max(given["grid"].shape)
+        problem = problem_with(given, with_limits(self._scheme, clamp, speed))
+        fewest = [math.ceil(side * _FEWEST_STEPS.get(name, 0)) for name in self._features]
+        steps = given["steps"] or max([problem.steps, *fewest])
+        if steps == problem.steps:
+            return problem
+        speed *= min(steps / problem.steps, 1)  # steps that the user chose must stay monotone
+        return problem_with(given, with_limits(self._scheme, clamp, speed), steps)
+
+    def _solve(self, problem: Problem, last: Any, *, rough: bool = False) -> Attempt:
+        left = max(self._deadline - time.perf_counter(), 1e-9)
+        settings = dataclasses.replace(self._settings, time_limit=left, max_cells=self._max_cells)
+        if rough:
+            settings = Hurried(
+                solver="sweep",
+                tol=max(settings.tol, _COARSE_TOL),
+                max_iter=_COARSE_ITERATIONS,
+                time_limit=left / 2,
+                progress=settings.progress and None,
+                max_cells=_MAX_CELLS,
+            )
+        guess = last and coarse.carried(last[0], last[1], model_of(problem))
+        return settings.attempt(problem, None, guess)
+
+
+def _doubt(evidence: Evidence) -> str:
+    speed, clamp = evidence.limits
+    return (
+        f"The speed limit {speed:.3g} or the clamp {clamp:.3g} still shapes the answer: "
+        f"{evidence.skipped_share:.1%} of the cost is mass that skips its way. The model may need "
+        "speeds that L, steps or scheme forbid, or have no solution. Check it, or pass "
+        "scheme=Upwind(speed=..., clamp=...) with higher values."
+    )
