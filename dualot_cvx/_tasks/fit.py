@@ -75,7 +75,7 @@ class Evidence:
         (speed, clamp), allowed = self.limits, _ALLOWED * self._scale
         if speed < self._enough.speed:
             limited = self._speed > 0.999 * speed
-            tried = [min(speed * _RUNG**k, on_ladder(self._enough.speed)) for k in (0, 1, 2, 4, 8)]
+            tried = [min(speed * _RUNG**k, self._enough.speed) for k in (0, 1, 2, 4, 8)]
             gains = np.array([self._gains(limited, each) for each in tried])
             left = (gains.max(axis=0) - np.maximum.accumulate(gains)) @ self._weight[limited]
             if left[0] > allowed:
