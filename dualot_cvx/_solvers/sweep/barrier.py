@@ -9,8 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._support.checks import Array
-from .curvature import Curvature
-from .objective import ReducedDual
+from .interface import Objective, Scales
 
 _SIDES = np.array([[1.0], [-1.0]])
 _TO_BOUNDARY = 0.95  # nearer 1 takes longer steps, but strands faces against the clamp
@@ -20,13 +19,13 @@ _SHRINK = 0.3  # of the barrier at a time; less outruns L-BFGS
 class Barrier:
     """A `Keeper`."""
 
-    def __init__(self, dual: ReducedDual, curvature: Curvature, tol: float) -> None:
-        self._dual, self._nodes = dual, dual.scheme.differences
+    def __init__(self, dual: Objective, curvature: Scales, tol: float) -> None:
+        self._dual, self._nodes = dual, dual.faces
         dual.likely_value = -np.inf
         if dual.start.any():
             dual.move_to(np.concatenate([0 * dual.start, dual.point[len(dual.start) :]]))
         # R − slope and R + slope
-        self._slack = np.full((2, self._nodes.here.size), dual.model.clamp)
+        self._slack = np.full((2, self._nodes.forward.shape[0]), dual.model.clamp)
         self._allowance = self._first_allowance(curvature.units.cost)  # the gap that it causes
         self._multipliers = self._predicted = self._pressure()
         dual.round_off(self._allowance)
@@ -69,12 +68,12 @@ class Barrier:
 
     def _closing(self, step: Array) -> Array:
         """The share of each slack that a step uses up."""
-        return _SIDES * (self._nodes.forward @ step[: self._nodes.grid.size]) / self._slack
+        return _SIDES * (self._nodes.forward @ step[: self._nodes.forward.shape[1]]) / self._slack
 
     def _first_allowance(self, typical_cost: float) -> float:
         dual = self._dual
         if dual.scheme.rounded(typical_cost) is dual.scheme:
             return 0.1 * typical_cost
         # Under a steep L the guess can be far too low, and a start with little rounding crawls.
-        dual.update_bounds([np.zeros(self._nodes.here.size)])
+        dual.update_bounds([np.zeros(self._nodes.forward.shape[0])])
         return 0.1 * math.sqrt(typical_cost * max(dual.upper, typical_cost))

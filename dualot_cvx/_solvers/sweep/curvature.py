@@ -13,7 +13,7 @@ from ..._geometry.differences import factorised
 from ..._lagrangians import ranges
 from ..._programs.units import Units, first_speed
 from ..._support.checks import Array
-from .objective import ReducedDual
+from .interface import Marched
 from .quasi_newton import Inverse
 
 _EMPTY_SHARE = 0.3  # of the mean mass, added everywhere; less suits empty regions, but not the FFT
@@ -22,7 +22,7 @@ _EMPTY_SHARE = 0.3  # of the mean mass, added everywhere; less suits empty regio
 class Curvature:
     """`stiffness` is what the clamp adds on each face, and `bend` what terms add at each node."""
 
-    def __init__(self, dual: ReducedDual) -> None:
+    def __init__(self, dual: Marched) -> None:
         self._dual, scheme = dual, dual.scheme
         self._nodes = nodes = scheme.differences
         self.units = Units.at(dual.model, first_speed(dual.model))

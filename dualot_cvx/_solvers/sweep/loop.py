@@ -7,7 +7,7 @@ import numpy as np
 
 from ..._support.checks import Array
 from ..monitor import Monitor
-from .objective import ReducedDual
+from .interface import Objective
 from .quasi_newton import Inverse, QuasiNewton
 
 
@@ -40,14 +40,14 @@ Preconditioner = Callable[[Array, Any, QuasiNewton], Inverse | None]
 
 
 def climb(
-    dual: ReducedDual,
+    dual: Objective,
     keeper: Keeper,
     preconditioner: Preconditioner,
     monitor: Monitor,
     iterations: int,
 ) -> None:
     """Until the gap closes, the budget runs out, or no step can be found."""
-    nodes, n = dual.scheme.differences, dual.scheme.grid.size
+    nodes, n = dual.faces, len(dual.start)
     memory = QuasiNewton(nodes, len(dual.point))
 
     def ascent() -> tuple[Array, Any]:
@@ -86,7 +86,7 @@ def climb(
     dual.update_bounds([keeper.flux, np.zeros_like(keeper.flux)])
 
 
-def closed(dual: ReducedDual, monitor: Monitor) -> bool:
+def closed(dual: Objective, monitor: Monitor) -> bool:
     if dual.error <= monitor.tol:
         dual.confirm()
     monitor.show(dual.error)

@@ -15,8 +15,7 @@ from ..._results.certificate import LowerBound, UpperBound
 from ..._results.frames import Recipe
 from ..._support.checks import Array
 from ..base import Outcome
-
-_BACKTRACKS = 25
+from .interface import Faces, line_search
 
 
 class _Upper(NamedTuple):
@@ -37,6 +36,7 @@ class ReducedDual:
         scheme = certificate.certifiable(model)
         assert scheme is not None
         self.model, self.scheme = model, scheme
+        self.faces: Faces = scheme.differences
         self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain)
         self.marches = Marches(model, self.recipe.stepper())
         self._searched = [k for k, searched in enumerate(model.searched) if searched]
@@ -125,17 +125,7 @@ class ReducedDual:
         """
         if self.model.floats:  # J ignores constants, but its precision does not
             step[: len(self.start)] -= step[: len(self.start)] @ self.model.first_frame
-        for _ in range(_BACKTRACKS if rise > 0 else 0):
-            change = length * step
-            trial = self.within_bounds(self.point + change)
-            change = trial - self.point if self._bounded else change
-            gain = self.value_at(trial) - self.value - toll(change)
-            if gain >= 1e-4 * length * rise - 1e-14 * abs(self.value):
-                self.move_to(trial)
-                return length
-            peak = length * rise / (2 * (length * rise - gain))  # of the parabola through both ends
-            length *= min(peak, 0.6) if peak > 0.1 else 0.1
-        return 0.0
+        return line_search(self, step, rise, length, toll)
 
     def update_bounds(self, clamp_flux_guesses: Sequence[Array]) -> None:
         """Certify the current point, at the price of one more march only if it breaks the clamp."""

@@ -5,8 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._support.checks import Array
-from .curvature import Curvature
-from .objective import ReducedDual
+from .interface import Objective, Scales
 
 _UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
 _CERTIFY_EVERY = 32  # at the least, for the progress bar; it costs about two iterations
@@ -17,9 +16,9 @@ _ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it save
 class Penalty:
     """A `Keeper`. With no clamp its toll is 0."""
 
-    def __init__(self, dual: ReducedDual, curvature: Curvature, tol: float) -> None:
+    def __init__(self, dual: Objective, curvature: Scales, tol: float) -> None:
         self._dual, self._tol, self._iteration = dual, tol, 0
-        self._nodes, self._clamp = dual.scheme.differences, min(dual.model.clamp, 1e100)
+        self._nodes, self._clamp = dual.faces, min(dual.model.clamp, 1e100)
         self._slopes = self._nodes.forward @ dual.start
         self._softest = _SOFTNESS * curvature.softness
         self.flux, self._promised = np.zeros(len(self._slopes)), tol / 20
@@ -75,7 +74,7 @@ class Penalty:
 
     def _rise_of(self, change: Array) -> Array | float:
         unclamped = self._dual.model.clamp == np.inf
-        return 0.0 if unclamped else self._nodes.forward @ change[: self._nodes.grid.size]
+        return 0.0 if unclamped else self._nodes.forward @ change[: self._nodes.forward.shape[1]]
 
     def _flux_at(self, slopes: Array) -> Array:
         shifted = slopes + self._shift

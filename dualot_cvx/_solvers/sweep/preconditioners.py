@@ -9,6 +9,7 @@ import numpy as np
 
 from ..._support.checks import Array
 from .curvature import Curvature
+from .interface import Marched
 from .objective import ReducedDual
 from .quasi_newton import Inverse
 
@@ -22,7 +23,7 @@ _MEASURE_EVERY = 16  # iterations, at the least, that one measurement serves
 _RESPONSE = 0.02  # of mass·∇²H/blur: less suits prices that flicker in time, more those that last
 
 
-def spectral(dual: ReducedDual, curvature: Curvature, *_: object) -> Iterator[Head]:
+def spectral(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:
     for call in itertools.count():
         if call < 6 or call % _REWEIGH_EVERY == 2:
             weights = curvature.smooth_weights()

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg.lapack import dtrtrs
 
-from ..._geometry.differences import Differences
 from ..._support.checks import Array
+from .interface import Faces
 
 Inverse = Callable[[Array], Array]
 
@@ -17,8 +17,8 @@ _PAIRS = 20  # more save iterations, but each is read four times in every one
 class QuasiNewton:
     """Each row of the memory is a past step and the fall in the gradient that it caused."""
 
-    def __init__(self, differences: Differences, size: int) -> None:
-        self._nodes, self._n = differences, min(differences.grid.size, size)
+    def __init__(self, faces: Faces, size: int) -> None:
+        self._nodes, self._n = faces, min(faces.forward.shape[1], size)
         self._steps, self._falls = np.zeros((2, _PAIRS, size))
         self._own = np.zeros((_PAIRS, self._n))  # the part of each fall in Φ[0] that is due to J
         self._products = np.zeros((_PAIRS, _PAIRS))

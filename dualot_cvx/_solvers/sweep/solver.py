@@ -15,6 +15,7 @@ from ..base import Outcome, Task, marching_refusal, refuse_options
 from ..monitor import Monitor
 from .barrier import Barrier
 from .curvature import Curvature
+from .interface import Objective, Scales
 from .loop import Keeper, climb, closed
 from .objective import ReducedDual
 from .penalty import Penalty
@@ -30,7 +31,7 @@ _FACTORABLE_NODES = {1: np.inf, 2: 20_000, 3: 2000}  # each takes up to a fifth 
 
 
 class _Stage(NamedTuple):
-    keeper: Callable[[ReducedDual, Curvature, float], Keeper]
+    keeper: Callable[[Objective, Scales, float], Keeper]
     heads: Callable[..., Iterator[Head]]
     iterations: int
 
@@ -54,7 +55,7 @@ def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None)
     model = model_of(problem)
     dual = ReducedDual(model, guess or _coarse_start(problem, monitor) or model.first_prices())
     curvature = Curvature(dual)
-    for stage in _stages(model):
+    for stage in stages(model):
         keeper = stage.keeper(dual, curvature, monitor.tol)
         climb(
             dual,
@@ -68,7 +69,7 @@ def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None)
     return dual
 
 
-def _stages(model: Model) -> list[_Stage]:
+def stages(model: Model) -> list[_Stage]:
     grid = model.scheme.grid
     most, thorough = _ITERATIONS[grid.ndim], Barrier if model.clamp < np.inf else Penalty
     if grid.ndim == 1 or model.scheme.differences.walled:
@@ -96,7 +97,7 @@ def _preconditioner(
 
 def _coarse_start(problem: Problem, monitor: Monitor) -> list[Array] | None:
     model = model_of(problem)
-    if _stages(model)[0].keeper is Barrier or model.scheme.cells < _COARSE_FROM_CELLS:
+    if stages(model)[0].keeper is Barrier or model.scheme.cells < _COARSE_FROM_CELLS:
         return None
     scheme = with_limits(problem.scheme, model.scheme.clamp, model.scheme.speed)
     try:
