@@ -71,7 +71,7 @@ def test_not_converged_exits_with_1_and_a_warning():
         ("a.csv missing.csv", "missing.csv"),
         ("a.csv line.npy", "--size"),
         ("a.csv .", "."),
-        ("a.csv b.npy --p 1", "p must"),
+        ("a.csv b.npy --p 0.5", "p must"),
         ("a.csv b.npy --tol nan", "tol must"),
         ("a.csv b.npy --length 1e300", "infinite"),
         ("a.csv b.npy --solver magic", "magic"),

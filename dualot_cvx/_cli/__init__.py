@@ -7,6 +7,7 @@ from collections.abc import Sequence
 
 from .._support.errors import SolverError
 from .arguments import parser
+from .outputs import say
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -16,27 +17,23 @@ def main(argv: Sequence[str] | None = None) -> int:
     arguments = parser().parse_args(argv)
     try:
         with warnings.catch_warnings():
-            warnings.showwarning = lambda message, *_, **__: _say("warning", message)
+            warnings.showwarning = lambda message, *_, **__: say("warning", message)
             return int(arguments.run(arguments))
     except BrokenPipeError:  # the reader, such as head, has seen enough
         sys.stdout = io.StringIO()
         return 141
     except OSError as error:
-        _say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
+        say("error", f"{error.filename}: {error.strerror}" if error.filename else error)
         return 2
     except (ValueError, TypeError, OverflowError) as error:
-        _say("error", error)
+        say("error", error)
         return 2
     except MemoryError:
-        _say("error", "out of memory. Try a coarser grid, with --size.")
+        say("error", "out of memory. Try a coarser grid, with --size.")
         return 2
     except SolverError as error:
-        _say("error", error)
+        say("error", error)
         return 1
     except KeyboardInterrupt:
-        _say("error", "interrupted")
+        say("error", "interrupted")
         return 130
-
-
-def _say(kind: str, message: object) -> None:
-    print(f"dualot-cvx: {kind}: {message}", file=sys.stderr)

@@ -1,20 +1,38 @@
 """The commands and their flags."""
 
 import argparse
+from collections.abc import Callable, Collection
+from typing import Any
 
+from .._files.options import WEIGHINGS
 from .._files.samples import PERIODS
 from .._geometry.grid import BOUNDARIES
 from .._schemes.base import SCHEMES
 from .._version import __version__
-from .solve import BINS, run_solve
+from . import solve, transport
 from .verify import run_verify
 
-_EXAMPLES = """examples:
-  dualot-cvx solve a.csv b.csv
-  dualot-cvx solve duck.png heart.png --size 64 --invert --scheme upwind --plot morph.gif
+_STATUS = "exit status: 0 done, 1 not converged, 2 bad input"
+_TRANSPORT = f"""Files may be tables (text, .xlsx), arrays (.npy, .npz, .mat), maps (.asc, GeoTIFF,
+NetCDF), volumes (NIfTI, TIFF stacks) or images. Their coordinates give the distance its
+units. Without any, the longest side is 1.
+
+examples:
+  dualot-cvx transport before.csv after.csv --static
+  dualot-cvx transport duck.png heart.png --size 64 --invert --plot morph.gif
+  dualot-cvx transport crowd.png exit.png --walls plan.png
+  dualot-cvx transport rain.nc rain.nc --frame 0 --frame-b 1 --growth 50
+  dualot-cvx transport may.csv june.csv --samples --column angle --weights count --unit degrees
+
+{_STATUS}"""
+_SOLVE = f"""By default the edges wrap round and the scheme blurs. For data, use transport.
+
+examples:
+  dualot-cvx solve a.csv b.csv --boundary periodic --scheme viscosity
+  dualot-cvx solve duck.png heart.png --size 64 --invert --scheme upwind --boundary box
   dualot-cvx solve wind.csv wind.csv --samples --column dawn --column-b noon --unit degrees
 
-exit status: 0 done, 1 not converged, 2 bad input"""
+{_STATUS}"""
 
 
 def parser() -> argparse.ArgumentParser:
@@ -22,85 +40,177 @@ def parser() -> argparse.ArgumentParser:
         prog="dualot-cvx", description="Dynamic optimal transport with certified bounds."
     )
     top.add_argument("--version", action="version", version=__version__)
-    commands = top.add_subparsers(required=True, metavar="{verify,solve}")
+    commands = top.add_subparsers(required=True, metavar="{transport,solve,verify}")
+
+    about = "find the transport cost between two files, on a discretization fitted to them"
+    command = _between_files(commands, "transport", about, _TRANSPORT, transport.run_transport)
+    _add_problem(command, scheme="the most accurate", boundary="box, or periodic with a unit")
+    _add_model(command)
+    _add_solver(command, tol=1e-3)
+    _add_output(command)(
+        "--static", action="store_true", help="add the exact cost between the masses at the nodes"
+    )
+    _add_masses(command, bins="{}, {} or {} in 1-D to 3-D".format(*transport.BINS.values()))(
+        "--weigh",
+        choices=WEIGHINGS,
+        help="a value is a density, weighed by the gaps beside it (the default where spacing is "
+        "uneven or differs), or a mass, as in a list of peaks",
+    )
+    _add_samples_and_tables(command)
+
+    about = "solve the discrete problem between two files as given, with the paper's defaults"
+    command = _between_files(commands, "solve", about, _SOLVE, solve.run_solve)
+    _add_problem(command, scheme="viscosity; upwind blurs far less", boundary="periodic")
+    _add_solver(command, tol=1e-4)
+    _add_output(command)
+    _add_masses(command, bins=str(solve.BINS))
+    _add_samples_and_tables(command)
 
     about = "check strong duality and convergence on the closed-form cases"
     verify = commands.add_parser("verify", help=about, description=f"{about}; exit 1 on a failure")
     verify.add_argument("--plot", metavar="FILE", help="draw the errors (.png, .pdf, .svg)")
     verify.set_defaults(run=run_verify)
-
-    about = "find the transport cost between two tables, .npy files or images"
-    solve = commands.add_parser(
-        "solve",
-        help=about,
-        description=about,
-        epilog=_EXAMPLES,
-        formatter_class=argparse.RawDescriptionHelpFormatter,
-    )
-    solve.add_argument("a", metavar="A", help="where the mass starts")
-    solve.add_argument("b", metavar="B", help="where it ends")
-    solve.set_defaults(run=run_solve)
-    _add_solving(solve)
-    _add_reading(solve)
     return top
 
 
-def _add_solving(solve: argparse.ArgumentParser) -> None:
-    add = solve.add_argument_group("problem").add_argument
-    add("--p", type=float, default=2.0, help="the cost of motion is |v|^p/p (default 2)")
-    add(
-        "--scheme",
-        choices=sorted(SCHEMES),
-        default="viscosity",
-        help="default viscosity; upwind blurs far less",
+def _between_files(
+    commands: Any, name: str, about: str, epilog: str, run: Callable[[argparse.Namespace], int]
+) -> argparse.ArgumentParser:
+    command = commands.add_parser(
+        name,
+        help=about,
+        description=about,
+        usage="%(prog)s A B [options]",
+        epilog=epilog,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
     )
-    add("--boundary", choices=BOUNDARIES, default="periodic", help="default periodic")
-    add("--length", type=float, metavar="X", help="the longest side (default 1, or the period)")
-    add("--origin", type=float, default=0.0, metavar="X", help="the lower corner (default 0)")
+    command.add_argument("a", metavar="A", help="where the mass starts")
+    command.add_argument("b", metavar="B", help="where it ends")
+    command.set_defaults(run=run)
+    return command
+
+
+def _for_each_axis(choices: Collection[str]) -> Callable[[str], Any]:
+    """Parse one choice, or several between commas, where "none" stands for None."""
+
+    def parse(text: str) -> Any:
+        entries = [entry.strip() for entry in text.split(",")]
+        if not set(entries) <= set(choices):
+            raise argparse.ArgumentTypeError(
+                f"invalid choice: {text!r} (choose from {', '.join(choices)}, or give one for "
+                "each axis with commas between)"
+            )
+        values = tuple(None if entry == "none" else entry for entry in entries)
+        return values if len(values) > 1 else values[0]
+
+    return parse
+
+
+def _add_problem(command: argparse.ArgumentParser, *, scheme: str, boundary: str) -> None:
+    add = command.add_argument_group("problem").add_argument
+    add("--p", type=float, default=2.0, help="the cost of motion is |v|^p/p, p >= 1 (default 2)")
+    add("--scheme", choices=sorted(SCHEMES), help=f"default: {scheme}")
+    add(
+        "--boundary",
+        type=_for_each_axis(BOUNDARIES),
+        metavar="KIND",
+        help=f"periodic or box, or one for each axis, as in box,periodic (default: {boundary})",
+    )
+    add("--length", type=float, metavar="X", help="set the longest side, or the period")
+    add("--origin", type=float, metavar="X", help="set the lower corner")
     add("--steps", type=int, metavar="N", help="time steps (default: enough to be monotone)")
 
-    add = solve.add_argument_group("solver").add_argument
-    add("--solver", default="auto", metavar="S", help="auto, sweep, admm, clarabel, scs, ...")
-    add("--tol", type=float, default=1e-4, metavar="T", help="the relative gap (default 1e-4)")
+
+def _add_model(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("model").add_argument
+    add(
+        "--walls",
+        metavar="FILE",
+        help="cells that mass goes round: the dark pixels of an image, or the non-zero cells of a "
+        "table, array or map. Thin walls survive --size",
+    )
+    add("--variable-walls", metavar="NAME", help="the array of the walls, among several")
+    add("--clear-walls", action="store_true", help="drop mass that lies on walls")
+    add(
+        "--growth",
+        type=float,
+        metavar="D",
+        help="keep each file's total, and let mass be made and lost; D is a length, and no mass "
+        "travels further than about 3 D",
+    )
+
+
+def _add_solver(command: argparse.ArgumentParser, *, tol: float) -> None:
+    add = command.add_argument_group("solver").add_argument
+    add("--solver", metavar="S", help="auto, sweep, admm, clarabel, scs, ...")
+    add("--tol", type=float, default=tol, metavar="T", help=f"the relative gap (default {tol:g})")
     add("--max-iter", type=int, metavar="N", help="give up after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
     add("--max-cells", type=int, metavar="N", help="replace the limit on steps x nodes")
 
-    add = solve.add_argument_group("output").add_argument
+
+def _add_output(command: argparse.ArgumentParser) -> Callable[..., object]:
+    add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--plot", metavar="FILE", help="draw the path (.png, .pdf, .svg), or animate it (.gif)")
     add("--output", metavar="FILE", help="save the whole solution (.npz)")
+    return add
 
 
-def _add_reading(solve: argparse.ArgumentParser) -> None:
-    add = solve.add_argument_group("masses").add_argument
+def _add_masses(command: argparse.ArgumentParser, *, bins: str) -> Callable[..., object]:
+    add = command.add_argument_group("masses").add_argument
     add(
         "--size",
         type=int,
         metavar="N",
-        help=f"resample to this longest side; with --samples, the bins (default {BINS})",
+        help=f"resample to this longest side; with --samples, the bins (default {bins})",
     )
     add("--invert", action="store_true", help="dark pixels carry the mass")
+    add("--clip", action="store_true", help="count negative values as 0")
+    add("--empty", type=float, metavar="MASS", help="the mass of an empty, NA or NaN cell")
+    add("--nodata", type=float, metavar="VALUE", help="a value that marks cells without mass")
+    add("--variable", metavar="NAME", help="the array, sheet or band, among several")
+    add("--variable-b", metavar="NAME", help="that of B, if it differs")
+    add("--frame", type=int, metavar="N", help="the time step or page, from 0")
+    add("--frame-b", type=int, metavar="N", help="that of B, if it differs")
     add("--as-grid", action="store_true", help="two columns, or named ones, are a 2-D grid")
-    add("--empty", type=float, metavar="MASS", help="the mass of an empty cell")
+    add(
+        "--coordinates",
+        type=lambda text: text.split(","),
+        action="extend",
+        metavar="X[,Y[,Z]]",
+        help="the columns or arrays that hold the coordinates (default: detected)",
+    )
+    add("--no-coordinates", action="store_true", help="ignore the files' coordinates")
+    return add
 
-    add = solve.add_argument_group("samples").add_argument
+
+def _add_samples_and_tables(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument_group("samples").add_argument
+    units = _for_each_axis([*PERIODS, "none"])
     add("--samples", action="store_true", help="rows are observations, to be binned")
-    add("--unit", choices=list(PERIODS), help="sets the period; clock times need none")
-    add("--unit-b", choices=list(PERIODS), help="the unit of B, if it differs")
+    add(
+        "--unit",
+        type=units,
+        help=f"{', '.join(PERIODS)}, or one for each column, as in degrees,none. It sets the "
+        "period; clock times need none",
+    )
+    add("--unit-b", type=units, metavar="UNIT", help="that of B, if it differs")
+    add("--weights", metavar="NAME", help="the column of counts or weights")
+    add("--weights-b", metavar="NAME", help="that of B, if it differs")
     add("--drop-missing", action="store_true", help="leave out rows that miss a sample")
 
-    add = solve.add_argument_group("tables").add_argument
+    add = command.add_argument_group("tables").add_argument
     add(
         "--column",
         action="append",
         metavar="NAME",
         help="the column to read; repeat it for samples in 2-D or 3-D",
     )
-    add("--column-b", action="append", metavar="NAME", help="the column of B, if it differs")
+    add("--column-b", action="append", metavar="NAME", help="that of B, if it differs")
     add("--header", action=argparse.BooleanOptionalAction, help="the first row holds names")
     add("--index", action=argparse.BooleanOptionalAction, help="the first column holds labels")
-    add("--skip", type=int, default=0, metavar="LINES", help="lines to pass over at the top")
+    add("--skip", type=int, metavar="LINES", help="lines to pass over at the top")
     add("--delimiter", metavar="D", help="one character, tab or space")
     add("--decimal", choices=[".", ","], metavar="MARK", help="the decimal mark: . or ,")
     add("--encoding", metavar="NAME", help="such as cp1250")

@@ -1,6 +1,7 @@
-"""The files that the commands write."""
+"""The messages and files that the commands write."""
 
 import os
+import sys
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -8,6 +9,10 @@ from typing import Any
 from .._files.atomic import check_writable, replacing
 
 _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
+
+
+def say(kind: str, message: object) -> None:
+    print(f"dualot-cvx: {kind}: {message}", file=sys.stderr)
 
 
 def check_outputs(outputs: dict[str, str | None], inputs: Iterable[str] = ()) -> None:

@@ -1,123 +1,129 @@
-"""dualot-cvx solve."""
+"""dualot-cvx solve: the discrete problem as it is given, with the paper's defaults."""
 
-import json
-import math
 from argparse import Namespace
-from typing import Any
 
-from .._files.archive import save
-from .._files.limits import MAX_ARRAY_CELLS, check_limit
-from .._files.messages import naming_file
-from .._files.read import read
-from .._files.samples import read_samples
+import numpy as np
+
+from .._files.field import Field
+from .._files.pair import options_for_each
+from .._files.read import read_array
 from .._geometry.grid import Grid
 from .._lagrangians.power import Power
 from .._model.problem import Problem
-from .._results.solution import SCALARS, Solution
+from .._results.solution import Solution, flow_at, handy_steps
 from .._solvers.solve import solve
 from .._support.checks import Array
-from .outputs import check_figure, check_outputs, write_figure
+from .inputs import binned, bins, mass_options, pick, sample_pair
+from .outputs import say
+from .report import check_destinations, report
 
 BINS = 64
-_TABLE_FLAGS = ("header", "index", "skip", "delimiter", "decimal", "encoding")
+SOLVER_FLAGS = ("solver", "tol", "max_iter", "time_limit", "max_cells")
+_MUCH = 0.02  # of the mass
+_USE_TRANSPORT = "Use dualot-cvx transport, or ignore the coordinates with --no-coordinates."
 
 
 def run_solve(flags: Namespace) -> int:
     lagrangian = Power(flags.p)
-    check_figure(flags.plot, ".gif")
-    check_outputs({"--output": flags.output, "--plot": flags.plot}, [flags.a, flags.b])
-    mu, nu, grid = _from_samples(flags) if flags.samples else _from_masses(flags)
-    problem = Problem(
-        mu, nu, lagrangian=lagrangian, grid=grid, scheme=flags.scheme, steps=flags.steps
-    )
-    solution = solve(
-        problem, **_pick(flags, "solver", "tol", "max_iter", "time_limit", "max_cells")
-    )
-    print(_as_json(solution) if flags.json else solution, flush=True)
-    if flags.output:
-        save(solution, flags.output)
-    if flags.plot:
-        _draw(solution, flags.plot)
-    return 0 if solution.converged else 1
-
-
-def _from_masses(flags: Namespace) -> tuple[Array, Array, Grid]:
-    _refuse(flags, "needs --samples", "unit", "unit_b", "drop_missing")
-    options = _pick(flags, "size", "invert", "as_grid", "empty", *_TABLE_FLAGS)
-    arrays = []
-    for path, columns in ((flags.a, flags.column), (flags.b, flags.column_b or flags.column)):
-        if columns and len(columns) > 1:
-            raise ValueError("Masses come from one column. For points, add --samples.")
-        arrays.append(read(path, column=columns[0] if columns else None, **options))
-    mu, nu = arrays
-    if mu.shape != nu.shape:
-        raise ValueError(
-            f"{flags.a} has shape {mu.shape} but {flags.b} has shape {nu.shape}. If their "
-            "proportions match, resample both with --size. If they hold samples, add --samples."
+    check_destinations(flags)
+    mu, nu, grid, has_period = _from_samples(flags) if flags.samples else _from_masses(flags)
+    problem = Problem(mu, nu, lagrangian=lagrangian, grid=grid, **pick(flags, "scheme", "steps"))
+    solution = solve(problem, **pick(flags, *SOLVER_FLAGS))
+    if flags.boundary is None and not has_period and (share := _wrapping(solution)) > _MUCH:
+        say(
+            "note",
+            f"about {100 * share:.0f} % of the mass leaves by one edge and comes back by the "
+            "opposite one, since solve wraps round by default. Use dualot-cvx transport or "
+            "--boundary box, or confirm with --boundary periodic.",
         )
-    return mu, nu, _grid(flags, mu.shape, 1.0)
+    return report(flags, solution)
 
 
-def _from_samples(flags: Namespace) -> tuple[Array, Array, Grid]:
-    _refuse(flags, "is for masses, not --samples", "invert", "as_grid", "empty")
-    options = _pick(flags, "drop_missing", *_TABLE_FLAGS)
-    a = read_samples(flags.a, flags.column, unit=flags.unit, **options)
-    b = read_samples(
-        flags.b, flags.column_b or flags.column, unit=flags.unit_b or flags.unit, **options
+def _wrapping(solution: Solution) -> float:
+    """The share of the mass that crosses an edge. It moves in straight lines, so one step tells."""
+    grid, steps = solution.problem.grid, solution.problem.steps
+    step = min(handy_steps(solution), key=lambda step: abs(step + 0.5 - steps / 2))
+    mass, velocity = flow_at(solution, step)
+    now, crosses = (step + 0.5) / steps, np.zeros(grid.shape, bool)
+    for x, v, edges in zip(grid.nodes, velocity, grid.edges, strict=True):
+        for place in (x - now * v, x + (1 - now) * v):
+            crosses |= (place < edges[0]) | (place > edges[-1])
+    return float(mass[crosses].sum() / mass.sum())
+
+
+def _from_masses(flags: Namespace) -> tuple[Array, Array, Grid, bool]:
+    first, second = options_for_each(mass_options(flags), placing=False)
+    (mu, a), (nu, b) = (
+        read_array(flags.a, flags.size, first),
+        read_array(flags.b, flags.size, second),
     )
-    if (a.period is None) != (b.period is None):
-        raise ValueError("Only one of the two files has a unit. Give --unit and --unit-b.")
+    _check_coordinates_can_go(a, b, flags)
+    if mu.shape != nu.shape:
+        remedy = "" if flags.size else "If their proportions match, resample both with --size. "
+        raise ValueError(
+            f"{flags.a} has shape {mu.shape} but {flags.b} has shape {nu.shape}. {remedy}"
+            "dualot-cvx transport puts both on one grid. If they hold samples, add --samples."
+        )
+    return mu, nu, _grid(flags, mu.shape, 1.0), False
+
+
+def _check_coordinates_can_go(a: Field, b: Field, flags: Namespace) -> None:
+    """This command lays both files on the same square cells, and takes its scale from --length."""
+    located = [field for field in (a, b) if field.is_located]
+    if not located:
+        return
+    if a.axes and b.axes and not _cover_the_same(a, b):
+        raise ValueError(
+            f"{flags.a} and {flags.b} have different coordinates, which solve would lose. "
+            + _USE_TRANSPORT
+        )
+    axes = [axis for axis in located[0].axes or () if len(axis) > 1]
+    steps = [axis.step for axis in axes]
+    if steps and np.ptp(steps) > 1e-2 * max(steps):
+        sides = " by ".join(f"{step:g}" for step in steps)
+        raise ValueError(f"The cells are {sides}, but solve takes them as square. {_USE_TRANSPORT}")
+    span = max((axis.step * len(axis) for axis in axes), default=1.0)
+    if flags.length is None and abs(span - 1) > 0.05:
+        say(
+            "note",
+            f"the coordinates span {span:g}, but solve takes the longest side as 1. For a distance "
+            f"in their units, use dualot-cvx transport or --length {span:g}.",
+        )
+
+
+def _cover_the_same(a: Field, b: Field) -> bool:
+    ours, theirs = a.axes or (), b.axes or ()
+    if len(ours) != len(theirs) or a.rotation != b.rotation:
+        return False
+    if a.system and b.system and a.system != b.system:
+        return False
+    names = [[axis.name for axis in axes] for axes in (ours, theirs)]
+    if names[0] != names[1] and sorted(names[0]) == sorted(names[1]):
+        return False
+    for x, other in zip(ours, theirs, strict=True):
+        y = other.converted_to(x.unit)
+        # Files of different resolution may share their outer edges, or their outer centres.
+        apart = np.abs(x.centres[[0, -1]] - y.centres[[0, -1]]).max()
+        slack = 1e-2 * x.step + abs(x.step - y.step) / 2 * (len(x) != len(y)) + x.wobble + y.wobble
+        if apart > slack:
+            return False
+    return True
+
+
+def _from_samples(flags: Namespace) -> tuple[Array, Array, Grid, bool]:
+    a, b = sample_pair(flags, unit_for_each_column=False)
+    if len(set(a.units)) > 1:
+        raise ValueError("solve takes one unit for all columns. Use dualot-cvx transport.")
     if a.period is None and flags.length is None:
         raise ValueError(
             "--samples needs the extent of the domain. Give --unit for angles or hours, or "
-            "--length and --origin, with --boundary box unless the samples wrap round."
+            "--length and --origin, with --boundary box unless the samples wrap round. "
+            "dualot-cvx transport fits a box to the samples."
         )
-    ndim = a.values.reshape(len(a.values), -1).shape[1]
-    shape = (BINS if flags.size is None else flags.size,) * ndim
-    check_limit(math.prod(shape), MAX_ARRAY_CELLS, "bins", "use a smaller --size")
-    grid = _grid(flags, shape, a.period or 1.0)
-    with naming_file(flags.a):
-        mu = grid.histogram(a.values)
-    with naming_file(flags.b):
-        nu = grid.histogram(b.values * ((a.period or 1.0) / (b.period or 1.0)))
-    return mu, nu, grid
+    grid = _grid(flags, bins(flags, len(a.units), BINS), a.period or 1.0)
+    return binned(a, grid, flags.a), binned(b, grid, flags.b), grid, a.period is not None
 
 
 def _grid(flags: Namespace, shape: tuple[int, ...], default_length: float) -> Grid:
     length = default_length if flags.length is None else flags.length
-    return Grid(shape, length, flags.origin, flags.boundary)
-
-
-def _pick(flags: Namespace, *names: str) -> dict[str, Any]:
-    return {name: getattr(flags, name) for name in names}
-
-
-def _refuse(flags: Namespace, reason: str, *names: str) -> None:
-    for name, value in _pick(flags, *names).items():
-        if value is not None and value is not False:
-            raise ValueError(f"--{name.replace('_', '-')} {reason}.")
-
-
-def _as_json(solution: Solution) -> str:
-    fields = {name: getattr(solution, name) for name in SCALARS}
-    unwritable = [k for k, v in fields.items() if isinstance(v, float) and not math.isfinite(v)]
-    return json.dumps(fields | dict.fromkeys(unwritable))
-
-
-def _draw(solution: Solution, path: str) -> None:
-    from matplotlib.figure import Figure  # slow to import
-
-    from .. import plot
-
-    if path.lower().endswith(".gif"):
-        plot.animation(solution).save(path)
-        return
-    if solution.problem.grid.ndim == 1:
-        figure = Figure(figsize=(10, 3.6), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        plot.snapshots(solution, ax=left)
-        plot.density(solution, ax=right)
-    else:
-        figure = Figure(figsize=(12, 2.7), layout="constrained")
-        plot.snapshots(solution, ax=figure.subplots(1, 5, sharey=True))
-    write_figure(figure, path)
+    return Grid(shape, length, **pick(flags, "origin", "boundary"))

@@ -1,5 +1,6 @@
 """Walls from a file, on the cells of a pair. However coarse the cells, no wall is lost."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -41,7 +42,9 @@ def place_with_walls(
             )
         if _closes_gaps(drawn.values > 0, walls):
             caution(f"on these cells the walls close a gap; give a larger {option('size')}")
-        fine = pair.box if max(pair.box.shape) > max(box.shape) else box
+        # The files' own cells, split evenly if need be, say on which side of a wall mass lies.
+        sides = zip(pair.box.shape, box.shape, strict=True)
+        fine = replace(box, shape=tuple(own * math.ceil(new / own) for own, new in sides))
         coverage = _coverage(drawn, fine)
         exits = _exits(coverage, reshaped(walls.astype(float), fine.shape) > 0)
         masses = []
