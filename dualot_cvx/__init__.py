@@ -37,6 +37,7 @@ from ._support.errors import (
     SolverError,
     TheoremWarning,
 )
+from ._tasks.distance_matrix import distance_matrix
 from ._tasks.pairwise import pairwise
 from ._tasks.static.result import Static
 from ._tasks.static.solve import static
@@ -80,6 +81,7 @@ __all__ = [
     "cases",
     "check_duality",
     "convergence",
+    "distance_matrix",
     "dual",
     "explore",
     "hopf_lax",

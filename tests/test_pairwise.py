@@ -1,13 +1,20 @@
+import itertools
+import warnings
+
 import cvxpy as cp
 import joblib
 import numpy as np
 import pytest
 import threadpoolctl
 from distributed import Client, LocalCluster
+from helpers import power, static_cost
+from scipy.spatial.distance import squareform
 
 import dualot_cvx as dc
 from dualot_cvx._solvers.solve import Settings
 from dualot_cvx._support.threads import one_core
+
+pytestmark = pytest.mark.filterwarnings("ignore::dualot_cvx.AccuracyWarning")
 
 MEASURES = np.random.default_rng(0).random((3, 8)) ** 3
 
@@ -33,10 +40,11 @@ def test_a_dask_cluster_gives_the_same_matrix():
     settings = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
         with joblib.parallel_config(backend="dask"):
-            matrix = dc.pairwise(MEASURES)
+            matrix, distances = dc.pairwise(MEASURES), dc.distance_matrix(MEASURES)
         done = client.run(lambda dask_worker: dask_worker.state.executed_count)
     assert sum(done.values()) > 0
     np.testing.assert_allclose(matrix, one_by_one(), rtol=1e-6)
+    np.testing.assert_array_equal(distances, dc.distance_matrix(MEASURES))
 
 
 def test_workers_keep_to_one_core_and_a_failure_costs_one_entry(monkeypatch):
@@ -71,3 +79,73 @@ def test_workers_keep_to_one_core_and_a_failure_costs_one_entry(monkeypatch):
 def test_bad_input_is_refused_before_any_solve(measures, options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         dc.pairwise(measures, **options)
+
+
+def test_the_blur_of_the_default_scheme_is_told_once():
+    with pytest.warns(dc.AccuracyWarning, match="of 9 pairs.*transport") as caught:
+        dc.pairwise(MEASURES)
+    assert len(caught) == 1
+    with warnings.catch_warnings():
+        warnings.simplefilter("error")
+        dc.pairwise(MEASURES, scheme="viscosity")
+
+
+@pytest.mark.parametrize(
+    "options", [{"growth": 0.3}, {"costs": [dc.Congestion(0.1)], "terrain": np.arange(1.0, 9)}]
+)
+def test_models_give_what_solve_gives(options):
+    matrix = dc.pairwise(MEASURES, scheme="upwind", tol=1e-4, **options)
+    np.testing.assert_allclose(matrix, one_by_one(scheme="upwind", **options), rtol=1e-9)
+
+
+def test_a_measure_that_the_model_forbids_is_named():
+    grid = dc.Grid(4, walls=np.arange(4) == 0)
+    with pytest.raises(ValueError, match=r"measures\[1\].*on a wall"):
+        dc.pairwise([[0, 1, 1, 1], [1, 1, 1, 1]], grid=grid)
+
+
+@pytest.mark.parametrize(("p", "boundary"), [(2, None), (1, "periodic"), (3, "box")])
+def test_distances_are_exact_and_fit_for_clustering(p, boundary, capsys):
+    rng = np.random.default_rng(p)
+    measures = rng.random((4, 11, 9)) * (rng.random((4, 11, 9)) < 0.8)
+    measures[3] = 7 * measures[0]
+    grid = dc.Grid((11, 9), boundary=boundary or "box")
+    options = {"lagrangian": dc.Power(p), "grid": boundary and grid, "tol": 1e-9}
+    matrix = dc.distance_matrix(measures, progress=True, **options)
+    costs = [static_cost(a, b, grid, power(p)) for a, b in itertools.combinations(measures, 2)]
+    np.testing.assert_allclose(squareform(matrix) ** p / p, costs, rtol=1e-9, atol=1e-16)
+    assert matrix[0, 3] == 0 and "6/6" in capsys.readouterr().err
+
+
+def test_distances_agree_with_static_and_across_threads():
+    with joblib.parallel_config(backend="threading"):
+        matrix = dc.distance_matrix(MEASURES, n_jobs=2, scheme="upwind", max_iter=500)
+    assert matrix[2, 1] == pytest.approx(dc.static(dc.transport(*MEASURES[1:])).distance, 1e-3)
+    assert dc.distance_matrix(MEASURES[:1]).tolist() == [[0]]
+
+
+def test_distances_that_run_out_of_time_get_one_warning():
+    with pytest.warns(dc.ConvergenceWarning, match="3 of 3 pairs") as caught:
+        matrix = dc.distance_matrix(MEASURES, time_limit=1e-9)
+    assert len(caught) == 1 and (matrix >= dc.distance_matrix(MEASURES)).all()
+
+
+class Drifting(dc.Quadratic):
+    def distance(self, cost):
+        return cost**0.5
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"lagrangian": dc.Cosh()}, "no distance"),
+        ({"lagrangian": Drifting(1, 0.1)}, "symmetric"),
+        ({"growth": 1}, "cannot take growth"),
+        ({"tol": 0}, "tol"),
+        ({"solver": "none"}, "solver"),
+        ({"tolerance": 1}, "tolerance"),
+    ],
+)
+def test_distance_matrix_refuses_what_it_cannot_answer(options, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        dc.distance_matrix(MEASURES, **options)

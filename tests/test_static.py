@@ -10,12 +10,16 @@ import numpy as np
 import ot
 import pytest
 from helpers import power, random_problem
-from scipy import sparse
+from scipy import sparse, stats
 
 import dualot_cvx as dc
+from dualot_cvx._lagrangians.gallery import GALLERY
+from dualot_cvx._results.frames import Frames
 from dualot_cvx._tasks.static import bracket, simplex
 from dualot_cvx._tasks.static.costs import Costs
 from dualot_cvx._tasks.static.solve import between_nodes
+
+pytestmark = pytest.mark.filterwarnings("ignore::dualot_cvx.AccuracyWarning")
 
 
 def squared(v):
@@ -65,9 +69,7 @@ def dense_costs(grid, cost):
     offsets = (
         np.moveaxis(np.indices([2 * n - 1 for n in grid.shape]), 0, -1) + 1 - np.array(grid.shape)
     )
-    laps = itertools.product(
-        *(range(-3, 5) if wraps else [0] for wraps in (grid.periodic,) * grid.ndim)
-    )
+    laps = itertools.product(*(range(-3, 5) if wraps else [0] for wraps in grid.wraps))
     moves = ((offsets + np.multiply(lap, grid.shape)) * grid.spacing for lap in laps)
     table = np.min([cost(np.moveaxis(move, -1, 0)) for move in moves], axis=0)
     return table[tuple(i - i[:, None] + n - 1 for i, n in zip(index, grid.shape, strict=True))]
@@ -105,7 +107,8 @@ def check_random_problem(name, seed):
     rng = np.random.default_rng([seed, list(COSTS).index(name)])
     ndim = seed % 3 + 1
     shape = tuple(rng.integers(*[(60, 300), (7, 22), (3, 8)][ndim - 1], ndim).tolist())
-    grid = dc.Grid(shape, rng.uniform(0.7, 1, ndim), boundary=["box", "periodic"][seed % 2])
+    boundary = tuple(rng.choice(["box", "periodic"], ndim).tolist())
+    grid = dc.Grid(shape, rng.uniform(0.7, 1, ndim), boundary=boundary)
     mu, nu = masses(rng, shape), masses(rng, shape)
     guess = rng.normal(size=shape)
     result, _ = between_nodes(mu, nu, grid, Numeric(COSTS[name]), guess, tol=1e-9)
@@ -132,6 +135,29 @@ def test_any_scheme_serves_and_so_does_a_saved_file(scheme, tmp_path):
     result = dc.static(dc.load(tmp_path / "rough.npz"), tol=1e-9)
     assert_exact(result, problem.mu, problem.nu, dense_costs(problem.grid, power(3)))
     assert result.distance == pytest.approx((3 * result.value) ** (1 / 3))
+
+
+@pytest.mark.parametrize("exhibit", GALLERY, ids=lambda exhibit: exhibit.name)
+def test_one_line_costs_equal_the_dense_simplex(exhibit):
+    grid, L = dc.Grid((24, 24), boundary="box"), exhibit.lagrangian()
+    mu, nu = grid.project(lambda x, y: 1.1 + np.sin(9 * x * y)), grid.project(np.hypot)
+    result, _ = between_nodes(mu, nu, grid, L, None, tol=1e-9)
+    assert_exact(result, mu, nu, dense_costs(grid, L.value))
+
+
+def test_power_one_is_the_earth_movers_distance():
+    grid, (mu, nu) = dc.Grid(90, 7, boundary="box"), np.random.default_rng(0).random((2, 90)) ** 4
+    result = dc.static(dc.transport(mu, nu, grid=grid, lagrangian=dc.Power(1)), tol=1e-9)
+    expected = stats.wasserstein_distance(*grid.axes, *grid.axes, mu, nu)
+    assert result.value == result.distance == pytest.approx(expected, rel=1e-9)
+
+
+def test_the_path_is_never_built(monkeypatch):
+    solution = dc.transport(*np.random.default_rng(0).random((2, 30, 30)), tol=0.1)
+    monkeypatch.setattr(Frames, "__array__", None)
+    assert dc.static_lower_bound(solution) <= dc.static(solution).upper
+    with pytest.raises((TypeError, ValueError)):
+        solution.potential.sum()
 
 
 @pytest.fixture(scope="module")
@@ -251,6 +277,24 @@ def test_bad_input_is_refused(solution):
     program = dc.primal(random_problem((6,)))
     with pytest.raises(ValueError, match="added costs"):
         dc.static(dc.solve(program.plus(cp.sum(cp.square(program.mass)))))
+
+
+@pytest.mark.parametrize(
+    ("feature", "options"),
+    [
+        ("walls", {"grid": dc.Grid(6, walls=np.arange(6) == 0)}),
+        ("terrain", {"terrain": np.arange(1.0, 7)}),
+        ("costs", {"costs": [dc.Congestion(0.1)]}),
+        ("growth", {"growth": 1.0}),
+        ("a free end", {"nu": None}),
+    ],
+)
+def test_models_are_refused_with_the_reason(feature, options):
+    problem = dc.Problem(**{"mu": np.arange(6), "nu": np.arange(6) ** 2, **options})
+    solution = dc.solve(problem, tol=0.5)
+    for bound in (dc.static, dc.static_lower_bound):
+        with pytest.raises(ValueError, match=f"cannot take {feature}: "):
+            bound(solution)
 
 
 @pytest.mark.slow

@@ -10,7 +10,7 @@ from .._results.solution import Solution, check_solution
 from .._support import checks
 from .._support.checks import Array
 from .._tasks.static.costs import Costs
-from .._tasks.static.solve import first_potential
+from .._tasks.static.solve import check_plain_problem, first_potential
 from .._tasks.static.table import offset_costs
 
 
@@ -40,6 +40,7 @@ def static_lower_bound(solution: Solution) -> float:
     """
     check_solution(solution)
     problem = solution.problem
+    check_plain_problem(problem, "static_lower_bound", "Use solution.lower.")
     costs = Costs(offset_costs(problem.grid, problem.lagrangian))
     mu, nu = problem.mu.ravel(), problem.nu.ravel()
     # Nodes without mass constrain nothing, and leaving them out can only raise the bound.

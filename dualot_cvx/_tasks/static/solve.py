@@ -7,7 +7,8 @@ import numpy as np
 
 from ..._geometry.grid import Grid
 from ..._lagrangians.base import Lagrangian
-from ..._results.solution import Solution, check_solution
+from ..._model.problem import Problem, model_of
+from ..._results.solution import Solution, check_solution, frames_of
 from ..._solvers.monitor import Monitor
 from ..._support import checks
 from ..._support.checks import Array
@@ -94,15 +95,24 @@ def between_nodes(
 
 
 def first_potential(solution: Solution) -> Array:
-    return solution.potential[0]
+    return frames_of(solution, "potential")[0]
 
 
 def check_plain(solution: Solution) -> None:
     check_solution(solution, "Call static(transport(mu, nu)).")
+    check_plain_problem(solution.problem, "static", "Use solution.value, the cost of the path.")
     if solution.added_cost:
         raise ValueError(
             "solution has added costs, but the static problem prices only where mass starts and "
             "ends, not its path. Use solution.value, or solve again without them."
+        )
+
+
+def check_plain_problem(problem: Problem, caller: str, remedy: str) -> None:
+    if features := model_of(problem).features:
+        raise ValueError(
+            f"{caller} cannot take {' or '.join(features)}: it carries all of mu to a given nu, "
+            f"and prices each move by L(y − x) alone, whatever lies on the way. {remedy}"
         )
 
 

@@ -1,13 +1,17 @@
 """The cost of each offset between two nodes, which is all that a static problem knows of L."""
 
 import itertools
+import time
+from typing import Any
 
 import numpy as np
 
 from ..._geometry.grid import Grid
 from ..._lagrangians.base import Lagrangian
+from ..._lagrangians.interface import remember
 from ..._support.checks import Array
 
+_WORTH_KEEPING = 0.2  # seconds; an L that is given by its H is found by a search at each offset
 _MOST_LAPS = 32
 _IDLE_LAPS = 2  # along a valley of L no lap is ever too dear, so stop after these gain nothing
 
@@ -22,7 +26,18 @@ def offset_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Array:
             f"lagrangian must be a Lagrangian such as Power(2), not {lagrangian!r}. "
             "Wrap a function of a CVXPY vector as Convex(L=function)."
         )
+    kept: dict[Any, Array] = remember(lagrangian, ("offset costs",), dict)
+    key = grid.shape, grid.spacing, grid.wraps, t
+    if (table := kept.get(key)) is None:
+        started = time.perf_counter()
+        table = _tabulated(grid, lagrangian, t)
+        if time.perf_counter() - started > _WORTH_KEEPING:
+            kept.clear()
+            kept[key] = table
+    return table
 
+
+def _tabulated(grid: Grid, lagrangian: Lagrangian, t: float) -> Array:
     def costs(offsets: list[Array]) -> Array:
         sides = [offset * dx / t for offset, dx in zip(offsets, grid.spacing, strict=True)]
         with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
@@ -34,10 +49,9 @@ def offset_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Array:
             )
         return values
 
-    wraps = (grid.periodic,) * grid.ndim
     offsets: list[Array] = [np.arange(1.0 - n, n) for n in grid.shape]
     table = costs(offsets)
-    axes = [k for k in range(grid.ndim) if wraps[k]]
+    axes = [k for k in range(grid.ndim) if grid.wraps[k]]
     symmetric = all(np.allclose(table, np.flip(table, k), rtol=1e-13, atol=0) for k in axes)
     for k in axes:  # keep the offsets 0 to n − 1, each at the cheaper of two copies
         n = grid.shape[k]
@@ -48,7 +62,7 @@ def offset_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Array:
     idle = 0
     for ring in range(1, 0 if symmetric else _MOST_LAPS + 1):
         before, least = table, np.inf
-        laps = [range(-ring - 1, ring + 1) if wrap else range(1) for wrap in wraps]
+        laps = [range(-ring - 1, ring + 1) if wrap else range(1) for wrap in grid.wraps]
         for lap in itertools.product(*laps):
             if ring == 1 or ring in lap or -ring - 1 in lap:
                 copy = costs([x + k * n for x, k, n in zip(offsets, lap, grid.shape, strict=True)])
