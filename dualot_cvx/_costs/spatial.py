@@ -34,6 +34,11 @@ class Spatial(Cost):
         else:
             self._given = given if callable(given) else self._checked(self._argument, given)
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        for name, value in state.items():
+            frozen = name == "_given" and not callable(value)
+            setattr(self, name, checks.read_only(value) if frozen else value)
+
     def at(self, times: Array, shape: Shape) -> Cost:
         def frame(name: str, values: Array) -> Array:
             return checks.on_grid(name, values, shape) if values.ndim else np.full(shape, values)

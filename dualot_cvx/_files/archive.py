@@ -1,32 +1,37 @@
 """A solution as one .npz file, with no pickle. docs/saving.md defines the format."""
 
+import dataclasses
 import json
-import math
 import os
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from functools import partial
 from tokenize import TokenError
 from typing import Any
 
 import numpy as np
 
+from .._costs.base import Cost, as_costs
 from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
-from .._model.problem import settled
-from .._results.solution import ARRAYS, SCALARS, Solution, check_solution
+from .._model.problem import Problem, checked_terrain, settled
+from .._results.solution import SCALARS, Solution, check_solution, frames_of
 from .._schemes.base import SCHEMES
 from .._support import checks
+from .._support.checks import Array
+from .._support.errors import UnsavedCode
 from .atomic import replacing
 from .limits import MAX_INFLATED_BYTES, check_limit
+from .members import read_member, write_frames
 from .messages import FilePath, naming_file
-from .npy import read_npy_header
+from .saved_costs import cost_from, record_of, with_code
 
 _FORMAT = "dualot_cvx.solution"
-_VERSION = 1
+_VERSION = 2
 _MAX_HEADER_BYTES = 2**20
 _LAGRANGIANS: dict[type[Lagrangian], tuple[str, ...]] = {
     Power: ("p",),
@@ -34,6 +39,8 @@ _LAGRANGIANS: dict[type[Lagrangian], tuple[str, ...]] = {
     Cosh: ("speed",),
     Quadratic: ("matrix", "drift"),
 }
+_OPTIONAL = ("nu", "walls", "terrain", "source")
+_SINCE_VERSION_1 = {"members": ["nu"], "costs": [], "final": [], "growth": None}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, TokenError, NotImplementedError, RuntimeError)
 
 
@@ -47,46 +54,54 @@ class _Unsaved(Lagrangian):
         return self._description
 
     def _remember(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
-        raise ValueError(
+        raise UnsavedCode(
             f"The lagrangian {self._description} is code, which a saved file does not hold. "
             "To compute with it, use load(path, lagrangian=...)."
         )
 
 
 def save(solution: Solution, path: FilePath) -> None:
-    """Write the solution and its problem's settings to exactly `path`, as an .npz file.
+    """Write the solution and its problem to exactly `path`, as an .npz file.
 
-    If the write fails or is killed, any earlier file at `path` stays whole.
+    The path is written a frame at a time. If the write fails or is killed, any earlier file at
+    `path` stays whole.
     """
     check_solution(solution, "Call save(solution, path).")
-    problem, lagrangian = solution.problem, solution.problem.lagrangian
-    known = _LAGRANGIANS.get(type(lagrangian))
-    header = {
-        "format": _FORMAT,
-        "version": _VERSION,
-        "grid": {k: v for k, v in vars(problem.grid).items() if k != "walls"},
-        "steps": problem.steps,
-        "scheme": {"name": problem.scheme.name, "settings": vars(problem.scheme)},
-        "lagrangian": {
-            "name": type(lagrangian).__name__ if known else None,
-            "settings": {k: np.asarray(getattr(lagrangian, k)).tolist() for k in known or ()},
-            "description": repr(lagrangian),
-        },
-        "solution": {name: getattr(solution, name) for name in SCALARS},
+    problem, grid = solution.problem, solution.problem.grid
+    whole = dict(mu=problem.mu, nu=problem.nu, walls=grid.walls, terrain=problem.terrain)
+    whole |= dict(clamp_flux=solution.clamp_flux)
+    paths: dict[str, Any] = {
+        name: frames_of(solution, name) for name in ("potential", "mass", "momentum", "source")
     }
-    arrays = {name: getattr(solution, name) for name in ARRAYS}
-    with replacing(path) as scratch, scratch.open("wb") as file:
-        np.savez(file, header=np.array(json.dumps(header)), mu=problem.mu, nu=problem.nu, **arrays)
+    header = _header_of(solution)
+    header["members"] = [name for name in _OPTIONAL if (whole | paths)[name] is not None]
+    for argument, costs in (("costs", problem.costs), ("final", problem.final)):
+        records = [record_of(cost, solution.times, grid.shape) for cost in costs]
+        header[argument] = [record.entry for record in records]
+        paths |= {f"{argument}_{i}": record.member for i, record in enumerate(records)}
+    with replacing(path) as scratch, scratch.open("w+b") as file:
+        np.savez(file, header=np.array(json.dumps(header)), **_present(whole))
+        with zipfile.ZipFile(file, "a") as archive:
+            for name, frames in _present(paths).items():
+                write_frames(archive, name, frames)
 
 
-def load(path: FilePath, *, lagrangian: Lagrangian | None = None) -> Solution:
+def load(
+    path: FilePath,
+    *,
+    lagrangian: Lagrangian | None = None,
+    costs: Cost | Iterable[Cost] = (),
+    final: Cost | Iterable[Cost] = (),
+) -> Solution:
     """Read a solution written by `save`.
 
-    A file does not hold the code of a `Convex` or a subclass. Its arrays and figures work without
-    it; pass it as `lagrangian` to solve the problem again or to bound the static cost.
+    A file does not hold the code of a `Convex`, or of a subclass of `Lagrangian` or `Cost`. Its
+    arrays and figures work without it. To solve the problem again or to bound the static cost,
+    pass that code as `lagrangian`, `costs` or `final`, as it was passed to `Problem`.
     """
     if not isinstance(lagrangian, Lagrangian | None):
         raise TypeError(f"lagrangian must be a Lagrangian, such as Convex(L), not {lagrangian!r}.")
+    code = {"costs": as_costs("costs", costs), "final": as_costs("final", final)}
     with naming_file(path), open(path, "rb") as file:
         if file.read(2) != b"PK":
             raise ValueError("this is not a saved solution; load opens only what save wrote")
@@ -95,15 +110,40 @@ def load(path: FilePath, *, lagrangian: Lagrangian | None = None) -> Solution:
                 unpacked = sum(member.file_size for member in archive.infolist())
                 allowed = max(os.fstat(file.fileno()).st_size, MAX_INFLATED_BYTES)
                 check_limit(unpacked, allowed, "unpacked bytes", "store it uncompressed")
-                return _solution(archive, _header(archive), lagrangian)
-        except (*_DAMAGE, KeyError, TypeError, OSError, SyntaxError) as error:
+                contents = _Contents(archive)
+                return contents.solution(contents.problem(lagrangian, code))
+        except (*_DAMAGE, KeyError, TypeError, OSError, SyntaxError, OverflowError) as error:
             raise ValueError(
                 f"the file is truncated or damaged ({type(error).__name__}: {error}); "
                 "restore it from a copy, or solve again"
             ) from error
 
 
-def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
+def _present(members: dict[str, Any]) -> dict[str, Any]:
+    return {name: member for name, member in members.items() if member is not None}
+
+
+def _header_of(solution: Solution) -> dict[str, Any]:
+    problem, lagrangian = solution.problem, solution.problem.lagrangian
+    known = _LAGRANGIANS.get(type(lagrangian))
+    settings = {k: np.asarray(v).tolist() for k, v in vars(problem.scheme).items()}
+    return {
+        "format": _FORMAT,
+        "version": _VERSION,
+        "grid": {k: v for k, v in vars(problem.grid).items() if k != "walls"},
+        "steps": problem.steps,
+        "scheme": {"name": problem.scheme.name, "settings": settings},
+        "lagrangian": {
+            "name": type(lagrangian).__name__ if known else None,
+            "settings": {k: np.asarray(getattr(lagrangian, k)).tolist() for k in known or ()},
+            "description": repr(lagrangian),
+        },
+        "growth": problem.growth,
+        "solution": {name: getattr(solution, name) for name in SCALARS},
+    }
+
+
+def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
     header = None
     if "header.npy" in archive.namelist():
         check_limit(
@@ -113,7 +153,7 @@ def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
             "this is not a saved solution",
         )
         try:
-            header = json.loads(str(_member(archive, "header", (), "U")))
+            header = json.loads(str(read_member(archive, "header", (), "U")))
         except ValueError:
             header = None
     if not isinstance(header, dict) or header.get("format") != _FORMAT:
@@ -123,53 +163,66 @@ def _header(archive: zipfile.ZipFile) -> dict[str, Any]:
             f"the file has format version {header['version']}, which is newer than this release "
             f"reads ({_VERSION}); upgrade dualot_cvx"
         )
+    if header["version"] == 1:
+        header |= _SINCE_VERSION_1 | {"solution": header["solution"] | {"excess": 0.0}}
     return header
 
 
-def _solution(
-    archive: zipfile.ZipFile, header: dict[str, Any], lagrangian: Lagrangian | None
-) -> Solution:
-    grid, steps = Grid(**header["grid"]), checks.count("steps", header["steps"])
-    scheme = SCHEMES[header["scheme"]["name"]](**header["scheme"]["settings"])
-    saved = header["lagrangian"]
-    if saved["name"] is not None:
-        kind = {kind.__name__: kind for kind in _LAGRANGIANS}[saved["name"]]
-        own = kind(**saved["settings"])
-        if lagrangian not in (None, own):
+class _Contents:
+    def __init__(self, archive: zipfile.ZipFile) -> None:
+        self._archive, self._header = archive, _read_header(archive)
+        self._grid = Grid(**self._header["grid"])
+        self._steps = steps = checks.count("steps", self._header["steps"])
+        # These come first, so that nothing is sized by settings that the arrays do not bear out.
+        leading = {
+            "potential": (steps + 1,),
+            "mass": (steps + 1,),
+            "momentum": (steps, self._grid.ndim),
+            "source": (steps,),
+            "clamp_flux": (self._grid.ndim,),
+        }
+        self._arrays = {name: self._read(name, axes) for name, axes in leading.items()}
+
+    def solution(self, problem: Problem) -> Solution:
+        scalars = {name: self._header["solution"][name] for name in SCALARS}
+        return Solution(problem=problem, **self._arrays, **scalars)
+
+    def problem(self, lagrangian: Lagrangian | None, code: dict[str, tuple[Cost, ...]]) -> Problem:
+        scheme, growth = self._header["scheme"], self._header["growth"]
+        return settled(
+            mu=self._read("mu"),
+            nu=self._read("nu"),
+            lagrangian=self._lagrangian(lagrangian),
+            grid=dataclasses.replace(self._grid, walls=self._read("walls", kind="b")),
+            scheme=SCHEMES[scheme["name"]](**scheme["settings"]),
+            steps=self._steps,
+            terrain=checked_terrain(self._read("terrain"), self._grid),
+            growth=None if growth is None else checks.positive("growth", growth),
+            costs=self._costs("costs", code["costs"]),
+            final=self._costs("final", code["final"]),
+        )
+
+    def _lagrangian(self, given: Lagrangian | None) -> Lagrangian:
+        saved = self._header["lagrangian"]
+        if saved["name"] is None:
+            return given or _Unsaved(str(saved["description"]))
+        own = {kind.__name__: kind for kind in _LAGRANGIANS}[saved["name"]](**saved["settings"])
+        if given not in (None, own):
             raise ValueError(f"the file holds its own lagrangian, {own!r}; leave the argument out")
-        lagrangian = own
-    leading = {
-        "mu": (),
-        "nu": (),
-        "potential": (steps + 1,),
-        "mass": (steps + 1,),
-        "momentum": (steps, grid.ndim),
-        "clamp_flux": (grid.ndim,),
-    }
-    arrays = {
-        name: _member(archive, name, axes + grid.shape, "f") for name, axes in leading.items()
-    }
-    lagrangian = lagrangian or _Unsaved(str(saved["description"]))
-    ends = {name: arrays.pop(name) for name in ("mu", "nu")}
-    problem = settled(**ends, lagrangian=lagrangian, grid=grid, scheme=scheme, steps=steps)
-    return Solution(
-        problem=problem, **arrays, **{k: header["solution"][k] for k in SCALARS if k != "excess"}
-    )
+        return own
 
+    def _costs(self, argument: str, given: tuple[Cost, ...]) -> tuple[Cost, ...]:
+        def read(name: str, over_time: bool) -> Array:
+            return self._read(name, (self._steps + 1,) if over_time else ())
 
-def _member(archive: zipfile.ZipFile, name: str, shape: tuple[int, ...], kind: str) -> Any:
-    """An array, read only once its declared size is known to be the true and expected one."""
-    with archive.open(f"{name}.npy") as member:
-        declared, _, dtype = read_npy_header(member)
-        size = member.tell() + math.prod(declared) * dtype.itemsize
-        if (
-            declared != shape
-            or dtype.kind != kind
-            or size != archive.getinfo(member.name).file_size
-        ):
-            raise ValueError(
-                f"the file is damaged: {name} declares {dtype} of shape {declared}, which does "
-                "not match its settings or its length; restore it from a copy, or solve again"
-            )
-        member.seek(0)
-        return checks.read_only(np.lib.format.read_array(member, allow_pickle=False))
+        saved = [
+            cost_from(entry, argument, partial(read, f"{argument}_{i}"))
+            for i, entry in enumerate(self._header[argument])
+        ]
+        times = np.linspace(0, 1, self._steps + 1)
+        return with_code(argument, saved, given, times, self._grid.shape)
+
+    def _read(self, name: str, leading: tuple[int, ...] = (), kind: str = "f") -> Any:
+        if name in _OPTIONAL and name not in self._header["members"]:
+            return None
+        return read_member(self._archive, name, leading + self._grid.shape, kind)

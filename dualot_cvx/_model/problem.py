@@ -165,9 +165,6 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
     if given.get("grid") is None:
         warn_if_coloured("mu", mu.shape)
     grid = grid_for("mu", mu.shape, given.get("grid"), boundary)
-    if (terrain := given.get("terrain")) is not None:
-        terrain = checks.on_grid("terrain", checks.finite_array("terrain", terrain), grid.shape)
-        checks.refuse("terrain", terrain <= 0, "not positive", "It multiplies L, so it must be.")
     final = as_costs("final", given.get("final"))
     if final and nu is not None:
         raise ValueError(
@@ -178,11 +175,19 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
         nu=nu,
         grid=grid,
         steps=None if steps is None else checks.count("steps", steps),
-        terrain=terrain,
+        terrain=checked_terrain(given.get("terrain"), grid),
         costs=as_costs("costs", given.get("costs")),
         final=final,
         growth=None if growth is None else checks.positive("growth", growth),
     )
+
+
+def checked_terrain(given: ArrayLike | None, grid: Grid) -> Array | None:
+    if given is None:
+        return None
+    terrain = checks.on_grid("terrain", checks.finite_array("terrain", given), grid.shape)
+    checks.refuse("terrain", terrain <= 0, "not positive", "It multiplies L, so it must be.")
+    return terrain
 
 
 def warn_if_coloured(name: str, shape: tuple[int, ...]) -> None:

@@ -19,7 +19,6 @@ SCALARS = (
     *("value", "distance", "lower", "upper", "gap", "certified", "converged", "residual"),
     *("clamp_cost", "added_cost", "excess", "solver", "iterations", "seconds"),
 )
-ARRAYS = ("potential", "mass", "momentum", "clamp_flux")
 
 
 class _WhenRead:
@@ -89,6 +88,11 @@ class Solution(Tabular):
 
     def __getstate__(self) -> dict[str, Any]:
         return {k: v for k, v in vars(self).items() if k not in ("velocity", "gradients")}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        state = {"excess": 0.0, "source": None} | state  # the first release had neither
+        for field in fields(self):
+            object.__setattr__(self, field.name, state[field.name])
 
     @property
     def cost(self) -> float:

@@ -19,6 +19,10 @@ class InfeasibleError(SolverError):
     """The model has no solution."""
 
 
+class UnsavedCode(ValueError):
+    """A loaded problem lacks a Lagrangian or a cost that was code."""
+
+
 class ConvergenceWarning(UserWarning):
     """A solve stopped before it reached the requested gap."""
 
