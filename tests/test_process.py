@@ -162,3 +162,10 @@ def test_the_frames_of_a_web_page_land_beside_it(tmp_path):
     assert sorted(path.name for path in tmp_path.iterdir()) == ["x.html", "x_frames"]
     assert len(list((tmp_path / "x_frames").iterdir())) == 2
     assert '"x_frames/frame' in (tmp_path / "x.html").read_text()
+
+
+@pytest.mark.slow
+def test_the_sweep_solves_with_numba_switched_off():
+    code = "print(dc.solve(dc.cases.bump().problem(16, scheme='upwind'), solver='sweep').value)"
+    truth = dc.solve(dc.cases.bump().problem(16, scheme="upwind")).value
+    assert float(run(code, NUMBA_DISABLE_JIT="1").stdout) == pytest.approx(truth, rel=1e-4)

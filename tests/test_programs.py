@@ -141,7 +141,7 @@ def test_each_duality_residual_notices_its_own_fault(monkeypatch, field, side, r
 
     def tampering(self, program, *args, **options):
         outcome, answer = honest(self, program, *args, **options)
-        if program._statement.maximise == side:
+        if isinstance(program.cvxpy.objective, cp.Maximize) == side:
             factor = -1 if field == "clamp_flux" else 1.1 if side else 0.9
             answer = dataclasses.replace(answer, **{field: factor * getattr(answer, field)})
         return outcome, answer

@@ -48,7 +48,7 @@ class ConeForm:
             cp.Minimize(bound + 0 * cp.sum(x)), [_with_scalars(expression) <= bound]
         )
         try:
-            form = standard_form(problem, for_scs=True)
+            form = standard_form(problem)
         except (ValueError, cp.SolverError, cp.DCPError) as error:
             raise ValueError(
                 f"CVXPY cannot put {name} into cones: {error}\nTry writing it with other atoms."

@@ -2,11 +2,14 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
 
+from .._model.model import Model
 from .._model.problem import Problem, check_problem, model_of
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
@@ -15,6 +18,49 @@ from .units import Units, first_speed
 
 _MAX_CELLS = 2_000_000
 _SLOWEST_MODELLED = 0.05  # of the domain: added terms can force motion that the data do not show
+_SEARCHED = cp.ExpCone | cp.PowCone3D | cp.PowConeND  # CVXPY solves a program for their violation
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Draft:
+    """A statement and what the user added to it: a `Program` as the solvers see it."""
+
+    model: Model
+    state: Callable[..., Statement]
+    statement: Statement
+    constraints: tuple[cp.Constraint, ...] = ()
+    costs: tuple[cp.Expression, ...] = ()
+
+    @property
+    def modelled(self) -> bool:
+        return bool(self.constraints or self.costs)
+
+    @cached_property
+    def cost(self) -> cp.Expression:
+        return sum(self.costs, self.statement.cost)
+
+    @cached_property
+    def cvxpy(self) -> cp.Problem:
+        stated = self.statement
+        sense = cp.Maximize if stated.maximise else cp.Minimize
+        constraints = [*stated.constraints, *self.constraints]
+        return cp.Problem(sense(self.cost / stated.objective_unit), constraints)
+
+    def at_speed(self, speed: float) -> "Draft":
+        """The same program, with its cones scaled for another typical speed."""
+        unknowns = self.statement.unknowns if self.modelled else None  # added terms refer to them
+        units = Units.at(self.model, speed)
+        return replace(self, statement=self.state(self.model, units, unknowns, self.modelled))
+
+    def violation(self) -> float:
+        """How far the variables break the added constraints as written, relative to their size."""
+        worst = 0.0
+        for constraint in (c for c in self.constraints if not isinstance(c, _SEARCHED)):
+            with np.errstate(all="ignore"):
+                sides = (*constraint.args, *self.statement.expressions.values())
+                size = max(1.0, *(_largest(side.value) for side in sides))
+                worst = max(worst, _largest(constraint.violation()) / size)
+        return worst
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -27,23 +73,16 @@ class Program:
     """
 
     problem: Problem
-    _build: Callable[..., Statement]
-    _statement: Statement
-    _constraints: tuple[cp.Constraint, ...] = ()
-    _costs: tuple[cp.Expression, ...] = ()
+    _draft: Draft
 
-    @cached_property
+    @property
     def cost(self) -> cp.Expression:
         """The objective, with any added costs."""
-        return sum(self._costs, self._statement.cost)
+        return self._draft.cost
 
-    @cached_property
+    @property
     def cvxpy(self) -> cp.Problem:
-        model = self._statement
-        sense = cp.Maximize if model.maximise else cp.Minimize
-        return cp.Problem(
-            sense(self.cost / model.objective_unit), [*model.constraints, *self._constraints]
-        )
+        return self._draft.cvxpy
 
     @property
     def potential(self) -> cp.Expression:
@@ -76,53 +115,50 @@ class Program:
         cost = cp.Expression.cast_to_const(cost)
         if cost.size != 1:
             raise ValueError(f"cost has shape {cost.shape}, not a scalar's. Wrap it in cp.sum.")
-        self._check_addition(
-            "cost", cost, (-cost if self._statement.maximise else cost).is_convex()
-        )
+        minimised = -cost if self._draft.statement.maximise else cost
+        self._check_addition("cost", cost, minimised.is_convex())
         return self._with((), (cp.sum(cost),))
 
     def __repr__(self) -> str:
-        added = f", {len(self._constraints)} added constraints, {len(self._costs)} added costs"
+        draft = self._draft
+        added = f", {len(draft.constraints)} added constraints, {len(draft.costs)} added costs"
         size = f"{self.problem.steps} steps on {self.problem.grid.shape} nodes"
-        return f"<Program: {self._side}, {size}{added if self._modelled else ''}>"
+        return f"<Program: {self._side}, {size}{added if draft.modelled else ''}>"
 
-    @property
-    def _modelled(self) -> bool:
-        return bool(self._constraints or self._costs)
+    def __copy__(self) -> "Program":
+        return self
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A pickle or a deep copy is built afresh, with variables of its own."""
+        if self._draft.modelled:
+            raise TypeError(
+                "A Program with added terms cannot be pickled or deep-copied, since they refer to "
+                "its variables. Pass on its problem, and add the terms again."
+            )
+        return _program, (self.problem, self._draft.statement.maximise)
 
     @property
     def _side(self) -> str:
-        return "dual" if self._statement.maximise else "primal"
-
-    def _at_speed(self, speed: float, *, share_variables: bool) -> "Program":
-        """The same program, with its cones scaled for another typical speed."""
-        unknowns = self._statement.unknowns if share_variables else None
-        return replace(
-            self,
-            _statement=self._build(
-                Units.at(model_of(self.problem), speed), unknowns, self._modelled
-            ),
-        )
+        return "dual" if self._draft.statement.maximise else "primal"
 
     def _with(
         self, constraints: tuple[cp.Constraint, ...], costs: tuple[cp.Expression, ...]
     ) -> "Program":
-        new = replace(
-            self, _constraints=self._constraints + constraints, _costs=self._costs + costs
-        )
-        if new._modelled == self._modelled:
-            return new
-        speed = max(self._statement.units.speed, _SLOWEST_MODELLED * max(self.problem.grid.length))
-        return new._at_speed(speed, share_variables=True)
+        old = self._draft
+        new = replace(old, constraints=old.constraints + constraints, costs=old.costs + costs)
+        if new.modelled != old.modelled:
+            slowest = _SLOWEST_MODELLED * max(self.problem.grid.length)
+            new = new.at_speed(max(old.statement.units.speed, slowest))
+        return Program(self.problem, new)
 
     def _expression(self, name: str) -> cp.Expression:
-        if name not in self._statement.expressions:
-            other = "primal" if self._statement.maximise else "dual"
+        if name not in self._draft.statement.expressions:
+            other = "primal" if self._draft.statement.maximise else "dual"
             raise AttributeError(
                 f"The {self._side} program has no {name} to model with. Use {other}(problem), or "
                 f"read {name} from the Solution."
             )
-        return self._statement.expressions[name]
+        return self._draft.statement.expressions[name]
 
     def _check_addition(self, name: str, item: Any, convex: bool) -> None:
         if not convex:
@@ -130,8 +166,10 @@ class Program:
                 f"{name} would make the {self._side} program non-convex by CVXPY's rules. "
                 "Rewrite it with atoms of the right curvature."
             )
-        own = {v.id for e in self._statement.expressions.values() for v in e.variables()}
-        inner = {v.id for v in self._statement.cost.variables()} - own
+        if _has_finite_set(item):
+            raise ValueError(f"{name} has a FiniteSet, which is not convex. Relax it to a range.")
+        own = {v.id for e in self._draft.statement.expressions.values() for v in e.variables()}
+        inner = {v.id for v in self._draft.statement.cost.variables()} - own
         for variable in item.variables():
             if variable.id in inner:
                 raise ValueError(
@@ -147,6 +185,10 @@ class Program:
                 )
 
 
+def draft_of(program: Program) -> Draft:
+    return program._draft
+
+
 def dual(problem: Problem, *, max_cells: int | None = None) -> Program:
     """max <Φ[steps], ν> − <Φ[0], μ>  subject to  A_t Φ + H(A_x Φ) ≤ 0  and  |A_R Φ| ≤ R.
 
@@ -158,7 +200,7 @@ def dual(problem: Problem, *, max_cells: int | None = None) -> Program:
             f"scheme {problem.scheme.name!r} has a primal program only. Use primal(problem), or "
             "scheme='viscosity' or 'upwind'."
         )
-    return _program(problem, partial(state_dual, model_of(problem)))
+    return _program(problem, maximise=True)
 
 
 def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
@@ -166,23 +208,28 @@ def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
 
     `max_cells` raises the limit on steps × nodes.
     """
-    return _program(
-        problem, partial(state_primal, model_of(_checked(problem, "primal", max_cells)))
-    )
+    return _program(_checked(problem, "primal", max_cells), maximise=False)
 
 
 def _checked(problem: Problem, caller: str, max_cells: int | None) -> Problem:
     check_problem(problem)
-    check_cells(
-        model_of(problem).scheme,
-        f"{caller}()",
-        _MAX_CELLS,
-        max_cells,
-        "solve(problem, solver='sweep')",
-    )
+    scheme, alternative = model_of(problem).scheme, "solve(problem, solver='sweep')"
+    check_cells(scheme, f"{caller}()", _MAX_CELLS, max_cells, alternative)
     return problem
 
 
-def _program(problem: Problem, build: Callable[..., Statement]) -> Program:
-    model = model_of(problem)
-    return Program(problem, build, build(Units.at(model, first_speed(model))))
+def _program(problem: Problem, maximise: bool) -> Program:
+    model, state = model_of(problem), state_dual if maximise else state_primal
+    statement = state(model, Units.at(model, first_speed(model)))
+    return Program(problem, Draft(model=model, state=state, statement=statement))
+
+
+def _has_finite_set(item: Any) -> bool:
+    """CVXPY calls one convex, and solvers for cones would ignore it."""
+    return isinstance(item, cp.FiniteSet) or any(map(_has_finite_set, item.args))
+
+
+def _largest(values: Any) -> float:
+    """Of the finite sizes: a bound may be infinite, and rounding can leave an atom's domain."""
+    sizes = np.abs(values.data if sp.issparse(values) else values)
+    return float(np.max(sizes, where=np.isfinite(sizes), initial=0.0))

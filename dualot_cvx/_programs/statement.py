@@ -116,6 +116,7 @@ def state_primal(
         seal = []
         if sealed:
             diffusion, cost, seal = scheme.seal(rho, m, fastest)
+            seal += _out_of_reach(model, rho, fastest)
             primal = primal._replace(
                 objective=primal.objective + cost / scheme.cells,
                 zero=primal.zero - cp.hstack([diffusion, np.zeros(n)]) / steps,
@@ -124,6 +125,8 @@ def state_primal(
     continuity, unit = primal.zero[kept] == 0, units.primal_objective(scheme.cells)
 
     def estimate() -> Estimate:
+        for density in (first, rho):  # or a logarithm of the mass would read as NaN
+            density.value = None if density.value is None else np.maximum(density.value, 0)
         multipliers = np.zeros((steps + 1) * n)
         multipliers[kept] = -n * unit * continuity.dual_value
         potential = scheme.potential_from(multipliers.reshape(-1, n))
@@ -158,6 +161,25 @@ def state_primal(
         estimate=estimate,
         rounding=rounding,
     )
+
+
+def _out_of_reach(model: Model, rho: cp.Variable, fastest: float) -> list[cp.Constraint]:
+    """Bounds on the cells that are too far from the last frame to hold much mass.
+
+    They follow from the rest, but only in exact arithmetic. A cell may pass on more than it holds,
+    so each step can multiply a solver's rounding, until real mass outruns the scheme.
+    """
+    scheme, nodes = model.scheme, model.scheme.differences
+    passed = fastest * scheme.dt / min(scheme.grid.spacing)
+    around = np.vstack([nodes.ahead, nodes.behind])
+    shrunk = 4.0 if model.growth else 1.0  # the most that a turn of growth divides a mass by
+    frames = [scheme.grid.size * model.last_frame]
+    for _ in range(scheme.steps - 1):
+        frames.append(np.minimum(shrunk * (frames[-1] + passed * frames[-1][around].sum(0)), 1e99))
+    ceiling = np.concatenate(frames[::-1])
+    scarce = np.flatnonzero(ceiling < _OCCUPIED)
+    # Twice the bound, so that it is never tight where the mass is positive.
+    return [rho[scarce] <= 2 * ceiling[scarce]] if len(scarce) else []
 
 
 def _estimate(model: Model, terms: Share, unit: float, potential: Array, mass: Array) -> Estimate:

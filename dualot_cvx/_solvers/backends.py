@@ -17,6 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
+from .._programs.program import Draft
 from .._support import checks
 from .._support.checks import Array
 from .._support.cones import StandardForm, clarabel_cones, clarabel_rows, membership, scs_cones
@@ -26,7 +27,8 @@ from .interrupts import interruptibly, reraising
 from .monitor import Monitor
 
 _CLARABEL_ITERATIONS = 200
-_QDLDL_ROWS = 100_000  # in 1-D, the simpler factorisation is the faster one up to here
+_LARGE_CELLS = 10_000
+_QDLDL_ROWS = {1: 100_000, 2: 100_000, 3: 10_000}  # up to here the simpler factorisation is faster
 _PATIENCE = 8  # iterations without progress, once only the last digits are left
 _SCS_ITERATIONS = 20_000
 _SCS_BATCH = 250
@@ -43,38 +45,46 @@ class Point:
     status: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, kw_only=True)
 class Request:
+    draft: Draft
     form: StandardForm
     monitor: Monitor
     options: Mapping[str, Any]
-    modelled: bool
-    thin: bool  # one space dimension, so that the factors have little fill
-    dual: bool  # the dual program is scaled differently, and wants other settings
-    large: bool
     retry: int
 
 
-def run_clarabel(request: Request) -> Iterator[Point]:
-    form, monitor = request.form, request.monitor
+def _clarabel_settings(request: Request) -> dict[str, Any]:
+    draft, monitor, retry = request.draft, request.monitor, request.retry
+    d, rich = draft.model.scheme.grid.ndim, draft.modelled or bool(draft.model.features)
     # The certified gap can be far above the solver's, and the last digits take few iterations.
-    accuracy = min(1e-10 if request.retry else 1e-8 if request.large else 1e-9, 1e-3 * monitor.tol)
+    slow = draft.modelled or draft.model.scheme.cells > _LARGE_CELLS
+    accuracy = min(1e-10 if retry else 1e-8 if slow else 1e-9, 1e-3 * monitor.tol)
     # A 1-D dual is best nearly unregularised. Where that fails, the default fails differently.
-    weak = request.thin and request.dual and request.retry % 2 == 0
-    chosen = {
+    weak = d == 1 and draft.statement.maximise and retry % 2 == 0
+    # Exponential cones jam an iterate that comes too near their edge.
+    jams = rich and any(cone.kind in ("exp", "pow") for cone in request.form.cones)
+    return {
         "verbose": False,
         "max_iter": min(monitor.iterations_left(10**6), monitor.max_iter or _CLARABEL_ITERATIONS),
-        "direct_solve_method": "qdldl" if request.thin and len(form.b) < _QDLDL_ROWS else "faer",
-        "max_threads": 1 if request.thin else clarabel_threads(),
-        "iterative_refinement_enable": request.modelled or request.retry > 0,
+        "direct_solve_method": "qdldl" if len(request.form.b) < _QDLDL_ROWS[d] else "faer",
+        "max_threads": 1 if d == 1 else clarabel_threads(),
+        "max_step_fraction": (0.9, 0.8)[retry % 2] if jams else 0.99,
+        "iterative_refinement_enable": rich or retry > 0,
+        "iterative_refinement_reltol": 1e-13 if retry else 1e-10,
+        "iterative_refinement_abstol": 1e-12 if retry else 1e-10,
         "static_regularization_constant": 1e-11 if weak else 1e-8,
         "tol_feas": accuracy,
         "tol_gap_abs": accuracy,
         "tol_gap_rel": accuracy,
-        **request.options,
     }
+
+
+def run_clarabel(request: Request) -> Iterator[Point]:
+    form, monitor, chosen = request.form, request.monitor, _clarabel_settings(request)
+    accuracy = chosen["tol_feas"]
     rows = clarabel_rows(form.cones)
-    solver = _clarabel(form, rows, chosen)
+    solver = _clarabel(form, rows, {**chosen, **request.options})
     before = monitor.iterations
     errors: list[float] = []
 
@@ -84,7 +94,9 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         monitor.show(errors[-1], accuracy)
         earlier = min(errors[:-_PATIENCE], default=np.inf)
         stalled = earlier < 1000 * accuracy and earlier / 2 < errors[-1] < 2 * min(errors)
-        return monitor.seconds_left <= 0 or stalled
+        # Only the slacks are off, and they have begun to drift.
+        drifting = max(info.gap_rel, info.res_dual) < accuracy and errors[-1] > 2 * min(errors)
+        return monitor.seconds_left <= 0 or stalled or drifting
 
     with reraising(should_stop) as callback:
         solver.set_termination_callback(callback)
@@ -116,7 +128,9 @@ def run_scs(request: Request) -> Iterator[Point]:
     allowed = min(allowed, monitor.iterations_left(10**9))
     if "eps" in options:  # CVXPY's shorthand
         options["eps_abs"] = options["eps_rel"] = options.pop("eps")
-    fixed_scale = {"scale": 1.0, "adaptive_scale": False} if request.dual else {}
+    fixed_scale = (
+        {"scale": 1.0, "adaptive_scale": False} if request.draft.statement.maximise else {}
+    )
     settings = {"verbose": False, "eps_abs": 1e-12, "eps_rel": 1e-12, **fixed_scale, **options}
     if monitor.seconds_left < np.inf:
         settings["time_limit_secs"] = max(monitor.seconds_left / 4, 1e-3)

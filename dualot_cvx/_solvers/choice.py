@@ -1,7 +1,7 @@
 """Which solver takes a problem."""
 
 from .._model.problem import Problem, model_of
-from .._programs.program import Program
+from .._programs.program import Program, draft_of
 from .._schemes.size import check_cells
 from .._support.cones import conic_solvers
 from .admm import Admm
@@ -36,7 +36,7 @@ def choose(
             f"solver {name!r} is unknown, not installed or not conic. "
             f"Choose from {', '.join(map(repr, solver_names()))}."
         )
-    name, modelled = name.lower(), program is not None and program._modelled
+    name, modelled = name.lower(), program is not None and draft_of(program).modelled
     fastest = next((s for s in _STRUCTURED if not s.refusal(problem, modelled)), _CLARABEL)
     if name == "auto":
         quick = (

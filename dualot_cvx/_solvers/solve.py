@@ -172,12 +172,12 @@ def _shortfall(solution: Solution, monitor: Monitor) -> str:
         cause, remedy = "ran out of iterations", "Raise max_iter"
     else:
         cause, remedy = f"stopped after {monitor.iterations} iterations", "Try another solver"
-    state = (
-        "The bounds still hold."
-        if solution.certified
-        else f"The residual is {solution.residual:.1e}, and the bounds are not certified."
-    )
+    errors = {"a gap": solution.gap, "a residual": solution.residual}
+    errors["an excess over the cap"] = solution.excess
+    worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
+    failed = [f"{name} of {errors[name]:.1e}" for name in worst_first if errors[name] > monitor.tol]
+    state = "still hold" if solution.certified else "are not certified"
     return (
-        f"{solution.solver} {cause} at a gap of {solution.gap:.1e}, with tol={monitor.tol:g}. "
-        f"{state} {remedy}, or raise tol."
+        f"{solution.solver} {cause} at {' and '.join(failed or ['crossed bounds'])}, with "
+        f"tol={monitor.tol:g}. The bounds {state}. {remedy}, or raise tol."
     )

@@ -51,9 +51,7 @@ def conic_solvers() -> list[str]:
     ]
 
 
-def standard_form(
-    problem: cp.Problem, *, quadratic: bool = False, for_scs: bool = True
-) -> StandardForm:
+def standard_form(problem: cp.Problem, *, quadratic: bool = False) -> StandardForm:
     """Compile `problem`. Unless `quadratic`, squares in the objective become cones and P is 0."""
     _check_layout()
     return _compile(problem, quadratic)
@@ -144,6 +142,26 @@ def membership(cone: Cone, slack: cp.Expression) -> cp.Constraint:
 def row_ranges(cones: list[Cone]) -> list[slice]:
     ends = itertools.accumulate(cone.size for cone in cones)
     return [slice(end - cone.size, end) for cone, end in zip(cones, ends, strict=True)]
+
+
+def rows_of(cones: list[Cone], kind: str) -> NDArray[np.bool_]:
+    return np.repeat([cone.kind == kind for cone in cones], [cone.size for cone in cones])
+
+
+def first_rows(cones: list[Cone], kind: str) -> NDArray[np.intp]:
+    starts = np.cumsum([0, *(cone.size for cone in cones)])[:-1]
+    return starts[[cone.kind == kind for cone in cones]]
+
+
+def nearest_slack(cones: list[Cone], wanted: Array, found: Array) -> Array:
+    """A point of the cones near `wanted`. Where that takes a search, it is the one `found`."""
+    soc, heads = rows_of(cones, "soc"), first_rows(cones, "soc")
+    slack = np.where(rows_of(cones, "nonneg"), np.maximum(wanted, 0), np.where(soc, wanted, found))
+    slack[rows_of(cones, "zero")] = 0.0
+    tails = np.where(soc, wanted**2, 0.0)
+    tails[heads] = 0.0
+    slack[heads] = np.maximum(wanted[heads], np.sqrt(np.add.reduceat(tails, heads)))
+    return slack
 
 
 def clarabel_cones(cones: list[Cone]) -> list[Any]:

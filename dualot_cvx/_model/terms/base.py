@@ -60,6 +60,7 @@ class Charge:
 
     running = False  # whether it is on the later frames
     added = False  # whether its cost counts as added cost
+    capped = False  # whether it is infinite past some mass
     weight = 1.0  # of each frame
     low: Any = -math.inf  # the prices worth trying
     high: Any = math.inf

@@ -28,7 +28,7 @@ class Priced(Charge):
         self.running, self.weight = running, scheme.dt if running else 1.0
         self.low, self.high = map(self._flat, cost.price_range())
         self._ceiling = self._flat(cost.ceiling()) * volume
-        self._capped = bool(np.any(self._ceiling < math.inf))
+        self.capped = bool(np.any(self._ceiling < math.inf))
 
     def gain(self, price: Array) -> float:
         return -self._total(self._cost.conjugate(price.reshape(self._shape)))
@@ -51,7 +51,7 @@ class Priced(Charge):
         return self._total(self._cost.value(density))
 
     def excess(self, mass: Array, price: Array) -> tuple[float, float]:
-        if not self._capped:
+        if not self.capped:
             return 0.0, 0.0
         over = np.maximum(mass - self._ceiling, 0)
         worst = (over / np.where(self._ceiling > 0, self._ceiling, 1 / self._n)).max()
@@ -65,7 +65,7 @@ class Priced(Charge):
         value = self._sum(self._cost.expression(self._frames(own / (self._n * self._volume))))
         return Share(
             value=value,
-            constraints=(link, *([own[capped] <= ceiling[capped]] if self._capped else [])),
+            constraints=(link, *([own[capped] <= ceiling[capped]] if self.capped else [])),
             prices=(lambda unit, _: self._read(self._n * unit / self.weight * link.dual_value),),
         )
 
