@@ -168,6 +168,12 @@ def test_weighted_angles_wrap_round(run):
     exact = run(f"transport {flags} --static")["static"]["distance"]
     assert exact == pytest.approx(np.sqrt(0.75 * 30**2 + 0.25 * 10**2), rel=1e-3)
     assert not run(f"solve {flags} --scheme upwind")["said"]
+    assert "--unit" in run("transport a.csv b.csv --samples --column angle --size 36")["said"]
+
+
+def test_wrapping_is_noted_when_the_clamp_carries_the_mass(run):
+    np.save("a.npy", np.eye(16)[1]), np.save("b.npy", np.eye(16)[14])
+    assert "--boundary box" in run("solve a.npy b.npy --p 1 --scheme upwind")["said"]
 
 
 def test_only_the_columns_with_a_unit_are_periodic(run):
@@ -188,7 +194,7 @@ def test_growth_sees_the_totals_of_the_files(run):
     assert result["value"] == pytest.approx(2 * 0.5**2 * total * (1 - 2) ** 2, rel=0.03)
 
 
-@pytest.mark.parametrize("name", ["walls.png", "walls.csv"])
+@pytest.mark.parametrize("name", ["walls.png", pytest.param("walls.csv", marks=pytest.mark.slow)])
 def test_mass_goes_round_a_thin_wall_at_any_size(run, name):
     walls = np.zeros((64, 64))
     walls[:48, 30] = 1

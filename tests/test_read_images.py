@@ -192,6 +192,7 @@ def test_odd_exif_does_not_hide_the_picture(read_saved):
     assert_allclose(read_saved(image, "jpg", {"exif": exif}), np.rot90(GREY, -1) / 255, atol=0.15)
 
 
+@pytest.mark.slow
 def test_a_compressed_tiff_needs_no_extra(tmp_path):
     grey = GREY.astype("u2") * 200
     Image.fromarray(grey).save(tmp_path / "a.tif", compression="tiff_lzw")

@@ -135,8 +135,8 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         "--growth",
         type=float,
         metavar="D",
-        help="keep each file's total, and let mass be made and lost; D is a length, and no mass "
-        "travels further than about 3 D",
+        help="keep each file's total, and let mass be made and lost; D is a length, and at "
+        "p = 2 no mass travels further than about 3 D",
     )
 
 

@@ -19,7 +19,7 @@ from .report import check_destinations, report
 
 BINS = 64
 SOLVER_FLAGS = ("solver", "tol", "max_iter", "time_limit", "max_cells")
-_MUCH = 0.02  # of the mass
+_MUCH = 0.03  # of the mass
 _USE_TRANSPORT = "Use dualot-cvx transport, or ignore the coordinates with --no-coordinates."
 
 
@@ -48,7 +48,10 @@ def _wrapping(solution: Solution) -> float:
     for x, v, edges in zip(grid.nodes, velocity, grid.edges, strict=True):
         for place in (x - now * v, x + (1 - now) * v):
             crosses |= (place < edges[0]) | (place > edges[-1])
-    return float(mass[crosses].sum() / mass.sum())
+    # The clamp flux moves mass in no time. Under p = 1 it may move all of it.
+    seams = (flux.take(-1, axis) for axis, flux in enumerate(solution.clamp_flux))
+    jumps = sum(np.abs(flux).sum() / dx for flux, dx in zip(seams, grid.spacing, strict=True))
+    return min(float(mass[crosses].sum() / mass.sum() + jumps), 1.0)
 
 
 def _from_masses(flags: Namespace) -> tuple[Array, Array, Grid, bool]:

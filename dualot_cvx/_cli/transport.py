@@ -25,7 +25,7 @@ from .report import check_destinations, report
 from .solve import SOLVER_FLAGS
 
 BINS = {1: 360, 2: 64, 3: 24}  # along each axis, by dimension
-_CIRCULAR = re.compile(r"angle|direction|azimuth|bearing|heading|hour|phase")
+_CIRCULAR = re.compile(r"angle|direction|azimuth|bearing|heading|hour|phase|theta|phi$|psi$")
 
 
 def run_transport(flags: Namespace) -> int:
@@ -74,12 +74,8 @@ def _from_masses(flags: Namespace) -> tuple[Pair, Grid]:
             "note",
             f"the coordinates span {longest:g}, which --length stretches to {flags.length:g}.",
         )
-    if flags.boundary is None and len(axes) == 1 and _CIRCULAR.match(axes[0].name):
-        say(
-            "note",
-            f"{axes[0].name!r} is taken as a line. If it wraps round, give --samples with --unit, "
-            "and --weights for the counts.",
-        )
+    if len(axes) == 1:
+        _note_if_circular(flags, axes[0].name, "--samples, --unit and the counts as --weights")
     grid = Grid(box.shape, [scale * side for side in box.length], boundary=flags.boundary or "box")
     # A periodic axis starts at its first node, and a box half a cell before it.
     origin = scale * (box.origin + box.spacing / 2 * grid.wraps) * pair.is_located
@@ -89,6 +85,9 @@ def _from_masses(flags: Namespace) -> tuple[Pair, Grid]:
 def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     a, b = sample_pair(flags, unit_for_each_column=True)
     ndim = len(a.units)
+    for name, unit in zip(flags.column or (), a.units, strict=False):
+        if unit is None:
+            _note_if_circular(flags, name, "its --unit")
     boundary = flags.boundary or tuple("periodic" if unit else "box" for unit in a.units)
     grid = Grid(bins(flags, ndim, BINS[ndim]), boundary=boundary)
     points = np.concatenate([a.values, b.values]).reshape(-1, ndim)
@@ -113,3 +112,8 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     ]
     box = Box(grid.shape, tuple(edges[0] for edges in grid.edges), grid.length)
     return Pair(fields, box, fields[0], is_located=True), grid
+
+
+def _note_if_circular(flags: Namespace, name: str, remedy: str) -> None:
+    if flags.boundary is None and _CIRCULAR.search(name.lower()):
+        say("note", f"{name!r} is taken to lie on a line. If it wraps round, give {remedy}.")

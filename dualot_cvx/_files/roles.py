@@ -146,7 +146,7 @@ def _check_has_no_coordinates(columns: Columns, value: int | None) -> None:
         raise Refusal(
             f"the columns ({columns.describe()}) could be coordinates and masses, samples, or a "
             f"2-D grid; {choose} and the masses with {option('column')}, read them as samples "
-            f"(--samples --column NAME), or give {option('as_grid', True)}"
+            f"(--samples --column NAME, with --unit for angles), or give {option('as_grid', True)}"
         )
 
 
