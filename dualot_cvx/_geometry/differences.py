@@ -97,6 +97,13 @@ class Differences:
         flux = -self.grid.spacing[0] * np.cumsum(excess)
         return flux - (flux.mean() if self.grid.periodic else flux[-1])
 
+    def poisson(self, conductance: Array) -> Callable[[Array], Array]:
+        """The inverse of forwardᵀ·conductance·forward, on what sums to 0 in each region."""
+        system = self.forward_transposed @ sp.diags_array(conductance) @ self.forward
+        diagonal, pins = system.diagonal(), np.zeros(self.grid.size)
+        pins[self.heaviest(diagonal)] = diagonal.max() or 1.0
+        return factorised(system + sp.diags_array(pins + 1e-14 * diagonal))
+
     def envelope(self, frame: Array, slope: float) -> Array:
         """The largest function below `frame` with no steeper `slope` across an open face."""
         if np.abs(self.forward @ frame).max() <= slope:
@@ -148,9 +155,7 @@ class Differences:
 
     @cached_property
     def _poisson(self) -> Callable[[Array], Array]:
-        pins = np.zeros(self.grid.size)
-        pins[self.heaviest(pins)] = min(self.grid.spacing) ** -2
-        return factorised(sp.diags_array(pins) - self.laplacian)
+        return self.poisson(np.ones(self.here.size))
 
 
 def factorised(system: sp.sparray) -> Callable[[Array], Array]:

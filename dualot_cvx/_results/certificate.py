@@ -16,6 +16,7 @@ from .._model.model import Model
 from .._model.terms.growth import mass_before
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
+from .closing import FirstStep, Opening
 from .frames import Frames, Path, Recipe, Replay
 
 
@@ -37,15 +38,6 @@ class UpperBound:
     excess: float = 0.0
     scheme: HamiltonJacobi | None = None  # whose controls the mass followed
     glimpses: dict[int, Glimpse] = field(default_factory=dict)
-
-
-class FirstStep(NamedTuple):
-    """The fluxes that join the second frame to the first, and what they cost."""
-
-    cost: float
-    first_frame: Array
-    momentum: Array
-    clamp_flux: Array
 
 
 def shortfall(model: Model, lower: float, upper: UpperBound) -> tuple[float, float]:
@@ -76,12 +68,9 @@ def lower_bound(recipe: Recipe, value: float) -> LowerBound:
     return LowerBound(value, potential, recipe.prices)
 
 
-def upper_bound(
-    recipe: Recipe, back: Return, later_cost: float, clamp_flux_guesses: Sequence[Array]
-) -> UpperBound:
+def upper_bound(recipe: Recipe, back: Return, later_cost: float, first: FirstStep) -> UpperBound:
     """The primal objective of a march back, whose steps after the first cost `later_cost`."""
     model, steps = recipe.model, recipe.scheme.steps
-    first = first_step(recipe, back.second, clamp_flux_guesses)
     value, added, excess = later_cost + first.cost, 0.0, 0.0
     for charge, price in zip(model.charges, recipe.prices, strict=True):
         mass = back.later if charge.running else first.first_frame
@@ -109,7 +98,7 @@ def later_cost(model: Model, marches: Marches) -> float:
     assert scheme is not None
     for step, frame, before, after in marches.steps_back():
         if step:
-            total += action(scheme, stepper.controls(step, frame), after)
+            total += scheme.action(stepper.controls(step, frame), after)
         if step and model.growth:
             total += (
                 float(before @ (1 - mass_before(frame, model.growth) ** -0.5) ** 2) / model.growth
@@ -117,55 +106,10 @@ def later_cost(model: Model, marches: Marches) -> float:
     return total
 
 
-def action(scheme: HamiltonJacobi, controls: Array, mass: Array) -> float:
-    return scheme.dt * float(mass @ scheme.running_cost(controls))
-
-
-def first_step(recipe: Recipe, mass: Array, clamp_flux_guesses: Sequence[Array]) -> FirstStep:
-    """Close the path: whatever the march leaves over against μ is carried by one of two fluxes.
-
-    The clamp flux can carry anything, at a price linear in the excess. The momentum of this step
-    needs mass to ride on, but raises the gap only by the square of the excess.
-    """
-    model, scheme = recipe.model, certifiable(recipe.model)
-    assert scheme is not None
-    nodes, controls = scheme.differences, first_controls(recipe)
-    landing, moving = scheme.step_back(mass, controls * mass), action(scheme, controls, mass)
-    if model.clamp == math.inf:
-        clamp_flux = np.zeros(nodes.here.size)
-        return FirstStep(moving, np.maximum(landing, 0), scheme.net(controls * mass), clamp_flux)
-
-    def closed(
-        controls: Array, cost: float, target: Array, guess: Array, excess: Array
-    ) -> FirstStep:
-        clamp_flux = guess + nodes.flux_for(excess)
-        if scheme.grid.wraps == (True,) and not nodes.walled:  # a loop carries any constant
-            clamp_flux -= np.median(clamp_flux)
-        cost += model.clamp * np.abs(clamp_flux).sum() + start.cost(target)
-        return FirstStep(cost, target, scheme.net(controls * mass), clamp_flux)
-
-    start, candidates = model.charges[0], []
-    for guess in clamp_flux_guesses:
-        arrived = landing - nodes.forward_transposed @ guess
-        for target in start.targets(arrived, recipe.prices[0]):
-            excess = arrived - target
-            candidates.append(closed(controls, moving, target, guess, excess))
-            flux = scheme.absorb(controls * mass, mass, excess)
-            adjusted = scheme.restrict(per_mass(flux, mass))
-            excess += scheme.step_back(mass, adjusted * mass) - landing
-            cost = action(scheme, adjusted, mass)
-            candidates.append(closed(adjusted, cost, target, guess, excess))
-    return min(candidates, key=lambda candidate: np.nan_to_num(candidate.cost, nan=np.inf))
-
-
-def first_controls(recipe: Recipe) -> Array:
+def opening(recipe: Recipe, second_frame: Array) -> Opening:
     start = recipe.model.summed(recipe.prices, running=False)
-    return replace(recipe, plain=True).stepper().controls(0, start)
-
-
-def per_mass(flux: Array, mass: Array) -> Array:
-    """Flux over mass, and 0 where there is no mass to speak of."""
-    return np.divide(flux, mass, out=np.zeros(flux.shape), where=mass > 1e-200)
+    controls = replace(recipe, plain=True).stepper().controls(0, start)
+    return Opening(recipe.model, start, controls, second_frame)
 
 
 class _Flow(NamedTuple):

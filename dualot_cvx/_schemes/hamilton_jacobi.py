@@ -77,8 +77,8 @@ class HamiltonJacobi(Discretization):
         """Nearby controls of finite cost, under which a step back keeps masses non-negative."""
         raise NotImplementedError
 
-    def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
-        """A flux whose step back lands about `excess` lower, so far as `mass` can carry it."""
+    def absorb(self, flux: Array, mass: Array, route: Array) -> Array:
+        """A flux that also moves what `route` does across the faces, so far as `mass` can."""
         raise NotImplementedError
 
     def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
@@ -113,6 +113,10 @@ class HamiltonJacobi(Discretization):
     def controls(self, slopes: Array) -> Array:
         level = self.setting.terrain is None
         return self.level_controls(slopes if level else slopes / self.terrain(slopes.shape[1]))
+
+    def action(self, controls: Array, mass: Array) -> float:
+        """What one step costs."""
+        return self.dt * float(mass @ self.running_cost(controls))
 
     def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         w = self.terrain(slopes.shape[1])

@@ -113,11 +113,11 @@ class DiscreteUpwind(HamiltonJacobi):
     def net(self, flux: Array) -> Array:
         return self.setting.direction * (flux[: self.grid.ndim] - flux[self.grid.ndim :])
 
-    def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
+    def absorb(self, flux: Array, mass: Array, route: Array) -> Array:
         # Across each face runs the upward flux of the cell ahead and the downward flux of the
         # cell behind. Cancelling the opposing one comes first, since that lowers the cost.
         d, ahead = self.grid.ndim, self.differences.ahead
-        change = self.differences.flux_for(excess).reshape(d, -1) / self.dt
+        change = route.reshape(d, -1) / self.dt
         up, down = np.take_along_axis(flux[:d], ahead, axis=1), flux[d:]
         more_up = np.clip(change - down, 0, self.speeds[:, None] * mass[ahead])
         more_down = np.clip(-change - up, 0, self.speeds[:, None] * mass)

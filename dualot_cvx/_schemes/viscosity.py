@@ -117,9 +117,9 @@ class DiscreteViscosity(HamiltonJacobi):
         top = self.top_speeds[:, None]
         return self.restrict(np.clip(controls, -top, top))
 
-    def absorb(self, flux: Array, mass: Array, excess: Array) -> Array:
+    def absorb(self, flux: Array, mass: Array, route: Array) -> Array:
         waves = self.differences.waves
-        source = waves.filter(waves.centred_inverse, excess)
+        source = waves.filter(waves.centred_inverse, self.differences.forward_transposed @ route)
         room = self.speeds[:, None] * mass
         return flux + np.clip(self.slopes_of(source) / self.dt, -room, room)
 

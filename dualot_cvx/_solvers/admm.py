@@ -12,7 +12,7 @@ from .._lagrangians import interface, ranges
 from .._model.model import Model
 from .._model.problem import Problem, model_of
 from .._programs.units import Units, first_speed
-from .._results import certificate
+from .._results.closing import per_mass
 from .._schemes.viscosity import DiscreteViscosity
 from .._support import checks
 from .._support.checks import Array
@@ -115,7 +115,7 @@ class _Iteration:
         density = self.scaled[0].reshape(scheme.steps, n)
         flux = self.units.speed * self.scaled[1].reshape(-1, scheme.steps, n)
         clamp_flux = self.penalty * self.clamp_weight * self.scaled[2] / scheme.cells
-        controls = certificate.per_mass(flux, density).swapaxes(0, 1)
+        controls = per_mass(flux, density).swapaxes(0, 1)
         return certified(self.model, [self.units.cost * self.phi[0]], controls, clamp_flux)
 
     def _factor(self) -> tuple[Array, Array]:

@@ -88,7 +88,8 @@ def certified(model: Model, prices: Sequence[Array], controls: Array, clamp_flux
     for steered in (replace(recipe, steering=controls), recipe):
         marches.stepper = steered.stepper()
         cost, back = certificate.later_cost(model, marches), marches.backward()
-        uppers.append(Outcome(lower, certificate.upper_bound(steered, back, cost, guesses)))
+        first = certificate.opening(steered, back.second).closed(guesses, thorough=False)
+        uppers.append(Outcome(lower, certificate.upper_bound(steered, back, cost, first)))
     return uppers[0].improved(uppers[1], model)
 
 

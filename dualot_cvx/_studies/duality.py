@@ -7,7 +7,7 @@ import numpy as np
 from .._model.problem import Problem, check_problem, model_of
 from .._programs.program import dual, primal
 from .._programs.statement import Estimate
-from .._results import certificate
+from .._results.closing import per_mass
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._solvers.choice import choose
 from .._solvers.conic import Conic
@@ -95,7 +95,7 @@ def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -
     rho = scheme.dt * np.maximum(primal.mass[1:], 0).ravel()
     flux = scheme.dt * primal.flux.reshape(scheme.components, -1)
     # In all but empty cells the quotient is noise; `continuity` pays for what is cut off here.
-    controls = certificate.per_mass(flux, np.where(rho > 1e-9 * rho.mean(), rho, 0))
+    controls = per_mass(flux, np.where(rho > 1e-9 * rho.mean(), rho, 0))
     controls = scheme.admissible(controls) if scheme.monotone else scheme.restrict(controls)
 
     slopes, first_slopes = (A_x @ phi).reshape(flux.shape), A_R @ phi

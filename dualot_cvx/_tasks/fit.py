@@ -14,11 +14,10 @@ from .._support.checks import Array
 
 _RUNG = 2**0.25  # speeds lie on a ladder, so that work on L alone can be reused
 _FEWEST_CELLS = 4.0  # the least limit, in cells: sharp edges need that much to undo the blur
-_ALLOWED = 2e-3  # what either limit may add to the cost or take from it, as a share
-_AIMED = 0.1  # the part of that which a fit for the next grid spends, lest it need a refit
+_ALLOWED = 3e-3  # what either limit may add to the cost or take from it, as a share
+_AIMED = 0.07  # the part of that which a fit for the next grid spends, lest it need a refit
 _CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
 _CLAMP_MARGIN = 2.0  # over the slope at the limit; less converges sooner, but lets mass skip
-_MOST_RAISED = 4.0  # by one refit
 _RUNGS = 60
 
 
@@ -70,34 +69,35 @@ class Evidence:
         """Of the cost, what the clamp flux carries."""
         return self._skipped / self._scale
 
-    def raised(self) -> Limits:
+    def raised(self, slack: float = 1.0) -> Limits:
         """Limits that no longer change the answer: these very ones, if they do not."""
-        (speed, clamp), allowed = self.limits, _ALLOWED * self._scale
+        (speed, clamp), allowed = self.limits, slack * _ALLOWED * self._scale
         if speed < self._enough.speed:
             limited = self._speed > 0.999 * speed
-            tried = [min(speed * _RUNG**k, self._enough.speed) for k in (0, 1, 2, 4, 8)]
+            tried = [min(speed * _RUNG**k, self._enough.speed) for k in (0, 1, 2, 4)]
             gains = np.array([self._gains(limited, each) for each in tried])
             left = (gains.max(axis=0) - np.maximum.accumulate(gains)) @ self._weight[limited]
             if left[0] > allowed:
-                speed = on_ladder(tried[np.argmax(left <= _AIMED * allowed)])
+                speed = on_ladder(tried[np.argmax(left <= allowed / 4)])
         # The cost is concave in the clamp, and the flux is its derivative.
         if self._skipped * min(self._enough.clamp / clamp - 1, 1.0) > allowed:
-            needed = self._skipped / allowed
-            clamp = min(clamp * min(max(needed, 2.0), _MOST_RAISED), self._enough.clamp)
+            clamp = min(clamp * (4 if self._skipped > 8 * allowed else 2), self._enough.clamp)
         if (speed, clamp) == self.limits:
             return self.limits
         return Limits(speed, max(clamp, self._clamp_for(speed)))
 
     def fitted(self, spacing: float) -> Limits:
-        """The lowest limits that should do for a finer grid."""
-        speed, clamp = self.raised()
+        """The lowest limits that should do for a finer grid, of that spacing."""
+        # What the limits change at the edges of the mass shrinks with the cells.
+        slack = max(self._scheme.grid.spacing) / spacing
+        speed, clamp = self.raised(2 * slack)
         for _ in range(_RUNGS if speed == self.limits.speed else 0):
             slower = on_ladder(speed) / _RUNG
             cut = np.flatnonzero(self._speed > slower)
             gained = self._gains(cut, self._speed[cut]) - self._gains(cut, slower)
             action = self._push[cut] * (1 - slower / self._speed[cut]) - gained
             loss, share = (abs(self._weight[cut] @ part) / self._scale for part in (gained, action))
-            if slower < _FEWEST_CELLS * spacing or loss > _AIMED * _ALLOWED or share > _CUT_OFF:
+            if slower < _FEWEST_CELLS * slack * spacing / 2 or loss > _AIMED * _ALLOWED or share > _CUT_OFF:
                 break
             speed = slower
         if self._skipped <= _AIMED * _ALLOWED * self._scale:

@@ -115,7 +115,8 @@ class _Fit:
         self._fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
         farthest = ranges.radius(ranges.displacements(lagrangian, grid.length, grid.periodic))
         self._first = Limits(on_ladder(model.scheme.speed or farthest), model.scheme.clamp)
-        self._enough = Limits(math.inf, math.inf) if model.features else self._first
+        bounded = set(model.features) <= {"walls"}  # then no way is longer than the longest
+        self._enough = self._first if bounded else Limits(math.inf, math.inf)
         self._features = model.features
         limit = _MAX_PRICED_CELLS if model.running else _MAX_CELLS
         quick = settings.solver in ("auto", "sweep") and self._fits
@@ -139,7 +140,7 @@ class _Fit:
             attempt = self._solve(problem, last, rough=True)
             last = attempt.outcome.lower.prices, model_of(problem)
             evidence = Evidence(model_of(problem), attempt.outcome, self._enough)
-            limits = evidence.fitted(max(problem.grid.spacing) / 2)
+            limits = evidence.fitted(max(self._given["grid"].spacing))
         for _ in range(_REFITS + 1):
             problem = self._problem(self._given, limits)
             attempt = self._solve(problem, last)

@@ -16,7 +16,7 @@ from ..._support.checks import Array
 from .interface import Marched
 from .quasi_newton import Inverse
 
-_EMPTY_SHARE = 0.3  # of the mean mass, added everywhere; less suits empty regions, but not the FFT
+EMPTY_SHARE = 0.3  # of the mean mass, added everywhere; less suits empty regions, but not the FFT
 
 
 class Curvature:
@@ -41,7 +41,7 @@ class Curvature:
         grid = self._nodes.grid
         modes = ["wrap" if wraps else "reflect" for wraps in grid.wraps]
         mass = gaussian_filter(self.mass().reshape(grid.shape), 1.0, mode=modes).ravel()
-        return (mass + _EMPTY_SHARE / grid.size) * self.mobility(1e-2).mean(axis=0)
+        return (mass + EMPTY_SHARE / grid.size) * self.mobility(1e-2).mean(axis=0)
 
     def spectral(self, weights: Array, stiffness: Array, bend: Array) -> Inverse:
         """A constant-coefficient model between two diagonal scalings: two FFTs a solve."""
@@ -53,10 +53,10 @@ class Curvature:
         root, gains = 1 / np.sqrt(weights), 1 / np.maximum(symbol, 1e-6 * self._symbol.flat[1])
         return lambda gradient: root * waves.filter(gains, root * gradient)
 
-    def factored(self, stiffness: Array, bend: Array) -> Inverse:
+    def factored(self, empty_share: float, stiffness: Array, bend: Array) -> Inverse:
         """The weighted model itself, by a sparse factorisation."""
         n = len(bend)
-        mass, mobility = self.mass() + 1e-6 / n, self.mobility(1e-6)
+        mass, mobility = self.mass() + empty_share / n, self.mobility(min(empty_share, 1e-2))
         carried = mass if self._centred else (mass + mass[self._nodes.ahead]) / 2
         level = mass * mobility.mean(axis=0) / (2 * self.blur)
         held = bend + 1e-12 * level

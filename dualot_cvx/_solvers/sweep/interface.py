@@ -55,6 +55,7 @@ class Objective(Protocol):
     value: float
     likely_value: float
     excess: float
+    clamp_flux: Array  # where the last keeper left it
 
     @property
     def lower(self) -> float: ...

@@ -83,7 +83,8 @@ def climb(
             break
         change = dual.point - point
         memory.learn(change, gradient - dual.gradient, keeper.moved(change, not length))
-    dual.update_bounds([keeper.flux, np.zeros_like(keeper.flux)])
+    dual.clamp_flux = keeper.flux
+    dual.update_bounds([keeper.flux])
 
 
 def closed(dual: Objective, monitor: Monitor) -> bool:

@@ -12,6 +12,7 @@ from ..._marches.marches import Marches, Return
 from ..._model.model import Model
 from ..._results import certificate
 from ..._results.certificate import LowerBound, UpperBound
+from ..._results.closing import FirstStep
 from ..._results.frames import Recipe
 from ..._support.checks import Array
 from ..base import Outcome
@@ -21,7 +22,7 @@ from .interface import Faces, line_search
 class _Upper(NamedTuple):
     bound: UpperBound
     recipe: Recipe
-    guesses: Sequence[Array]
+    first: FirstStep
     confirmed: bool
 
 
@@ -44,6 +45,8 @@ class ReducedDual:
         self._shapes = [prices[k].shape for k in self._searched]
         self._bounded = any(np.any(np.isfinite(b)) for c in self.charges for b in (c.low, c.high))
         self.likely_value, self.excess = -np.inf, 0.0
+        self.thorough = False  # whether closing a path may take a factorisation
+        self.clamp_flux = np.zeros(scheme.differences.here.size)  # where the last keeper left it
         self._lower = LowerBound(-np.inf, np.zeros(0))
         self._upper: _Upper | None = None
         self._marched: tuple[Array | None, float] = None, 0.0
@@ -138,26 +141,25 @@ class ReducedDual:
         value = (self.value if point is self.point else self.value_at(point)) - self.excess
         if value > self.lower or self._upper is None:
             self._lower = certificate.lower_bound(self._true(prices), value)
-        bound = certificate.upper_bound(
-            self.recipe, self.back, self._later_cost(), clamp_flux_guesses
-        )
+        opening = certificate.opening(self.recipe, self.back.second)
+        first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
+        bound = certificate.upper_bound(self.recipe, self.back, self._cost() - opening.action, first)
         rank = partial(certificate.shortfall, self.model, self.lower)
         if self._upper is None or rank(bound) < rank(self._upper.bound):
             tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
-            self._upper = _Upper(bound, self.recipe, clamp_flux_guesses, tight)
+            self._upper = _Upper(bound, self.recipe, first, tight)
 
     def confirm(self) -> None:
         """Sum the action of the best path afresh, unless the marches have given it exactly."""
         if self._upper is None or self._upper.confirmed:
             return
-        _, recipe, guesses, _ = self._upper
+        _, recipe, first, _ = self._upper
         recipe = replace(recipe, plain=recipe.plain or not self._conserves())
         marches = Marches(self.model, recipe.stepper())
         recipe.forward(marches)
         cost, back = certificate.later_cost(self.model, marches), marches.backward()
-        self._upper = _Upper(
-            certificate.upper_bound(recipe, back, cost, guesses), recipe, guesses, True
-        )
+        first = certificate.opening(recipe, back.second).closed([first.clamp_flux], thorough=False) if recipe.plain else first
+        self._upper = _Upper(certificate.upper_bound(recipe, back, cost, first), recipe, first, True)
 
     def outcome(self) -> Outcome:
         self.confirm()
@@ -169,7 +171,7 @@ class ReducedDual:
             lower = certificate.lower_bound(recipe, self.model.gain(lower.prices, end))
         return Outcome(lower, self._upper.bound, likely_value=self.likely_value)
 
-    def _later_cost(self) -> float:
+    def _cost(self) -> float:
         """Under the controls that Φ calls for, what the steps cost is what Φ gains in them.
 
         A lower H can only overstate it.
@@ -181,8 +183,7 @@ class ReducedDual:
         cost = end - self.start @ back.landing
         if model.running:
             cost -= self.scheme.dt * float((model.summed(prices, running=True) * back.later).sum())
-        controls = certificate.first_controls(self.recipe)
-        return float(cost - certificate.action(self.scheme, controls, back.second))
+        return float(cost)
 
     def _conserves(self) -> bool:
         """False if a kernel met speeds that the steps do not cover, and cut off negative mass."""

@@ -21,9 +21,9 @@ class Penalty:
         self._nodes, self._clamp = dual.faces, min(dual.model.clamp, 1e100)
         self._slopes = self._nodes.forward @ dual.start
         self._softest = _SOFTNESS * curvature.softness
-        self.flux, self._promised = np.zeros(len(self._slopes)), tol / 20
+        self.flux, self._promised = dual.clamp_flux, tol / 20
         self._awaited = 0.0  # the gap at the last certificate is to be set against this promise
-        if curvature.units.growth > _ROUND_PAST_P:
+        if curvature.units.growth > _ROUND_PAST_P and not dual.excess:
             dual.round_off(0.1 * curvature.units.cost)
 
     def stiffness(self, iteration: int) -> Array | None:

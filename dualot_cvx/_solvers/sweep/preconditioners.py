@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._support.checks import Array
-from .curvature import Curvature
+from .curvature import EMPTY_SHARE, Curvature
 from .interface import Marched
 from .objective import ReducedDual
 from .quasi_newton import Inverse
@@ -16,6 +16,7 @@ from .quasi_newton import Inverse
 # From the clamp's stiffness and the terms' bend, the inverse curvature in Φ[0].
 Head = Callable[[Array, Array], Inverse]
 
+_NEARLY_EMPTY = 1e-6  # of the mean mass; more would hide a small part that travels far
 _REWEIGH_EVERY = 4  # calls; the weights cost an iteration, and change slowly
 _DENSE_NODES = 4096  # two matrices of 130 MB
 _DENSE_WORK = 5e9  # steps × nodes², which take about ten seconds
@@ -30,16 +31,21 @@ def spectral(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:
         yield partial(curvature.spectral, weights)
 
 
-def factored(
+def floored(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:
+    """The sparse model with some mass everywhere, which needs no barrier to hold empty regions."""
+    return itertools.repeat(partial(curvature.factored, EMPTY_SHARE))
+
+
+def sharp(
     dual: ReducedDual, curvature: Curvature, forget: Callable[[], Any], late: Callable[[], bool]
 ) -> Iterator[Head]:
-    """The sparse model, and if that is slow, the exact Hessian."""
-    n, plain = dual.scheme.grid.size, not dual.model.features
-    if not plain or n > _DENSE_NODES or n * dual.scheme.cells > _DENSE_WORK:
-        yield from itertools.repeat(curvature.factored)
+    """The sparse model as the mass is, and if that is slow, the exact Hessian."""
+    n, model = dual.scheme.grid.size, partial(curvature.factored, _NEARLY_EMPTY)
+    if dual.model.features or n > _DENSE_NODES or n * dual.scheme.cells > _DENSE_WORK:
+        yield from itertools.repeat(model)
     # Each spell lasts about as long as the measurements that it puts off.
     patience, period = (n // 4, n // 8) if dual.scheme.grid.ndim == 1 else (n // 16, 0)
-    yield from itertools.repeat(curvature.factored, max(patience, 2 * _MEASURE_EVERY))
+    yield from itertools.repeat(model, max(patience, 2 * _MEASURE_EVERY))
     from .hessian import Hessian  # Numba is slow to import
 
     hessian = Hessian(dual)

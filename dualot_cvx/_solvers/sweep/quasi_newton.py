@@ -11,7 +11,8 @@ from .interface import Faces
 
 Inverse = Callable[[Array], Array]
 
-_PAIRS = 20  # more save iterations, but each is read four times in every one
+# More pairs save iterations on rough data, but each is read four times in every one.
+_FEWEST_PAIRS, _MOST_PAIRS, _MOST_NUMBERS = 12, 60, 1_200_000
 
 
 class QuasiNewton:
@@ -19,9 +20,11 @@ class QuasiNewton:
 
     def __init__(self, faces: Faces, size: int) -> None:
         self._nodes, self._n = faces, min(faces.forward.shape[1], size)
-        self._steps, self._falls = np.zeros((2, _PAIRS, size))
-        self._own = np.zeros((_PAIRS, self._n))  # the part of each fall in Φ[0] that is due to J
-        self._products = np.zeros((_PAIRS, _PAIRS))
+        pairs = min(max(_MOST_NUMBERS // max(size, 1), _FEWEST_PAIRS), _MOST_PAIRS)
+        self._steps, self._falls = np.zeros((2, pairs, size))
+        self._own = np.zeros((pairs, self._n))  # the part of each fall in Φ[0] that is due to J
+        # Steps times falls, in Φ[0] and in the rest.
+        self._head_products, self._tail_products = np.zeros((2, pairs, pairs))
         self._order: list[int] = []  # the rows in use, oldest first
         self._inverse: Inverse = np.copy
         self._scale: float | None = 1.0
@@ -33,23 +36,24 @@ class QuasiNewton:
         used, head, faces = slice(len(self._order)), slice(self._n), np.flatnonzero(stiffness)
         if self._order and (len(faces) or self._stiff):
             slopes, steps = self._nodes.forward[faces], self._steps[used, head]
-            falls = np.array([slopes.T @ (stiffness[faces] * (slopes @ step)) for step in steps])
-            falls += self._own[used]
-            self._products[used, used] += steps @ (falls - self._falls[used, head]).T
-            self._falls[used, head] = falls
+            pressure = stiffness[faces, None] * (slopes @ steps.T)
+            self._falls[used, head] = self._own[used] + (slopes.T @ pressure).T
+            self._head_products[used, used] = steps @ self._falls[used, head].T
         self._stiff = bool(len(faces))
 
     def learn(self, step: Array, own_fall: Array, flux_change: Array | float) -> None:
         if not step @ own_fall > 0:
             return
-        row = self._order.pop(0) if len(self._order) == _PAIRS else len(self._order)
+        row = self._order.pop(0) if len(self._order) == len(self._steps) else len(self._order)
         self._order.append(row)
         self._steps[row], self._falls[row], self._own[row] = step, own_fall, own_fall[: self._n]
         if np.any(flux_change):
             self._falls[row, : self._n] += self._nodes.forward_transposed @ flux_change
             self._stiff = True
         used = slice(len(self._order))
-        self._products[used, row] = self._steps[used] @ self._falls[row]
+        head, tail = slice(self._n), slice(self._n, None)
+        self._head_products[used, row] = self._steps[used, head] @ self._falls[row, head]
+        self._tail_products[used, row] = self._steps[used, tail] @ self._falls[row, tail]
 
     def forget(self) -> bool:
         """Drop what was learnt, and say whether there was anything."""
@@ -69,7 +73,8 @@ class QuasiNewton:
             self._scale = 1.0
             return inverse(gradient)
         order, gradient = np.array(self._order), masked(gradient)
-        products, shares, extra = self._products[order][:, order], *np.zeros((2, len(order)))
+        products = (self._head_products + self._tail_products)[order][:, order]
+        shares, extra = np.zeros((2, len(order)))
         steps, falls = self._steps[: len(order)], self._falls[: len(order)]
         if self._scale is None:
             fall = falls[order[-1]]

@@ -19,15 +19,16 @@ from .interface import Objective, Scales
 from .loop import Keeper, climb, closed
 from .objective import ReducedDual
 from .penalty import Penalty
-from .preconditioners import Head, factored, inverse_curvature, spectral
+from .preconditioners import Head, floored, inverse_curvature, sharp, spectral
 from .quasi_newton import Inverse, QuasiNewton
 
 _MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is read
 _ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
 _COARSE_FROM_CELLS = 800_000  # below this, a coarse start costs as much as it saves
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150  # a start needs no more
-_BEFORE_BARRIER = 500  # iterations that FFTs get, where a factorisation is affordable
-_FACTORABLE_NODES = {1: np.inf, 2: 20_000, 3: 2000}  # each takes up to a fifth of a second
+# Iterations that a cheap stage gets before a dearer and surer one takes over.
+_BEFORE_FACTORING, _BEFORE_BARRIER = 100, 300
+_FACTORABLE_NODES = {1: np.inf, 2: 270_000, 3: 15_000}  # each takes up to some seconds
 
 
 class _Stage(NamedTuple):
@@ -56,6 +57,7 @@ def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None)
     dual = ReducedDual(model, guess or _coarse_start(problem, monitor) or model.first_prices())
     curvature = Curvature(dual)
     for stage in stages(model):
+        dual.thorough = stage.heads is not spectral
         keeper = stage.keeper(dual, curvature, monitor.tol)
         climb(
             dual,
@@ -71,12 +73,14 @@ def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None)
 
 def stages(model: Model) -> list[_Stage]:
     grid = model.scheme.grid
-    most, thorough = _ITERATIONS[grid.ndim], Barrier if model.clamp < np.inf else Penalty
-    if grid.ndim == 1 or model.scheme.differences.walled:
-        return [_Stage(thorough, factored, most)]
+    most, clamped = _ITERATIONS[grid.ndim], model.clamp < np.inf
+    quick, sturdy = _Stage(Penalty, spectral, _BEFORE_FACTORING), _Stage(Penalty, floored, most)
+    exact = _Stage(Barrier, sharp, _ITERATIONS[1]) if clamped else sturdy
     if grid.size > _FACTORABLE_NODES[grid.ndim]:
-        return [_Stage(Penalty, spectral, most)]
-    return [_Stage(Penalty, spectral, _BEFORE_BARRIER), _Stage(thorough, factored, _ITERATIONS[1])]
+        return [quick._replace(iterations=most)]
+    if grid.ndim == 1 or model.scheme.differences.walled:
+        return [exact]
+    return [quick, sturdy._replace(iterations=_BEFORE_BARRIER), exact]
 
 
 def _preconditioner(
