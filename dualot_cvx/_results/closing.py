@@ -75,7 +75,9 @@ class Opening:
         controls = scheme.restrict(per_mass(scheme.absorb(self._flux, mass, route), mass))
         flux = controls * mass
         left = scheme.step_back(mass, flux) - target - nodes.forward_transposed @ clamp_flux
-        return self._way(flux, scheme.action(controls, mass), target, clamp_flux + nodes.flux_for(left))
+        return self._way(
+            flux, scheme.action(controls, mass), target, clamp_flux + nodes.flux_for(left)
+        )
 
     def _way(self, flux: Array, action: float, target: Array, clamp_flux: Array) -> FirstStep:
         if self._scheme.grid.wraps == (True,) and not self._nodes.walled:

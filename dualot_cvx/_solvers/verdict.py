@@ -12,7 +12,8 @@ from .._model.terms.growth import mass_before
 from .._programs.program import Draft
 from .._programs.statement import Estimate
 from .._results import certificate
-from .._results.certificate import LowerBound, UpperBound, per_mass
+from .._results.certificate import LowerBound, UpperBound
+from .._results.closing import per_mass
 from .._support.checks import Array
 from .._support.cones import StandardForm, nearest_slack
 from .._support.errors import InfeasibleError, SolverError

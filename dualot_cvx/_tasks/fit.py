@@ -97,7 +97,11 @@ class Evidence:
             gained = self._gains(cut, self._speed[cut]) - self._gains(cut, slower)
             action = self._push[cut] * (1 - slower / self._speed[cut]) - gained
             loss, share = (abs(self._weight[cut] @ part) / self._scale for part in (gained, action))
-            if slower < _FEWEST_CELLS * slack * spacing / 2 or loss > _AIMED * _ALLOWED or share > _CUT_OFF:
+            if (
+                slower < _FEWEST_CELLS * slack * spacing / 2
+                or loss > _AIMED * _ALLOWED
+                or share > _CUT_OFF
+            ):
                 break
             speed = slower
         if self._skipped <= _AIMED * _ALLOWED * self._scale:

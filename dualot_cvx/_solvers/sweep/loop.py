@@ -3,8 +3,6 @@
 from collections.abc import Callable, Sequence
 from typing import Any, Protocol
 
-import numpy as np
-
 from ..._support.checks import Array
 from ..monitor import Monitor
 from .interface import Objective

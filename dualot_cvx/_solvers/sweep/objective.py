@@ -143,7 +143,9 @@ class ReducedDual:
             self._lower = certificate.lower_bound(self._true(prices), value)
         opening = certificate.opening(self.recipe, self.back.second)
         first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
-        bound = certificate.upper_bound(self.recipe, self.back, self._cost() - opening.action, first)
+        bound = certificate.upper_bound(
+            self.recipe, self.back, self._cost() - opening.action, first
+        )
         rank = partial(certificate.shortfall, self.model, self.lower)
         if self._upper is None or rank(bound) < rank(self._upper.bound):
             tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
@@ -158,8 +160,14 @@ class ReducedDual:
         marches = Marches(self.model, recipe.stepper())
         recipe.forward(marches)
         cost, back = certificate.later_cost(self.model, marches), marches.backward()
-        first = certificate.opening(recipe, back.second).closed([first.clamp_flux], thorough=False) if recipe.plain else first
-        self._upper = _Upper(certificate.upper_bound(recipe, back, cost, first), recipe, first, True)
+        first = (
+            certificate.opening(recipe, back.second).closed([first.clamp_flux], thorough=False)
+            if recipe.plain
+            else first
+        )
+        self._upper = _Upper(
+            certificate.upper_bound(recipe, back, cost, first), recipe, first, True
+        )
 
     def outcome(self) -> Outcome:
         self.confirm()
