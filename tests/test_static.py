@@ -298,6 +298,15 @@ def test_models_are_refused_with_the_reason(feature, options):
 
 
 @pytest.mark.slow
+def test_a_node_with_very_many_arcs_keeps_its_mass():
+    grid, mu = dc.Grid((300, 300), boundary="box"), np.zeros((300, 300))
+    mu[100, 30], mu[101, 30], mu[200, 200] = 0.3, 0.3, 0.4
+    nu = np.full(grid.shape, 1 / grid.size)
+    result, _ = between_nodes(mu, nu, grid, dc.Power(2), None, tol=1e-9)
+    assert result.converged and np.abs(result.plan.sum(axis=1) - mu.ravel()).max() < 1e-14
+
+
+@pytest.mark.slow
 def test_importing_the_package_imports_neither_pot_nor_numba():
     code = "import sys, dualot_cvx; assert not {'ot', 'numba'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
