@@ -66,7 +66,7 @@ def test_convex_equals_power(side, given, shape, p):
     power = random_problem(shape, lagrangian=dc.Power(p))
     same = random_problem(shape, lagrangian=convex, scheme=power.scheme, steps=power.steps)
     solution = dc.solve(side(same))
-    assert solution.converged and not solution.certified and solution.distance is None
+    assert solution.converged and solution.certified and solution.distance is None
     assert solution.value == pytest.approx(dc.solve(power).value, rel=1e-5)
     defaults = random_problem(shape, lagrangian=convex).scheme
     assert vars(defaults) == pytest.approx(vars(power.scheme), rel=1e-3)

@@ -6,6 +6,8 @@ from typing import Any, NamedTuple, TypeVar
 from .._support.checks import Array
 from .base import Lagrangian
 from .power import Power
+from .table import Table
+from .tabulated import Tabulated, Traffic
 
 T = TypeVar("T")
 
@@ -23,6 +25,16 @@ def as_power(lagrangian: Lagrangian) -> PowerLaw | None:
         return None
     rounding = lagrangian._rounding
     return PowerLaw(lagrangian.p, lagrangian._limit, rounding, float(lagrangian._height(rounding)))
+
+
+def as_table(lagrangian: Lagrangian) -> Table | None:
+    """The table behind a result of `tabulated`."""
+    return lagrangian.table if isinstance(lagrangian, Tabulated) else None
+
+
+def tabulated(lagrangian: Lagrangian, traffic: Traffic, loss: float) -> Tabulated:
+    """A copy whose H is quick, and too high by about `loss` of the cost if a table can do that."""
+    return Tabulated.of(lagrangian, traffic, loss)
 
 
 def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:

@@ -61,6 +61,11 @@ def fit(target: Target, accuracy: float, *, rays: bool = False) -> Spline:
     return Spline(tuple(axes), np.pad(values.reshape(nodes.shape[1:]), padding, "edge"), rays)
 
 
+def is_full(spline: Spline) -> bool:
+    """Whether asking for more accuracy would gain little."""
+    return spline.coefficients.size > _MOST_POINTS[len(spline.axes)] / 2
+
+
 def _plan(target: Target, accuracy: float, rays: bool) -> _Plan:
     d, random = target.dimension, np.random.default_rng(0)
     axes = [_first_axis(target, k, rays) for k in range(d)]
@@ -87,7 +92,7 @@ def _plan(target: Target, accuracy: float, rays: bool) -> _Plan:
 
 def _shrinkage(errors: Array, widths: Array) -> Array:
     """What to multiply each width by, to bring its error to 1."""
-    errors = np.maximum(errors, 1e-300)
+    errors = np.maximum(errors, 1e-30)
     # At a kink the error falls only as the width does, and either neighbour may hold the kink.
     bends = errors / widths**2
     kinks = bends > 5 * median_filter(bends, 7, mode="mirror")

@@ -4,15 +4,16 @@ Each coefficient is the function's value at the middle of a knot interval. The b
 non-negative and gives back the point itself from those middles, so Jensen's inequality applies.
 """
 
-import itertools
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import solve_banded
+from scipy.linalg.lapack import dtbtrs
 
 from .._support.checks import Array
 from .search import Indices
+
+_WIDEST_ANGLE = 0.03  # of blur; more would reach the ends of the table
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,16 +61,25 @@ class Axis:
         """The mean of `values` after a fair random walk of about `reach`, so never lower."""
         gaps = np.diff(self.middles)
         rate = reach[1:-1] ** 2 * 2 / (gaps[:-1] + gaps[1:])
-        bands = np.zeros((3, len(values)))
-        bands[0, 2:], bands[2, :-2] = -rate / gaps[1:], -rate / gaps[:-1]
-        bands[1] = 1 - np.pad(bands[0, 2:] + bands[2, :-2], 1)
-        bands[0, 1] = -1.0 * self.mirrored
+        down = np.concatenate([[0.0], rate / gaps[:-1], [0.0]])
+        up = np.concatenate([[self.mirrored], rate / gaps[1:], [0.0]])
         # Solving for the change alone keeps the digits of a table whose values are far from 0.
-        bends = np.pad(
-            rate[:, None] * np.diff(np.diff(values, axis=0) / gaps[:, None], axis=0),
-            ((1, 1), (0, 0)),
-        )
-        return values + np.maximum(solve_banded((1, 1), bands, bends), 0)
+        bends = rate[:, None] * np.diff(np.diff(values, axis=0) / gaps[:, None], axis=0)
+        return values + np.maximum(_walked(down, up, np.pad(bends, ((1, 1), (0, 0)))), 0)
+
+
+def _walked(down: Array, up: Array, sources: Array) -> Array:
+    """Solve x[j] + down[j]·(x[j] − x[j−1]) + up[j]·(x[j] − x[j+1]) = sources[j].
+
+    The first row lacks its x[0] if it has an `up`. Knots may be 1e-30 of the reach apart, so the
+    pivots are found with no subtraction, which a library's solver would not do.
+    """
+    rest, rises = [0.0 if up[0] else 1.0], up.tolist()
+    for j, fall in enumerate(down[1:].tolist()):
+        rest.append(1 + fall * rest[j] / (rest[j] + rises[j]))
+    pivots = rest + up
+    lower = np.array([np.ones(len(up)), -np.roll(down, -1) / pivots])
+    return dtbtrs(np.array([-np.roll(up, 1), pivots]), dtbtrs(lower, sources, "L")[0], "U")[0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,16 +94,17 @@ class Spline:
         """Values and gradients at the columns of `points`, which must be in its range."""
         coordinates = to_rays(points) if self.rays else points
         first, weights, slopes = zip(*map(Axis.basis, self.axes, coordinates), strict=True)
-        sums = np.zeros((1 + len(points), points.shape[1]))
-        centre = self.coefficients[tuple(index + 1 for index in first)]
-        for offsets in itertools.product(range(3), repeat=len(points)):
-            term = self.coefficients[tuple(map(np.add, first, offsets))] - centre
-            for row in range(len(sums)):
-                factors = [
-                    (slopes if k == row - 1 else weights)[k][j] for k, j in enumerate(offsets)
-                ]
-                sums[row] += term * np.prod(factors, axis=0)
-        return centre + sums[0], _from_ray_slopes(coordinates, sums[1:]) if self.rays else sums[1:]
+        shape, d = self.coefficients.shape, len(points)
+        offsets = np.ravel_multi_index(tuple(np.indices((3,) * d)), shape)
+        block = self.coefficients.take(offsets[..., None] + np.ravel_multi_index(first, shape))
+        centre = block[(1,) * d].copy()
+        value = block - centre
+        gradient: list[Array] = []
+        for weight, slope in zip(weights, slopes, strict=True):
+            gradient = [*(_blend(weight, part) for part in gradient), _blend(slope, value)]
+            value = _blend(weight, value)
+        found = np.array(gradient)
+        return centre + value, _from_ray_slopes(coordinates, found) if self.rays else found
 
     def blurred(self, reach: float, size: float) -> "Spline":
         """Smoothed over the distance `reach`, which holds at points of that `size` for angles."""
@@ -109,7 +120,8 @@ class Spline:
         return replace(self, coefficients=np.ascontiguousarray(values))
 
 
-_WIDEST_ANGLE = 0.03
+def _blend(weights: Array, block: Array) -> Array:
+    return np.einsum("kn,k...n->...n", weights, block)
 
 
 def to_rays(points: Array) -> Array:

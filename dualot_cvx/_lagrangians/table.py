@@ -12,7 +12,6 @@ from .pair import Pair
 from .ranges import into_ball, norm, star
 from .spline import Spline
 
-_SLOWEST = {True: 2.0**-11, False: 2.0**-6}  # of the top speed, on a line and otherwise
 _STEEPEST = {True: 2.0**30, False: 2.0**12}  # of the slope at the top speed
 _POINTS_AT_ONCE = 8192
 
@@ -73,7 +72,7 @@ def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: boo
     for part in parts:
         d = part.known.dimension
         rest = part.hamiltonian(np.zeros((d, 1)), top)[1]
-        slow = _SLOWEST[d == 1] * top
+        slow = _slowest(d, accuracy) * top
         small, large = (
             _slope_at(part, centre + v * star(d)) for centre, v in ((rest, slow), (0, top))
         )
@@ -89,12 +88,17 @@ def cost_table(pair: Pair, top: float, accuracy: float) -> Table:
     targets = []
     for part in _parts(pair, summed=pair.known.separable):
         d = part.known.dimension
-        slow = _SLOWEST[d == 1] * top
+        slow = _slowest(d, accuracy) * top
         high, low = np.minimum(part.edges if d == 1 else [top, top], top) * (1 + 1e-12)
         gentle = _slope_at(part, slow * star(d)) or 1e-3 * _slope_at(part, top * star(d)) or 1.0
         function = partial(_cost, part)
         targets.append(Target(function, d, pair.known.symmetric, slow, gentle, top, (-low, high)))
     return _fitted(pair, targets, math.inf, accuracy)
+
+
+def _slowest(dimension: int, accuracy: float) -> float:
+    """The share of the top speed down to which a table keeps its accuracy."""
+    return math.sqrt(accuracy) / 4 if dimension == 1 else 3 * math.sqrt(accuracy)
 
 
 def _parts(pair: Pair, *, summed: bool) -> list[Pair]:

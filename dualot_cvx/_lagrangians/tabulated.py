@@ -12,10 +12,11 @@ from .._support.checks import Array
 from .._support.errors import SolverError
 from . import ranges
 from .base import Lagrangian, Numbers
+from .knots import is_full
 from .pair import Pair
 from .table import Table, cost_table, hamiltonian_table
 
-_FINEST, _COARSEST = 4.0**-17, 4.0**-7
+_FINEST, _COARSEST = 2.0**-34, 2.0**-12
 _LINE_GAIN = 16  # a line is so cheap that it may as well be this much finer
 _TRIAL_REACH = 0.01  # of the typical slope
 _STIFF = 12.0  # how many times more than a quadratic H must bend, to be worth rounding
@@ -52,11 +53,28 @@ class Tabulated(Lagrangian):
             top = 2 ** (math.ceil(4 * math.log2(1.01 * top)) / 4)
         accuracy /= 5 * (_LINE_GAIN if each_axis or pair.known.radial or d == 1 else 1)
         accuracy = min(max(2.0 ** math.floor(math.log2(accuracy)), _FINEST), _COARSEST)
+        return cls._made(law, traffic, (top, each_axis), accuracy)
+
+    @classmethod
+    def _made(
+        cls, law: Lagrangian, traffic: Traffic, limit: tuple[float, bool], accuracy: float
+    ) -> "Tabulated":
+        d, (top, each_axis) = len(traffic.speeds), limit
+        pair = law._pair(d)
+        assert pair is not None
         table = law._remember(
             ("H table", d, top, accuracy),
             lambda: hamiltonian_table(pair, top, accuracy, each_axis=each_axis),
         )
         return cls(law, replace(table, caps=traffic.speeds), accuracy, traffic)
+
+    @property
+    def can_be_finer(self) -> bool:
+        return self.accuracy > _FINEST and not any(map(is_full, self.table.splines))
+
+    def finer(self, factor: float) -> "Tabulated":
+        limit = self.table.top, len(self.table.splines) > 1
+        return self._made(self.law, self.traffic, limit, self.accuracy / factor)
 
     @property
     def pair(self) -> Pair:
@@ -83,9 +101,8 @@ class Tabulated(Lagrangian):
             self._require(hamiltonian, gain - self.pair.cost(v)[0], gain, w)
 
     def _require(self, got: Array, least: Array, gain: Array, w: Array) -> None:
-        noise = (
-            1e-9 * np.abs(gain).max(initial=0.0) + 1e-13 * np.abs(got) + 10 * self.pair.known.noise
-        )
+        typical = max(np.abs(gain).max(), self.traffic.speed * self.traffic.slope)
+        noise = 1e-10 * typical + 1e-13 * np.abs(got) + 10 * self.pair.known.noise
         if (low := ~(got >= least - noise)).any():
             k = int(np.argmax(low))
             raise SolverError(
@@ -104,7 +121,7 @@ class Tabulated(Lagrangian):
         if not excess or not self._is_stiff:
             return self
         _, _, speed, slope = self.traffic
-        return replace(self, table=self.table.blurred(min(excess / speed, slope), slope))
+        return replace(self, table=self.table.blurred(excess / speed, slope))
 
     @cached_property
     def _is_stiff(self) -> bool:

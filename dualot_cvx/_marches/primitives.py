@@ -46,7 +46,7 @@ def _load_acquire(context: Any, array: Any) -> Any:
     return numba.int64(array), generate
 
 
-_bits: Any = intrinsic(_reinterpret)
+bits: Any = intrinsic(_reinterpret)
 publish: Any = intrinsic(_store_release)
 _published: Any = intrinsic(_load_acquire)
 
@@ -75,11 +75,11 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
 @bare_inlined
 def power_of(x: float, exponent: float) -> float:
     """x**exponent for a normal x > 0, by series that vectorise where the library's pow does not."""
-    twos = (_bits(x) + 0x00095F619980C433) >> 52  # biased, and leaving x/2^twos in [√½, √2)
-    mantissa = _bits(_bits(x) - ((twos - 1023) << 52))
+    twos = (bits(x) + 0x00095F619980C433) >> 52  # biased, and leaving x/2^twos in [√½, √2)
+    mantissa = bits(bits(x) - ((twos - 1023) << 52))
     s = (mantissa - 1) / (mantissa + 1)
-    whole = _bits(twos + _bits(_ROUNDER)) - (_ROUNDER + 1023)
+    whole = bits(twos + bits(_ROUNDER)) - (_ROUNDER + 1023)
     binary_log = max(exponent * (whole + s * _polynomial(_LOG2, s * s)), -600.0)
     rounded = binary_log + _ROUNDER
     rest = binary_log - (rounded - _ROUNDER)
-    return _polynomial(_EXP2, rest) * _bits((_bits(rounded) + 1023) << 52)
+    return _polynomial(_EXP2, rest) * bits((bits(rounded) + 1023) << 52)

@@ -94,8 +94,7 @@ def upper_bound(recipe: Recipe, back: Return, later_cost: float, first: FirstSte
 
 def later_cost(model: Model, marches: Marches) -> float:
     """The action and the growth of every step but the first, summed afresh with the true L."""
-    scheme, stepper, total = certifiable(model), marches.stepper, 0.0
-    assert scheme is not None
+    scheme, stepper, total = marches.stepper.scheme, marches.stepper, 0.0
     for step, frame, before, after in marches.steps_back():
         if step:
             total += scheme.action(stepper.controls(step, frame), after)
@@ -109,7 +108,7 @@ def later_cost(model: Model, marches: Marches) -> float:
 def opening(recipe: Recipe, second_frame: Array) -> Opening:
     start = recipe.model.summed(recipe.prices, running=False)
     controls = replace(recipe, plain=True).stepper().controls(0, start)
-    return Opening(recipe.model, start, controls, second_frame)
+    return Opening(recipe.model, recipe.scheme, start, controls, second_frame)
 
 
 class _Flow(NamedTuple):

@@ -30,9 +30,10 @@ class FirstStep(NamedTuple):
 class Opening:
     """The first step as a march leaves it: Φ[0], its controls, and the mass after it."""
 
-    def __init__(self, model: Model, start: Array, controls: Array, mass: Array) -> None:
-        assert isinstance(model.scheme, HamiltonJacobi)
-        self._model, self._scheme, self._nodes = model, model.scheme, model.scheme.differences
+    def __init__(
+        self, model: Model, scheme: HamiltonJacobi, start: Array, controls: Array, mass: Array
+    ) -> None:
+        self._model, self._scheme, self._nodes = model, scheme, scheme.differences
         self._start, self._mass, self._flux = start, mass, controls * mass
         self._landing = self._scheme.step_back(mass, self._flux)
         self.action = self._scheme.action(controls, mass)

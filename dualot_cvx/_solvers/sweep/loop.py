@@ -43,8 +43,12 @@ def climb(
     preconditioner: Preconditioner,
     monitor: Monitor,
     iterations: int,
+    sharpened: Callable[[], bool] = lambda: False,
 ) -> None:
-    """Until the gap closes, the budget runs out, or no step can be found."""
+    """Until the gap closes, the budget runs out, or no step can be found.
+
+    `sharpened` may make the objective more accurate between steps, and says whether it did.
+    """
     nodes, n = dual.faces, len(dual.start)
     memory = QuasiNewton(nodes, len(dual.point))
 
@@ -65,7 +69,7 @@ def climb(
                 break
             memory.use(inverse, stiffness)
         step, rise = direction()
-        if keeper.eased(rise):
+        if keeper.eased(rise) or sharpened():
             step, rise = direction()
         if guesses := keeper.worth_certifying(step, rise):
             dual.update_bounds(guesses)

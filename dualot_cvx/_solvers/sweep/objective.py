@@ -8,8 +8,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._lagrangians import interface
 from ..._marches.marches import Marches, Return
 from ..._model.model import Model
+from ..._programs.units import Units, first_speed
 from ..._results import certificate
 from ..._results.certificate import LowerBound, UpperBound
 from ..._results.closing import FirstStep
@@ -17,6 +19,9 @@ from ..._results.frames import Recipe
 from ..._support.checks import Array
 from ..base import Outcome
 from .interface import Faces, line_search
+from .tabulation import Losses, Tabulation
+
+_SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
 
 
 class _Upper(NamedTuple):
@@ -31,13 +36,22 @@ class ReducedDual:
 
     A *point* holds the prices that are searched, end to end. Where there is a clamp, Φ[0] comes
     first. The marches may use an H that is lower by up to `excess`; the bounds are for the true H.
+    Or they use a table, rounded or not, which is too high. That adds `losses` to the gap, and the
+    rest of the gap at the last certificate is the `residual`.
     """
 
-    def __init__(self, model: Model, prices: Sequence[Array], *, plain: bool = False) -> None:
+    def __init__(
+        self, model: Model, prices: Sequence[Array], *, tol: float = 1e-4, plain: bool = False
+    ) -> None:
         scheme = certificate.certifiable(model)
         assert scheme is not None
-        self.model, self.scheme = model, scheme
         self.faces: Faces = scheme.differences
+        self.model, self.units, self._tol = model, Units.at(model, first_speed(model)), tol
+        self._tables = None
+        if not (plain or interface.as_power(scheme.lagrangian)):
+            self._tables = Tabulation(scheme, self.units, tol)
+        self.scheme = scheme = self._tables.scheme if self._tables else scheme
+        self.losses, self.residual, self.spent = Losses(), np.inf, False
         self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain)
         self.marches = Marches(model, self.recipe.stepper())
         self._searched = [k for k, searched in enumerate(model.searched) if searched]
@@ -69,6 +83,10 @@ class ReducedDual:
     def start(self) -> Array:
         """Φ[0]."""
         return self.model.summed(self.recipe.prices, running=False)
+
+    @property
+    def tabulated(self) -> bool:
+        return interface.as_table(self.scheme.lagrangian) is not None
 
     def parts(self, vector: Array) -> list[Array]:
         """Views of a vector like `point`, one for each of `charges`."""
@@ -119,6 +137,23 @@ class ReducedDual:
             self.marches.stepper = self.recipe.stepper()
             self.move_to(self.point)
 
+    def sharpened(self) -> bool:
+        """If the table holds the gap open, put a better H in its place, and say whether it did."""
+        allowed, loss = self._tol * max(abs(self.value), self.model.negligible_cost), self.losses
+        settled = self.residual + loss.total - loss.table < max(0.5 * allowed, 0.3 * loss.table)
+        if not (self._tables and self.error > self._tol and loss.table > 0.4 * allowed and settled):
+            return False
+        if self._tables.refine():
+            self.scheme, self.losses, self.residual = self._tables.scheme, Losses(), np.inf
+            self.round_off(self.excess)
+            return True
+        if self.residual < max(0.3 * allowed, 0.02 * loss.table):
+            # The table's error is first order in the lower bound only, so one march can shed it.
+            self.spent, true = True, certificate.certifiable(self.model)
+            if true is not None and true.cells <= _SEARCHED_CELLS:
+                self._march_lower(replace(self.recipe, scheme=true, prices=self._lower.prices))
+        return False
+
     def advance(
         self, step: Array, rise: float, length: float, toll: Callable[[Array], float]
     ) -> float:
@@ -138,14 +173,20 @@ class ReducedDual:
             if prices is self.recipe.prices
             else self.joined([prices[k] for k in self._searched])
         )
-        value = (self.value if point is self.point else self.value_at(point)) - self.excess
+        value = self.value if point is self.point else self.value_at(point)
+        if self._tables and self.tabulated:
+            self.losses = self._tables.losses(self.recipe.scheme, self.back.glimpses)
+            recipe = replace(self.recipe, prices=prices)
+        else:
+            value, recipe = value - self.excess, self._true(prices)
         if value > self.lower or self._upper is None:
-            self._lower = certificate.lower_bound(self._true(prices), value)
+            self._lower = certificate.lower_bound(recipe, value)
         opening = certificate.opening(self.recipe, self.back.second)
         first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
         bound = certificate.upper_bound(
-            self.recipe, self.back, self._cost() - opening.action, first
+            self.recipe, self.back, self._cost() - opening.action + self.losses.total, first
         )
+        self.residual = bound.value - value - self.losses.total
         rank = partial(certificate.shortfall, self.model, self.lower)
         if self._upper is None or rank(bound) < rank(self._upper.bound):
             tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
@@ -172,12 +213,20 @@ class ReducedDual:
     def outcome(self) -> Outcome:
         self.confirm()
         assert self._upper is not None
-        lower = self._lower
+        if self._tables:
+            self._tables.check(self._upper.bound.glimpses)
         if self.recipe.scheme is not self.scheme:  # rounding cost it up to `excess`
-            recipe = self._true(lower.prices)
-            end = recipe.forward(Marches(self.model, recipe.stepper()))
-            lower = certificate.lower_bound(recipe, self.model.gain(lower.prices, end))
-        return Outcome(lower, self._upper.bound, likely_value=self.likely_value)
+            self._march_lower(self._true(self._lower.prices))
+        # The keepers take H to be too low by `excess`.
+        likely = self.likely_value + (self.excess + self.losses.total if self.tabulated else 0.0)
+        return Outcome(self._lower, self._upper.bound, likely_value=likely)
+
+    def _march_lower(self, recipe: Recipe) -> None:
+        value = self.model.gain(
+            recipe.prices, recipe.forward(Marches(self.model, recipe.stepper()))
+        )
+        if value > self.lower or not self.tabulated:
+            self._lower = certificate.lower_bound(recipe, value)
 
     def _cost(self) -> float:
         """Under the controls that Φ calls for, what the steps cost is what Φ gains in them.

@@ -13,6 +13,7 @@ from ..._support.checks import Array
 from ..._support.threads import serial_blas
 from ..base import Outcome, Task, marching_refusal, refuse_options
 from ..monitor import Monitor
+from .anisotropic import anisotropic, is_uneven
 from .barrier import Barrier
 from .curvature import Curvature
 from .interface import Objective, Scales
@@ -21,6 +22,7 @@ from .objective import ReducedDual
 from .penalty import Penalty
 from .preconditioners import Head, floored, inverse_curvature, sharp, spectral
 from .quasi_newton import Inverse, QuasiNewton
+from .smoothing import Smoothing
 
 _MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is read
 _ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
@@ -54,19 +56,22 @@ class Sweep:
 
 def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None) -> ReducedDual:
     model = model_of(problem)
-    dual = ReducedDual(model, guess or _coarse_start(problem, monitor) or model.first_prices())
+    prices = guess or _coarse_start(problem, monitor) or model.first_prices()
+    dual = ReducedDual(model, prices, tol=monitor.tol)
     curvature = Curvature(dual)
-    for stage in stages(model):
+    for stage in _uneven_stages(dual) or stages(model):
         dual.thorough = stage.heads is not spectral
-        keeper = stage.keeper(dual, curvature, monitor.tol)
+        rounds = stage.keeper is Penalty and dual.tabulated
+        keeper = (Smoothing if rounds else stage.keeper)(dual, curvature, monitor.tol)
         climb(
             dual,
             keeper,
             _preconditioner(stage, dual, curvature, monitor),
             monitor,
             stage.iterations,
+            dual.sharpened,
         )
-        if closed(dual, monitor) or monitor.exhausted():
+        if closed(dual, monitor) or monitor.exhausted() or dual.spent:
             break
     return dual
 
@@ -83,6 +88,12 @@ def stages(model: Model) -> list[_Stage]:
     return [quick, sturdy._replace(iterations=_BEFORE_BARRIER), exact]
 
 
+def _uneven_stages(dual: ReducedDual) -> list[_Stage]:
+    grid = dual.scheme.grid
+    suits = grid.ndim > 1 and grid.size <= _FACTORABLE_NODES[grid.ndim] and is_uneven(dual)
+    return [_Stage(Penalty, anisotropic, _ITERATIONS[1])] if suits else []
+
+
 def _preconditioner(
     stage: _Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor
 ) -> Any:
@@ -90,6 +101,8 @@ def _preconditioner(
 
     def inverse(stiffness: Array, free: Callable[[], Any], memory: QuasiNewton) -> Inverse | None:
         nonlocal heads
+        if dual.spent:
+            return None
         heads = heads or stage.heads(dual, curvature, memory.forget, monitor.exhausted)
         try:
             return inverse_curvature(dual, curvature, next(heads), stiffness, free())
