@@ -14,7 +14,7 @@ from .._model.terms.ends import Clamp
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.staggered import DiscreteStaggered
 from .._support.checks import Array
-from . import definitions
+from . import definitions, reach
 from .units import Units
 
 _OCCUPIED = 1e-4  # the density below which a solver's velocities and slopes are noise
@@ -51,7 +51,7 @@ class Statement:
 
 
 def state_dual(model: Model, units: Units, phi: Any = None, sealed: bool = False) -> Statement:
-    """The dual has no flow to seal, and ignores `sealed`."""
+    """The dual has no flow to seal. If `sealed`, added terms may put mass in any cell."""
     scheme, n, steps = model.scheme, model.scheme.grid.size, model.scheme.steps
     assert isinstance(scheme, HamiltonJacobi)
     if phi is None:
@@ -60,7 +60,9 @@ def state_dual(model: Model, units: Units, phi: Any = None, sealed: bool = False
     w = units.slope * cp.Variable((scheme.components, scheme.cells), name="dualot_slopes")
     terms = add(term.dual(Field(potential=phi, cost_unit=units.cost)) for term in model.terms)
     dual = definitions.dual(scheme, terms, phi, w, units.speed)
-    link, hamilton_jacobi = dual.zero / units.slope == 0, dual.slack / units.cost <= 0
+    idle = 1.0 * (reach.out_of_reach(model) & (not sealed))  # there Φ would fall without end
+    link = dual.zero / units.slope == 0
+    hamilton_jacobi = cp.multiply((1 - idle) / units.cost, dual.slack) <= idle
     gauge = [phi[model.pins] / units.potential == 0] if len(model.pins) else []
     unit = units.cost / scheme.cells  # which makes the multipliers densities
 
@@ -95,16 +97,18 @@ def state_dual(model: Model, units: Units, phi: Any = None, sealed: bool = False
 def state_primal(
     model: Model, units: Units, unknowns: Any = None, sealed: bool = False
 ) -> Statement:
-    """`sealed` leaves out the clamp flux, which would jump any wall that a user adds."""
+    """`sealed` drops or leashes the clamp flux, which would jump any wall that a user adds."""
     scheme, n, steps = model.scheme, model.scheme.grid.size, model.scheme.steps
-    fastest = _FASTEST_SEALED * max(scheme.grid.length)
+    fastest = _FASTEST_SEALED * max(scheme.grid.length) if sealed else math.inf
     first, rho, m = unknowns = unknowns or (
         cp.Variable(n, name="dualot_first"),
         cp.Variable(scheme.cells, name="dualot_density"),
         units.speed * cp.Variable(scheme.flux_shape, name="dualot_flux"),
     )
-    flow = Flow(first=first, density=rho, cost_unit=units.cost)
-    terms = add(t.primal(flow) for t in model.terms if not (sealed and isinstance(t, Clamp)))
+    flow = Flow(first=first, density=rho, cost_unit=units.cost, sealed=sealed)
+    # Under a speed limit no cell empties in one step, so some clamp flux has to stay.
+    dropped = Clamp if sealed and not scheme.speed else ()
+    terms = add(term.primal(flow) for term in model.terms if not isinstance(term, dropped))
     if isinstance(scheme, DiscreteStaggered):
         primal, carrier, flux = definitions.staggered(scheme, terms, rho, m, units.speed)
         seal = [side * part / fastest <= carrier for part in flux for side in (1, -1) if sealed]
@@ -116,11 +120,11 @@ def state_primal(
         seal = []
         if sealed:
             diffusion, cost, seal = scheme.seal(rho, m, fastest)
-            seal += _out_of_reach(model, rho, fastest)
             primal = primal._replace(
                 objective=primal.objective + cost / scheme.cells,
                 zero=primal.zero - cp.hstack([diffusion, np.zeros(n)]) / steps,
             )
+    seal += reach.limits(model, rho, fastest)
     kept = np.delete(np.arange((steps + 1) * n), model.pins)  # those equations follow
     continuity, unit = primal.zero[kept] == 0, units.primal_objective(scheme.cells)
 
@@ -161,25 +165,6 @@ def state_primal(
         estimate=estimate,
         rounding=rounding,
     )
-
-
-def _out_of_reach(model: Model, rho: cp.Variable, fastest: float) -> list[cp.Constraint]:
-    """Bounds on the cells that are too far from the last frame to hold much mass.
-
-    They follow from the rest, but only in exact arithmetic. A cell may pass on more than it holds,
-    so each step can multiply a solver's rounding, until real mass outruns the scheme.
-    """
-    scheme, nodes = model.scheme, model.scheme.differences
-    passed = fastest * scheme.dt / min(scheme.grid.spacing)
-    around = np.vstack([nodes.ahead, nodes.behind])
-    shrunk = 4.0 if model.growth else 1.0  # the most that a turn of growth divides a mass by
-    frames = [scheme.grid.size * model.last_frame]
-    for _ in range(scheme.steps - 1):
-        frames.append(np.minimum(shrunk * (frames[-1] + passed * frames[-1][around].sum(0)), 1e99))
-    ceiling = np.concatenate(frames[::-1])
-    scarce = np.flatnonzero(ceiling < _OCCUPIED)
-    # Twice the bound, so that it is never tight where the mass is positive.
-    return [rho[scarce] <= 2 * ceiling[scarce]] if len(scarce) else []
 
 
 def _estimate(model: Model, terms: Share, unit: float, potential: Array, mass: Array) -> Estimate:

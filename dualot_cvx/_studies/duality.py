@@ -6,6 +6,7 @@ import numpy as np
 
 from .._model.problem import Problem, check_problem, model_of
 from .._programs.program import dual, primal
+from .._programs.reach import out_of_reach
 from .._programs.statement import Estimate
 from .._results.closing import per_mass
 from .._schemes.hamilton_jacobi import HamiltonJacobi
@@ -92,7 +93,8 @@ def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -
     assert isinstance(scheme, HamiltonJacobi)
     A_t, A_x, A_R = scheme.operators()
     phi, eta = dual.potential.ravel(), primal.clamp_flux
-    rho = scheme.dt * np.maximum(primal.mass[1:], 0).ravel()
+    live = ~out_of_reach(model)  # elsewhere Φ may be lowered at no cost
+    rho = scheme.dt * live * np.maximum(primal.mass[1:], 0).ravel()
     flux = scheme.dt * primal.flux.reshape(scheme.components, -1)
     # In all but empty cells the quotient is noise; `continuity` pays for what is cut off here.
     controls = per_mass(flux, np.where(rho > 1e-9 * rho.mean(), rho, 0))
@@ -104,13 +106,13 @@ def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -
     primal_value, dual_value = float(rho @ L + primal.terms_value), dual.terms_value
     scale = max(abs(primal_value), abs(dual_value), model.negligible_cost)
 
-    slack, F = A_t @ phi + H + dual.terms_rows, primal.terms_rows / n
+    slack, F = live * (A_t @ phi + H + dual.terms_rows), primal.terms_rows / n
     imbalance = A_t.T @ rho + A_x.T @ (rho * controls).ravel() - F
     # Every term has a Fenchel–Young gap of its own, and this is their sum.
     terms_gap = primal.terms_value - dual.terms_value + F @ phi + (rho * dual.terms_rows).sum()
     loose = rho @ np.abs(slack) + abs(terms_gap) + abs(clamp_cost - eta @ first_slopes)
     residuals = {
-        "hamilton_jacobi": max(slack.max(), 0) / max(scale, np.abs(H).max()),
+        "hamilton_jacobi": max(slack.max(), 0) / max(scale, np.abs(H[live]).max()),
         "clamp": max(np.abs(first_slopes).max() / model.clamp - 1, 0),
         "continuity": np.abs(imbalance).sum(),
         "complementary_slackness": loose / scale,

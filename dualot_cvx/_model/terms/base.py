@@ -41,6 +41,7 @@ class Flow:
     first: cp.Expression  # the first frame, if a term leaves it free
     density: cp.Expression  # the later frames, end to end
     cost_unit: float
+    sealed: bool = False  # whether no flux may cross an empty cell, which could be a wall
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,13 @@
 """The paper's terms: μ at the start, ν at the end, and the clamp."""
 
 import cvxpy as cp
+import numpy as np
 
 from ..._schemes.base import Discretization
 from ..._support.checks import Array
 from .base import Charge, Field, Flow, Share, Term
+
+_LEASH = 2.0  # cells that η may carry mass when sealed; more would cheapen detours, fewer block
 
 
 class Start(Term, Charge):
@@ -54,8 +57,14 @@ class Clamp(Term):
     def primal(self, flow: Flow) -> Share:
         priced = cp.Variable(self.gradient.shape[0])
         eta = flow.cost_unit / self.clamp * priced
+        nodes, leash = self.scheme.differences, []
+        if flow.sealed:
+            moved = eta / (_LEASH * np.repeat(self.scheme.grid.spacing, self.n))
+            sides = (moved, nodes.ahead), (-moved, nodes.here)
+            leash = [mass <= flow.density[cells.ravel()] for mass, cells in sides]
         return Share(
             value=flow.cost_unit * cp.norm1(priced) / self.n,
+            constraints=tuple(leash),
             rows=self.placed(-self.gradient.T @ eta, 0, self.steps + 1),
             clamp_fluxes=(lambda _: eta.value / self.n,),
         )
