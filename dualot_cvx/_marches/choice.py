@@ -22,11 +22,11 @@ class _Timed(Stepper):
         _spent += 2 * (time.perf_counter() - started)  # the march forward takes as long
 
 
-def quickest(scheme: HamiltonJacobi, growth: float) -> Stepper:
+def quickest(scheme: HamiltonJacobi, growth: float, single: bool) -> Stepper:
     """A small problem does not wait for Numba, unless many have come before it."""
     small = scheme.steps * (scheme.grid.size + _NODES_PER_CALL) <= _SMALL_WORK
     if small and _spent < _PATIENCE and f"{__package__}.compiled" not in sys.modules:
         return _Timed(scheme, growth)
     from .compiled import compiled_stepper  # Numba is slow to import
 
-    return compiled_stepper(scheme, growth) or Stepper(scheme, growth)
+    return compiled_stepper(scheme, growth, single) or Stepper(scheme, growth)

@@ -6,7 +6,7 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._schemes.hamilton_jacobi import HamiltonJacobi, Stencil
+from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support import jit
 from .._support.checks import Array
 from .._support.threads import one_core
@@ -19,44 +19,45 @@ _CELLS_PER_THREAD = 1_000_000  # below this, handing work over costs more than i
 _PLANES_PER_THREAD = 8
 
 
-def compiled_stepper(scheme: HamiltonJacobi, growth: float) -> Stepper | None:
+def compiled_stepper(scheme: HamiltonJacobi, growth: float, single: bool = False) -> Stepper | None:
     """None if the kernels cannot take the scheme or its Lagrangian."""
-    stencil = scheme.stencil
-    law = laws.law_of(scheme) if stencil and jit.available() else None
-    return None if stencil is None or law is None else Compiled(scheme, growth, stencil, law)
+    law = laws.law_of(scheme) if scheme.stencil and jit.available() else None
+    return None if law is None else Compiled(scheme, growth, law, single)
 
 
 class Compiled(Stepper):
-    def __init__(
-        self, scheme: HamiltonJacobi, growth: float, stencil: Stencil, law: laws.Law
-    ) -> None:
+    def __init__(self, scheme: HamiltonJacobi, growth: float, law: laws.Law, single: bool) -> None:
+        stencil, real = scheme.stencil, np.float32 if single else np.float64
+        assert stencil is not None
         super().__init__(scheme, growth)
         grid, nodes, terrain = scheme.grid, scheme.differences, scheme.setting.terrain
         self._shape = n0, n1, n2 = _three(grid.shape, 1)
         # The centred slope changes sign with the direction of time, and an upwind one cannot.
         sign = 1 if stencil.epsilon is None else scheme.setting.direction
-        self._variant = *_three([1 / dx for dx in grid.spacing], None), stencil.epsilon
+        epsilon = None if stencil.epsilon is None else real(stencil.epsilon)
+        self._variant = *_three([real(1 / dx) for dx in grid.spacing], None), epsilon
         closed = np.zeros(grid.size if nodes.walled else 0, np.uint8)
         if nodes.walled:
             for axis, pair in enumerate(_three(list(zip(nodes.behind, nodes.ahead)), ())):  # noqa: B905
                 for side, beside in enumerate(pair):
                     closed |= (beside == nodes.here[0]).astype(np.uint8) << (2 * axis + side)
-        self._law, self._scene = (
-            law,
-            Scene(
-                wraps=_three(grid.wraps, False),
-                sign=float(sign),
-                cut=min(scheme.cut, 1e300),
-                steps=scheme.steps,
-                growth=float(growth),
-                closed=self._frames(closed),
-                terrain=self._frames(np.zeros(0) if terrain is None else terrain.copy()),
-            ),
+        self.dtype, self._law, vast = real, law, 1e15 if single else 1e100
+        self._scene = Scene(
+            wraps=_three(grid.wraps, False),
+            sign=real(sign / 2),
+            cut=real(min(scheme.cut, vast**2)),
+            limit=real(min(law.numbers[0], vast) if law.kind == laws.QUADRATIC else 0),
+            dt=real(scheme.dt),
+            negligible=real(1e-24 if single else 1e-200),
+            steps=scheme.steps,
+            growth=real(growth),
+            closed=self._frames(closed),
+            terrain=self._frames(np.zeros(0) if terrain is None else terrain.copy()),
         )
         most = min(scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
         threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1
         self._team = Team(threads, n0)
-        self._scratch = [Scratch.empty(n1, n2) for _ in range(threads)]
+        self._scratch = [Scratch.empty(n1, n2, real) for _ in range(threads)]
 
     def advance(self, frames: Array, first: int, price: Array | None) -> None:
         price = np.zeros(0) if price is None else np.require(price, requirements=["C", "W"])

@@ -5,6 +5,8 @@ fixed at compile time, since Numba prunes the branches on an argument that is No
 
     h0, h1, h2   1/Δx along each axis, or None if the grid lacks it
     epsilon      the viscosity, or None for upwind
+
+The precision, single or double, is that of the arguments.
 """
 
 from typing import Any
@@ -14,9 +16,9 @@ import numpy as np
 from .._support.checks import Array
 from .laws import QUADRATIC
 from .primitives import all_reach, bare, bare_inlined, publish
-from .rows import beside, neighbours, node, respond, response
+from .rows import HALF, NOTHING, PAD, ZERO, beside, neighbours, node, respond, response
 
-_NEGLIGIBLE_MASS = 1e-200  # dropping it keeps slow subnormal numbers out of the march
+_ONE, _FOUR, _FLOOR = np.float32(1), np.float32(4), np.float32(-1e30)
 
 
 @bare
@@ -24,7 +26,7 @@ def forward(march: Any, share: Any, tools: Any, h0: Any, h1: Any, h2: float, eps
     """Go on with this thread's `tasks` from a `Team`, and count them in `done`."""
     (potential, price, first), (tasks, done, thread), (scene, law, scratch) = march, share, tools
     _, n0, n1, n2 = potential.shape
-    dt, work, limit = 1 / scene.steps, scratch.work, law.numbers[0]
+    dt, work, limit = scene.dt, scratch.work, scene.limit
     quick = law.kind == QUADRATIC and not len(scene.terrain)
     for task in range(done[thread], len(tasks)):
         if not all_reach(done, tasks[task, 3]):
@@ -40,7 +42,7 @@ def forward(march: Any, share: Any, tools: Any, h0: Any, h1: Any, h2: float, eps
                         x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
                         squares = x[2] + y[2] + z[2]
                         gain = limit / np.sqrt(max(squares, limit * limit))
-                        hamiltonian = gain * (x[3] + y[3] + z[3] - gain * squares / 2)
+                        hamiltonian = gain * (x[3] + y[3] + z[3] - gain * squares * HALF)
                         out[k] = rows[0][k] + dt * (x[4] + y[4] + z[4] - hamiltonian)
                 else:
                     respond(rows, (i, j), tools, h0, h1, h2, epsilon)
@@ -79,9 +81,10 @@ def backward(march: Any, share: Any, tools: Any, h0: Any, h1: Any, h2: float, ep
             for j in range(n1):
                 out, stays = earlier[i, j], planes[middle, 0, j]
                 back, forth = planes[behind[0], behind[1], j], planes[ahead[0], ahead[1], j]
+                left, right = planes[middle, 3, j, PAD + 1 :], planes[middle, 4, j, PAD - 1 :]
                 for k in range(n2):
-                    total = stays[k] + back[k] + forth[k]
-                    out[k] = total if total > _NEGLIGIBLE_MASS else 0.0
+                    total = (stays[k] + back[k]) + (forth[k] + left[k] + right[k])
+                    out[k] = total if total > scene.negligible else ZERO
                 if scene.growth and first + step > 0:
                     _shrink(out, frame[i, j], scene.growth)
         publish(done[thread:], task + 1)
@@ -93,12 +96,13 @@ def _share_out(
 ) -> None:
     """What one plane keeps in a step back, and what it passes behind and ahead along axis 0."""
     (i, slot), (scene, law, scratch), (_, n1, n2) = place, tools, frame.shape
-    dt, limit, planes, spill = 1 / scene.steps, law.numbers[0], scratch.planes, scratch.spill
-    left, right, crossing = spill[2], spill[3], planes[3, 0]
+    dt, limit, planes = scene.dt, scene.limit, scratch.planes
+    crossing, below, above = planes[3, 0], planes[3, 1, 0], planes[3, 2, 0]
     for j in range(n1):
         rows, held = neighbours(frame, i, j, scene, scratch.rows), later[i, j]
         stays, back, forth = planes[slot, 0, j], planes[slot, 1, j], planes[slot, 2, j]
-        outs = (stays, back, forth, spill[0], spill[1], left[1:], right[1:])
+        left, right = planes[slot, 3, j, PAD - 1 :], planes[slot, 4, j, PAD - 1 :]
+        outs = (stays, back, forth, below, above, left[1:], right[1:])
         if law.kind == QUADRATIC and not len(scene.terrain):
             for k in range(n2):
                 x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
@@ -118,11 +122,9 @@ def _share_out(
             for face in range(6):
                 _turn_back(outs[face + 1], stays, scene.closed[i, j], 1 << face)
         right[0], left[n2 + 1] = (right[n2], left[1]) if scene.wraps[2] else (left[1], right[n2])
-        for k in range(n2):
-            stays[k] += right[k] + left[k + 2]
         if h1 is not None:
-            _add(crossing[beside(j, -1, n1, scene.wraps[1])], spill[0], 1.0)
-            _add(crossing[beside(j, 1, n1, scene.wraps[1])], spill[1], 1.0)
+            _add(crossing[beside(j, -1, n1, scene.wraps[1])], below, 1.0)
+            _add(crossing[beside(j, 1, n1, scene.wraps[1])], above, 1.0)
     if h1 is not None:
         for j in range(n1):
             _add(planes[slot, 0, j], crossing[j], 1.0)
@@ -148,10 +150,10 @@ def _split(outs: Any, k: int, state: Any, h0: Any, h1: Any, h2: float, epsilon: 
 def _rates(slopes: Any, u: float, sign: float, h: Any, epsilon: Any) -> tuple[float, float]:
     """The rates at which a step back passes mass to the cells behind and ahead."""
     if h is None:
-        return -0.0, -0.0
+        return NOTHING, NOTHING
     if epsilon is None:
         return u * slopes[0] * h, u * slopes[1] * h
-    return epsilon * h * h + u * (sign * h / 2), epsilon * h * h - u * (sign * h / 2)
+    return epsilon * h * h + u * (sign * h), epsilon * h * h - u * (sign * h)
 
 
 @bare
@@ -163,18 +165,18 @@ def _turn_back(passed: Array, stays: Array, closed: Any, face: int) -> None:
 
 @bare
 def _add(total: Array, part: Array, factor: float) -> None:
-    for k in range(len(total)):
+    for k in range(min(len(total), len(part))):
         total[k] += factor * part[k]
 
 
 @bare
 def _grow(row: Array, c: float) -> None:
     for k in range(len(row)):
-        within = max(row[k], -0.5 / c)
-        row[k] = max(within / (1 + c * within) + 4 * (row[k] - within), -1e100)
+        within = max(row[k], -HALF / c)
+        row[k] = max(within / (_ONE + c * within) + _FOUR * (row[k] - within), _FLOOR)
 
 
 @bare
 def _shrink(mass: Array, potential: Array, c: float) -> None:
     for k in range(len(mass)):
-        mass[k] *= min(1 - c * potential[k], 2.0) ** 2
+        mass[k] *= min(_ONE - c * potential[k], _ONE + _ONE) ** 2

@@ -9,9 +9,9 @@ import numpy as np
 
 from .._model.model import Model
 from .._support.checks import Array
-from .stepper import Stepper
+from .stepper import Stepper, aligned
 
-_HELD_CELLS = 2_000_000  # up to here, holding every frame is quicker than marching twice
+_HELD_BYTES = 32_000_000  # up to here, holding every frame is quicker than marching twice
 _GLIMPSES = 5
 
 
@@ -37,13 +37,15 @@ class Marches:
     def __init__(self, model: Model, stepper: Stepper, *, frugal: bool = False) -> None:
         self.model, self.stepper = model, stepper
         steps, n = model.scheme.steps, model.scheme.grid.size
-        self._held = not frugal and (model.running or model.scheme.cells <= _HELD_CELLS)
+        dtype = self._dtype = stepper.dtype
+        size = model.scheme.cells * np.dtype(dtype).itemsize
+        self._held = not frugal and (model.running or size <= _HELD_BYTES)
         length = math.ceil(steps / (_GLIMPSES + 1) if self._held else math.sqrt(steps))
         self.legs = list(itertools.pairwise([*range(0, steps, length), steps]))
         self._glimpsed = set(np.linspace(0, len(self.legs), _GLIMPSES + 2)[1:-1].round() - 1)
         self._glimpsed = self._glimpsed - {-1} or {0}
-        self._frames = np.empty(((steps if self._held else length) + 1, n))
-        self._starts = np.empty((0 if self._held else len(self.legs), n))
+        self._frames = aligned(((steps if self._held else length) + 1, n), dtype)
+        self._starts = np.empty((0 if self._held else len(self.legs), n), dtype)
         self._price: Array | None = None
         self._loaded = -1
 
@@ -74,7 +76,7 @@ class Marches:
     def masses(self, leg: int, last: Array, out: Array | None = None) -> Array:
         """The frames of mass of a leg that ends on `last`. Two rows of `out` hold the first two."""
         frames = self.potential(leg)
-        masses = np.empty(frames.shape) if out is None else out
+        masses = aligned(frames.shape, self._dtype) if out is None else out
         masses[(len(frames) - 1) % len(masses)] = last
         self.stepper.retreat(frames, self.legs[leg][0], masses)
         return masses
@@ -83,11 +85,12 @@ class Marches:
         """March the mass back under the last Φ, from the model's last frame or from `last`."""
         last = self.model.last_frame if last is None else last
         running, glimpses = self.model.running, {}
-        kept = np.empty((self.model.scheme.steps + 1 if running else 2, len(last)))
+        kept = aligned((self.model.scheme.steps + 1 if running else 2, len(last)), self._dtype)
         for leg, (first, stop) in reversed(list(enumerate(self.legs))):
             if leg in self._glimpsed:
                 glimpses[stop - 1] = Glimpse(self.potential(leg)[-2].copy(), last.copy())
             last = self.masses(leg, last, kept[first : stop + 1] if running else kept)[0]
+        kept = kept.astype(float, copy=False)
         return Return(kept[0], kept[1], kept[1:] if running else None, glimpses)
 
     def steps_back(self) -> Iterator[tuple[int, Array, Array, Array]]:

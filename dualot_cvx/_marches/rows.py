@@ -7,14 +7,24 @@ import numpy as np
 from .._support.checks import Array
 from . import laws
 from .primitives import bare, bare_inlined
+from .stepper import aligned
+
+# Constants in single precision, which would otherwise drag such a march into double.
+ZERO: Any = np.float32(0)
+NOTHING: Any = np.float32(-0.0)  # adding it compiles to nothing
+HALF: Any = np.float32(0.5)
+PAD = 16  # entries before a row, which leave it on a cache line
 
 
 class Scene(NamedTuple):
     """The model as plain data. An array is empty if the model has no such thing."""
 
     wraps: tuple[bool, bool, bool]
-    sign: float  # of the centred slope
+    sign: float  # of the centred slope, times a half
     cut: float  # past this slope H continues linearly
+    limit: float  # on the speed, for the quadratic law
+    dt: float
+    negligible: float  # a mass to drop, which keeps slow subnormal numbers out of the march
     steps: int
     growth: float
     closed: Any  # a bit for each face of a node: behind and ahead along each axis in turn
@@ -24,13 +34,16 @@ class Scene(NamedTuple):
 class Scratch(NamedTuple):
     rows: Array  # a row between its ghost cells, then its six neighbours as walls leave them
     work: Array  # three slopes, three responses, H, and |w|²
-    planes: Array  # for three planes, what stays and leaves along axis 0; then along axis 1
-    spill: Array  # what a row passes along axes 1 and 2
+    planes: Array  # for three planes, what stays and leaves along axes 0 and 2; then along axis 1
 
     @classmethod
-    def empty(cls, n1: int, n2: int) -> "Scratch":
-        shapes = (7, n2 + 2), (8, n2), (4, 3, n1, n2), (4, n2 + 2)
-        return cls(*map(np.zeros, shapes))
+    def empty(cls, n1: int, n2: int, dtype: Any) -> "Scratch":
+        padded = -(-n2 // PAD) * PAD + 2 * PAD
+        return cls(
+            rows=aligned((7, padded), dtype),
+            work=aligned((8, n2), np.float64),
+            planes=aligned((4, 5, n1, padded), dtype),
+        )
 
 
 @bare_inlined
@@ -45,7 +58,7 @@ def beside(index: int, step: int, count: int, wraps: bool) -> int:
 def neighbours(frame: Array, i: int, j: int, scene: Scene, rows: Array) -> Any:
     """A row, and the rows behind and ahead of it along each axis."""
     n0, n1, n2 = frame.shape
-    here, padded, wraps = frame[i, j], rows[0], scene.wraps
+    here, padded, wraps = frame[i, j], rows[0, PAD - 1 :], scene.wraps
     for k in range(n2):
         padded[k + 1] = here[k]
     padded[0], padded[n2 + 1] = (here[n2 - 1], here[0]) if wraps[2] else (here[0], here[n2 - 1])
@@ -86,16 +99,16 @@ def _axis(behind: float, here: float, ahead: float, scene: Scene, h: Any, epsilo
     """The cut slopes a and b; the sum of their squares; their product with the uncut slopes; the
     diffusion; and what was cut off, in the form that the response multiplies."""
     if h is None:
-        return -0.0, -0.0, -0.0, -0.0, -0.0, -0.0
+        return NOTHING, NOTHING, NOTHING, NOTHING, NOTHING, NOTHING
     cut = scene.cut
     if epsilon is None:
         back, forth = (here - behind) * h, (here - ahead) * h
-        a, b = min(max(back, 0.0), cut), min(max(forth, 0.0), cut)
-        return a, b, a * a + b * b, a * back + b * forth, -0.0, a * (back - a) + b * (forth - b)
-    slope = (ahead - behind) * (scene.sign * h / 2)
+        a, b = min(max(back, ZERO), cut), min(max(forth, ZERO), cut)
+        return a, b, a * a + b * b, a * back + b * forth, NOTHING, a * (back - a) + b * (forth - b)
+    slope = (ahead - behind) * (scene.sign * h)
     a = min(max(slope, -cut), cut)
     diffusion = ((ahead - here) + (behind - here)) * (epsilon * h * h)
-    return a, 0.0, a * a, a * slope, diffusion, slope - a
+    return a, ZERO, a * a, a * slope, diffusion, slope - a
 
 
 @bare_inlined

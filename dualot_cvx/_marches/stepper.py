@@ -1,5 +1,8 @@
 """Steps of a model in NumPy, for any monotone scheme. The compiled steps are tested against it."""
 
+import math
+from typing import Any
+
 import numpy as np
 
 from .._model.terms.growth import grown, mass_before
@@ -7,11 +10,20 @@ from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
 
 
+def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
+    """Zeros that start on a cache line, since vectors that straddle two load at half the speed."""
+    size = math.prod(shape) * np.dtype(dtype).itemsize
+    raw = np.zeros(size + 64, np.uint8)
+    return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
 class Stepper:
     """Past the scheme's `cut` H continues linearly, so that any Φ[0] marches stably.
 
     `steering`, of shape (steps, c, n), replaces the controls that Φ calls for.
     """
+
+    dtype: Any = np.float64
 
     def __init__(
         self, scheme: HamiltonJacobi, growth: float, steering: Array | None = None

@@ -48,11 +48,12 @@ class Recipe:
     prices: Sequence[Array]
     steering: Array | None = None  # controls that replace those of Φ
     plain: bool = False  # whether to keep to NumPy
+    single: bool = False  # whether single precision will do, which proves nothing
 
     def stepper(self) -> Stepper:
         if self.plain:
             return Stepper(self.scheme, self.model.growth, self.steering)
-        return quickest(self.scheme, self.model.growth)
+        return quickest(self.scheme, self.model.growth, self.single)
 
     def forward(self, marches: Marches) -> Array:
         start, price = (self.model.summed(self.prices, running=side) for side in (False, True))

@@ -20,7 +20,7 @@ _FROM_NOTHING = 0.9  # the price of new mass in the first turn, over 1/c; nearer
 def grown(frame: Array, c: float) -> Array:
     """Φ after one turn. No turn shrinks a mass below a quarter, so past that it is linear."""
     within = np.maximum(frame, -0.5 / c)
-    return np.maximum(within / (1 + c * within) + 4 * (frame - within), -1e100)
+    return np.maximum(within / (1 + c * within) + 4 * (frame - within), -1e30)
 
 
 def mass_before(frame: Array, c: float) -> Array:
