@@ -134,26 +134,27 @@ def _share_out(
 @bare_inlined
 def _split(outs: Any, k: int, state: Any, h0: Any, h1: Any, h2: float, epsilon: Any) -> None:
     held, dt, sign, (x, y, z), u = state
-    x0, x1 = _rates(x, u[0], sign, h0, epsilon)
-    y0, y1 = _rates(y, u[1], sign, h1, epsilon)
-    z0, z1 = _rates(z, u[2], sign, h2, epsilon)
     moving = dt * held
-    outs[0][k] = held - moving * (x0 + x1 + y0 + y1 + z0 + z1)
+    x0, x1 = _passed(moving, x, u[0], sign, h0, epsilon)
+    y0, y1 = _passed(moving, y, u[1], sign, h1, epsilon)
+    z0, z1 = _passed(moving, z, u[2], sign, h2, epsilon)
+    outs[0][k] = held - ((x0 + x1) + (y0 + y1) + (z0 + z1))
     if h0 is not None:
-        outs[1][k], outs[2][k] = moving * x0, moving * x1
+        outs[1][k], outs[2][k] = x0, x1
     if h1 is not None:
-        outs[3][k], outs[4][k] = moving * y0, moving * y1
-    outs[5][k], outs[6][k] = moving * z0, moving * z1
+        outs[3][k], outs[4][k] = y0, y1
+    outs[5][k], outs[6][k] = z0, z1
 
 
 @bare_inlined
-def _rates(slopes: Any, u: float, sign: float, h: Any, epsilon: Any) -> tuple[float, float]:
-    """The rates at which a step back passes mass to the cells behind and ahead."""
+def _passed(moving: float, slopes: Any, u: float, sign: float, h: Any, epsilon: Any) -> Any:
+    """What a step back passes to the cells behind and ahead, of `moving` = Δt × the mass."""
     if h is None:
         return NOTHING, NOTHING
     if epsilon is None:
-        return u * slopes[0] * h, u * slopes[1] * h
-    return epsilon * h * h + u * (sign * h), epsilon * h * h - u * (sign * h)
+        return moving * h * u * slopes[0], moving * h * u * slopes[1]
+    spread, carried = moving * (epsilon * h * h), moving * (sign * h) * u
+    return spread + carried, spread - carried
 
 
 @bare

@@ -26,6 +26,7 @@ class Task:
     program: Program | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
     guess: Sequence[Array] | None = None  # prices to start from, for a solver that can
+    rough: bool = False  # the answer serves only as a start, and needs no proof
 
     @property
     def model(self) -> Model:

@@ -1,8 +1,8 @@
 """The one verb: pick a solver, run it, and say how far the answer can be trusted."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, replace
-from typing import Any, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
@@ -82,7 +82,8 @@ class Settings:
     progress: bool | None = False
     solver_options: Mapping[str, Any] | None = None
     max_cells: int | None = None
-    hurry: bool = field(default=False, init=False)
+    hurry: ClassVar[bool] = False
+    rough: ClassVar[bool] = False
 
     def __post_init__(self) -> None:
         checks.positive("tol", self.tol)
@@ -107,7 +108,9 @@ class Settings:
         with Monitor(
             solver.name, self.tol, self.max_iter, self.time_limit, self.progress
         ) as monitor:
-            task = Task(problem=problem, program=program, monitor=monitor, guess=guess)
+            task = Task(
+                problem=problem, program=program, monitor=monitor, guess=guess, rough=self.rough
+            )
             outcome = solver.run(replace(task, options=self.solver_options or {}))
             for fallback in fallbacks:
                 if outcome.error(model) > self.tol and not monitor.exhausted():
@@ -123,7 +126,14 @@ class Settings:
 class Hurried(Settings):
     """Takes the sweep wherever it applies."""
 
-    hurry: bool = field(default=True, init=False)
+    hurry = True
+
+
+@dataclass(frozen=True)
+class Rough(Hurried):
+    """For an answer that serves only as a start."""
+
+    rough = True
 
 
 def blur_note(solution: Solution) -> str | None:

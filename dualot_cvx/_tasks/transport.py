@@ -17,7 +17,7 @@ from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, mod
 from .._results.certificate import certifiable
 from .._results.solution import Solution, amended
 from .._schemes.base import as_scheme, with_limits
-from .._solvers.solve import Attempt, Hurried
+from .._solvers.solve import Attempt, Hurried, Rough
 from .._support.checks import Array
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .fit import Evidence, Limits, on_ladder
@@ -72,7 +72,7 @@ class Transport:
     """The options of `transport`, for callers that check them once and report any trouble."""
 
     def __init__(self, options: Mapping[str, Any]) -> None:
-        solving = [field.name for field in dataclasses.fields(Hurried) if field.init]
+        solving = [field.name for field in dataclasses.fields(Hurried)]
         if unknown := [name for name in options if name not in (*OPTIONS, *solving)]:
             raise TypeError(
                 f"There is no option {unknown[0]!r}. Choose from {', '.join((*OPTIONS, *solving))}."
@@ -182,7 +182,7 @@ class _Fit:
         left = max(self._deadline - time.perf_counter(), 1e-9)
         settings = dataclasses.replace(self._settings, time_limit=left, max_cells=self._max_cells)
         if rough:
-            settings = Hurried(
+            settings = Rough(
                 solver="sweep",
                 tol=max(settings.tol, _COARSE_TOL),
                 max_iter=_COARSE_ITERATIONS,

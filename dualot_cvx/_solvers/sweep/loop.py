@@ -74,6 +74,7 @@ def climb(
         if guesses := keeper.worth_certifying(step, rise):
             dual.update_bounds(guesses)
         if closed(dual, monitor):
+            dual.clamp_flux = keeper.flux
             return
         if monitor.exhausted():
             break

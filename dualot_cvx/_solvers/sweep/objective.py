@@ -41,7 +41,7 @@ class ReducedDual:
     """
 
     def __init__(
-        self, model: Model, prices: Sequence[Array], *, tol: float = 1e-4, plain: bool = False
+        self, model: Model, prices: Sequence[Array], *, tol: float = 1e-4, plain: bool = False, single: bool = False
     ) -> None:
         scheme = certificate.certifiable(model)
         assert scheme is not None
@@ -52,7 +52,7 @@ class ReducedDual:
             self._tables = Tabulation(scheme, self.units, tol)
         self.scheme = scheme = self._tables.scheme if self._tables else scheme
         self.losses, self.residual, self.spent = Losses(), np.inf, False
-        self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain)
+        self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain, single=single)
         self.marches = Marches(model, self.recipe.stepper())
         self._searched = [k for k, searched in enumerate(model.searched) if searched]
         self.charges = [model.charges[k] for k in self._searched]
@@ -190,7 +190,7 @@ class ReducedDual:
         rank = partial(certificate.shortfall, self.model, self.lower)
         if self._upper is None or rank(bound) < rank(self._upper.bound):
             tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
-            self._upper = _Upper(bound, self.recipe, first, tight)
+            self._upper = _Upper(bound, self.recipe, first, tight or self.recipe.single)
 
     def confirm(self) -> None:
         """Sum the action of the best path afresh, unless the marches have given it exactly."""

@@ -25,8 +25,9 @@ _RESPONSE = 0.02  # of mass·∇²H/blur: less suits prices that flicker in time
 
 
 def spectral(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:
+    unsettled = 1 if dual.start.any() else 6  # calls, while a cold start finds its mass
     for call in itertools.count():
-        if call < 6 or call % _REWEIGH_EVERY == 2:
+        if call < unsettled or (call % _REWEIGH_EVERY == 2 and call > 2):
             weights = curvature.smooth_weights()
         yield partial(curvature.spectral, weights)
 

@@ -1,10 +1,12 @@
 """By monotonicity some optimal Φ obeys Φ[i+1] = S(Φ[i]), so the sweep seeks only the prices."""
 
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from ..._lagrangians import interface
 from ..._model import coarse
 from ..._model.model import Model
 from ..._model.problem import Problem, arguments_of, model_of, problem_with
@@ -28,6 +30,8 @@ _MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is r
 _ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
 _COARSE_FROM_CELLS = 800_000  # below this, a coarse start costs as much as it saves
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150  # a start needs no more
+_DRAFT_FROM_CELLS = 400_000  # below this, single precision saves less than its recheck costs
+_DRAFT_TOL = 5e-4  # below this, its noise shows
 # Iterations that a cheap stage gets before a dearer and surer one takes over.
 _BEFORE_FACTORING, _BEFORE_BARRIER = 100, 300
 _FACTORABLE_NODES = {1: np.inf, 2: 270_000, 3: 15_000}  # each takes up to some seconds
@@ -51,29 +55,46 @@ class Sweep:
     def run(self, task: Task) -> Outcome:
         refuse_options(self.name, task.options, ())
         with serial_blas():  # its idle threads would spin on the cores that the marches need
-            return _maximise(task.problem, task.monitor, task.guess).outcome()
+            return _maximise(task)
 
 
-def _maximise(problem: Problem, monitor: Monitor, guess: Sequence[Array] | None) -> ReducedDual:
-    model = model_of(problem)
-    prices = guess or _coarse_start(problem, monitor) or model.first_prices()
-    dual = ReducedDual(model, prices, tol=monitor.tol)
-    curvature = Curvature(dual)
-    for stage in _uneven_stages(dual) or stages(model):
-        dual.thorough = stage.heads is not spectral
-        rounds = stage.keeper is Penalty and dual.tabulated
-        keeper = (Smoothing if rounds else stage.keeper)(dual, curvature, monitor.tol)
-        climb(
-            dual,
-            keeper,
-            _preconditioner(stage, dual, curvature, monitor),
-            monitor,
-            stage.iterations,
-            dual.sharpened,
-        )
-        if closed(dual, monitor) or monitor.exhausted() or dual.spent:
-            break
-    return dual
+def _maximise(task: Task) -> Outcome:
+    model, monitor = task.model, task.monitor
+    prices, plan = task.guess or _coarse_start(task) or model.first_prices(), stages(model)
+    if not _may_draft(model, plan[0], monitor.tol):
+        dual = ReducedDual(model, prices)
+    else:
+        draft = ReducedDual(model, prices, single=True)
+        _climb_through(plan[:1], draft, monitor)
+        if task.rough:
+            return replace(draft.outcome(), certified=False)
+        plan = plan[1:] or plan if draft.error > monitor.tol else plan
+        prices, flux, likely = draft.recipe.prices, draft.clamp_flux, draft.likely_value
+        del draft  # before its successor takes as much memory again
+        dual = ReducedDual(model, prices)
+        dual.clamp_flux, dual.likely_value = flux, likely
+        dual.update_bounds([flux])
+    _climb_through(plan, dual, monitor)
+    return dual.outcome()
+
+
+def _may_draft(model: Model, stage: _Stage, tol: float) -> bool:
+    """Whether a first climb in single precision will pay."""
+    scheme, power = model.scheme, interface.as_power(model.scheme.lagrangian)
+    in_range = power is not None and power.p <= 3 and 1e-3 < max(scheme.grid.length) < 1e4
+    worthwhile = scheme.cells >= _DRAFT_FROM_CELLS and tol >= _DRAFT_TOL and not model.running
+    return in_range and worthwhile and stage.heads is spectral
+
+
+def _climb_through(plan: Sequence[_Stage], dual: ReducedDual, monitor: Monitor) -> None:
+    curvature = None
+    for stage in plan:
+        if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted()):
+            return
+        curvature, dual.thorough = curvature or Curvature(dual), stage.heads is not spectral
+        keeper = stage.keeper(dual, curvature, monitor.tol)
+        preconditioner = _preconditioner(stage, dual, curvature, monitor)
+        climb(dual, keeper, preconditioner, monitor, stage.iterations)
 
 
 def stages(model: Model) -> list[_Stage]:
@@ -112,8 +133,8 @@ def _preconditioner(
     return inverse
 
 
-def _coarse_start(problem: Problem, monitor: Monitor) -> list[Array] | None:
-    model = model_of(problem)
+def _coarse_start(task: Task) -> list[Array] | None:
+    problem, model, monitor = task.problem, task.model, task.monitor
     if stages(model)[0].keeper is Barrier or model.scheme.cells < _COARSE_FROM_CELLS:
         return None
     scheme = with_limits(problem.scheme, model.scheme.clamp, model.scheme.speed)
@@ -124,7 +145,6 @@ def _coarse_start(problem: Problem, monitor: Monitor) -> list[Array] | None:
     except ValueError:  # a user's own cost may hold arrays for the fine grid only
         return None
     budget = min(monitor.max_iter or _COARSE_ITERATIONS, _COARSE_ITERATIONS)
-    found = _maximise(
-        rough, Monitor("", max(monitor.tol, _COARSE_TOL), budget, monitor.seconds_left), None
-    )
-    return coarse.carried(found.recipe.prices, found.model, model)
+    brief = Monitor("", max(monitor.tol, _COARSE_TOL), budget, monitor.seconds_left)
+    found = _maximise(Task(problem=rough, monitor=brief, rough=True))
+    return coarse.carried(found.lower.prices, model_of(rough), model)
