@@ -27,7 +27,8 @@ def compiled_stepper(scheme: HamiltonJacobi, growth: float, single: bool = False
 
 class Compiled(Stepper):
     def __init__(self, scheme: HamiltonJacobi, growth: float, law: laws.Law, single: bool) -> None:
-        stencil, real = scheme.stencil, np.float32 if single else np.float64
+        stencil = scheme.stencil
+        real: Any = np.float32 if single else np.float64
         assert stencil is not None
         super().__init__(scheme, growth)
         grid, nodes, terrain = scheme.grid, scheme.differences, scheme.setting.terrain

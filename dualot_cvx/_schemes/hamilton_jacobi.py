@@ -59,7 +59,7 @@ class HamiltonJacobi(Discretization):
 
     def blur(self, speed: float) -> tuple[float, bool]:
         """About the viscosity that mass feels at `speed`, and whether the slopes are centred."""
-        return speed * min(self.grid.spacing) / 4, False
+        return speed * min(self.grid.spacing) / 6, False
 
     def level_hamiltonian(self, slopes: Array) -> Array:
         """G."""

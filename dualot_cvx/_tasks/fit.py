@@ -17,7 +17,7 @@ _FEWEST_CELLS = 4.0  # the least limit, in cells: sharp edges need that much to 
 _ALLOWED = 3e-3  # what either limit may add to the cost or take from it, as a share
 _AIMED = 0.07  # the part of that which a fit for the next grid spends, lest it need a refit
 _CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
-_CLAMP_MARGIN = 2.0  # over the slope at the limit; less converges sooner, but lets mass skip
+_CLAMP_MARGIN = 1.5  # over the slope at the limit; less converges sooner, but lets mass skip
 _RUNGS = 60
 
 
@@ -108,7 +108,7 @@ class Evidence:
             spent = self._ends * self._start**2
             order = np.argsort(-self._start)
             rare = np.searchsorted(np.cumsum(spent[order]), _CUT_OFF * spent.sum())
-            clamp = min(clamp, _CLAMP_MARGIN * float(self._start[order[rare]]))
+            clamp = min(clamp, _RUNG * float(self._start[order[rare]]))
         return Limits(speed, max(clamp, self._clamp_for(speed)))
 
     def _gains(self, nodes: Any, speed: Any) -> Array:

@@ -23,6 +23,8 @@ from .tabulation import Losses, Tabulation
 
 _SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
 
+_IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at its bound for now
+
 
 class _Upper(NamedTuple):
     bound: UpperBound
@@ -94,7 +96,7 @@ class ReducedDual:
         return [vector[ends[k] : ends[k + 1]].reshape(s) for k, s in enumerate(self._shapes)]
 
     def joined(self, parts: Sequence[Array]) -> Array:
-        return parts[0].ravel() if len(parts) == 1 else np.concatenate([[], *map(np.ravel, parts)])
+        return parts[0].ravel() if len(parts) == 1 else np.concatenate(parts or [[]], axis=None)
 
     def within_bounds(self, point: Array) -> Array:
         if not self._bounded:
@@ -107,8 +109,9 @@ class ReducedDual:
         if not self._bounded:
             return None
         parts = zip(self.charges, self.parts(self.point), self.parts(gradient), strict=True)
-        return self.joined([np.where(g > 0, x < c.high, x > c.low) for c, x, g in parts]).astype(
-            bool
+        least = _IDLE * gradient.max(initial=0.0)
+        return self.joined(
+            [((x > c.low) | (g > least)) & ((x < c.high) | (g < 0)) for c, x, g in parts]
         )
 
     def masses(self) -> list[Any]:

@@ -86,12 +86,22 @@ def _may_draft(model: Model, stage: _Stage, tol: float) -> bool:
     return in_range and worthwhile and stage.heads is spectral
 
 
+def _is_patchy(model: Model) -> bool:
+    """Whether a path that closes along the mass saves more iterations than it costs."""
+    mass, grid = model.first_frame, model.scheme.grid
+    affordable = mass is not None and grid.size <= _FACTORABLE_NODES[grid.ndim] / 4
+    return affordable and np.count_nonzero(mass < 0.01 / grid.size) > 0.05 * grid.size
+
+
 def _climb_through(plan: Sequence[_Stage], dual: ReducedDual, monitor: Monitor) -> None:
     curvature = None
     for stage in plan:
         if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted()):
             return
-        curvature, dual.thorough = curvature or Curvature(dual), stage.heads is not spectral
+        curvature, dual.thorough = (
+            curvature or Curvature(dual),
+            stage.heads is not spectral or _is_patchy(dual.model),
+        )
         keeper = stage.keeper(dual, curvature, monitor.tol)
         preconditioner = _preconditioner(stage, dual, curvature, monitor)
         climb(dual, keeper, preconditioner, monitor, stage.iterations)
