@@ -43,7 +43,13 @@ class ReducedDual:
     """
 
     def __init__(
-        self, model: Model, prices: Sequence[Array], *, tol: float = 1e-4, plain: bool = False, single: bool = False
+        self,
+        model: Model,
+        prices: Sequence[Array],
+        *,
+        tol: float = 1e-4,
+        plain: bool = False,
+        single: bool = False,
     ) -> None:
         scheme = certificate.certifiable(model)
         assert scheme is not None

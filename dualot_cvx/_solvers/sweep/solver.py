@@ -62,7 +62,8 @@ def _maximise(task: Task) -> Outcome:
     model, monitor = task.model, task.monitor
     prices, plan = task.guess or _coarse_start(task) or model.first_prices(), stages(model)
     if not _may_draft(model, plan[0], monitor.tol):
-        dual = ReducedDual(model, prices)
+        dual = ReducedDual(model, prices, tol=monitor.tol)
+        plan = _uneven_stages(dual) or plan
     else:
         draft = ReducedDual(model, prices, single=True)
         _climb_through(plan[:1], draft, monitor)
@@ -81,7 +82,7 @@ def _maximise(task: Task) -> Outcome:
 def _may_draft(model: Model, stage: _Stage, tol: float) -> bool:
     """Whether a first climb in single precision will pay."""
     scheme, power = model.scheme, interface.as_power(model.scheme.lagrangian)
-    in_range = power is not None and power.p <= 3 and 1e-3 < max(scheme.grid.length) < 1e4
+    in_range = power is not None and 1.5 <= power.p <= 3 and 1e-3 < max(scheme.grid.length) < 1e4
     worthwhile = scheme.cells >= _DRAFT_FROM_CELLS and tol >= _DRAFT_TOL and not model.running
     return in_range and worthwhile and stage.heads is spectral
 
@@ -96,15 +97,16 @@ def _is_patchy(model: Model) -> bool:
 def _climb_through(plan: Sequence[_Stage], dual: ReducedDual, monitor: Monitor) -> None:
     curvature = None
     for stage in plan:
-        if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted()):
+        if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted() or dual.spent):
             return
         curvature, dual.thorough = (
             curvature or Curvature(dual),
             stage.heads is not spectral or _is_patchy(dual.model),
         )
-        keeper = stage.keeper(dual, curvature, monitor.tol)
+        rounds = stage.keeper is Penalty and dual.tabulated
+        keeper = (Smoothing if rounds else stage.keeper)(dual, curvature, monitor.tol)
         preconditioner = _preconditioner(stage, dual, curvature, monitor)
-        climb(dual, keeper, preconditioner, monitor, stage.iterations)
+        climb(dual, keeper, preconditioner, monitor, stage.iterations, dual.sharpened)
 
 
 def stages(model: Model) -> list[_Stage]:
