@@ -102,7 +102,11 @@ class ReducedDual:
         return [vector[ends[k] : ends[k + 1]].reshape(s) for k, s in enumerate(self._shapes)]
 
     def joined(self, parts: Sequence[Array]) -> Array:
-        return parts[0].ravel() if len(parts) == 1 else np.concatenate(parts or [[]], axis=None)
+        return (
+            parts[0].ravel()
+            if len(parts) == 1
+            else np.concatenate(parts or [np.zeros(0)], axis=None)
+        )
 
     def within_bounds(self, point: Array) -> Array:
         if not self._bounded:

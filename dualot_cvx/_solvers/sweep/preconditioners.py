@@ -21,7 +21,7 @@ _REWEIGH_EVERY = 4  # calls; the weights cost an iteration, and change slowly
 _DENSE_NODES = 4096  # two matrices of 130 MB
 _DENSE_WORK = 5e9  # steps × nodes², which take about ten seconds
 _MEASURE_EVERY = 16  # iterations, at the least, that one measurement serves
-_RESPONSE = 0.02  # of mass·∇²H/blur: less suits prices that flicker in time, more those that last
+_RESPONSE = 0.04  # of mass·∇²H/blur: less suits prices that flicker in time, more those that last
 
 
 def spectral(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:

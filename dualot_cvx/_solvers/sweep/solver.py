@@ -91,7 +91,7 @@ def _is_patchy(model: Model) -> bool:
     """Whether a path that closes along the mass saves more iterations than it costs."""
     mass, grid = model.first_frame, model.scheme.grid
     affordable = mass is not None and grid.size <= _FACTORABLE_NODES[grid.ndim] / 4
-    return affordable and np.count_nonzero(mass < 0.01 / grid.size) > 0.05 * grid.size
+    return affordable and bool(np.mean(mass < 0.01 / grid.size) > 0.05)
 
 
 def _climb_through(plan: Sequence[_Stage], dual: ReducedDual, monitor: Monitor) -> None:
@@ -116,8 +116,11 @@ def stages(model: Model) -> list[_Stage]:
     exact = _Stage(Barrier, sharp, _ITERATIONS[1]) if clamped else sturdy
     if grid.size > _FACTORABLE_NODES[grid.ndim]:
         return [quick._replace(iterations=most)]
-    if grid.ndim == 1 or model.scheme.differences.walled:
+    priced = any(c.running and free for c, free in zip(model.charges, model.searched, strict=True))
+    if grid.ndim == 1 or (model.scheme.differences.walled and not priced):
         return [exact]
+    if priced:  # beside so many unknowns a factorisation costs little
+        return [sturdy._replace(iterations=3 * _BEFORE_BARRIER), exact]
     return [quick, sturdy._replace(iterations=_BEFORE_BARRIER), exact]
 
 
