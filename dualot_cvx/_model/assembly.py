@@ -20,7 +20,7 @@ from .model import Model
 from .terms.base import Term
 from .terms.costs import FreeStart, Running
 from .terms.ends import Clamp, End, Start
-from .terms.growth import GrowingStart, Growth
+from .terms.growth import GrowingStart, Growth, grown
 
 _FASTEST = 8.0  # the most that terrain and costs may multiply the default speed by
 _ROUNDING = 1e-7  # of masses that went through single precision
@@ -86,7 +86,7 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
     terms += [Clamp(discrete)] if discrete.clamp < math.inf and not free else []
     terms += [Growth(discrete, c)] if c else []
     terms += [Running(discrete, cost, volume) for cost in _running(given, discrete)]
-    return Model(
+    model = Model(
         scheme=discrete,
         terms=tuple(terms),
         features=features,
@@ -94,6 +94,31 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
         total=total,
         fading=fading,
     )
+    if model.growth and not any(c.added and np.any(c.low < c.high) for c in model.charges):
+        _check_bounded(model)
+    return model
+
+
+def _check_bounded(model: Model) -> None:
+    """Under potentials alone, mass that stays in a deep enough well gains by growing for ever."""
+    prices, steps, c = model.first_prices(), model.scheme.steps, model.growth
+    start, running = (model.summed(prices, running=side) for side in (False, True))
+    frame = start if model.first_frame is None else np.full(len(start), 1 / c)
+    for step in range(steps - 1 if model.running or model.first_frame is None else 0):
+        frame = frame + (running[step % len(running)] / steps if model.running else 0.0)
+        runaway = (frame < -0.5 / c).reshape(model.scheme.grid.shape)
+        walls = model.scheme.grid.walls
+        remedy = (
+            "Mass would grow there without bound. Add Congestion or a Cap, raise growth, or add a "
+            "constant to the potential."
+        )
+        checks.refuse(
+            "the potential",
+            runaway if walls is None else runaway & ~walls,
+            "too low for growth",
+            remedy,
+        )
+        frame = grown(frame, c)
 
 
 def _running(given: Given, scheme: Discretization) -> list[Cost]:

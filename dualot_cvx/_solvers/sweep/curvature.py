@@ -4,13 +4,14 @@ To first order −∇²J is a Laplacian weighted by mass × ∇²H. Blur levels 
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.ndimage import gaussian_filter
 
 from ..._geometry.differences import factorised
-from ..._lagrangians import ranges
+from ..._lagrangians import interface, ranges
 from ..._programs.units import Units, first_speed
 from ..._support.checks import Array
 from .interface import Marched
@@ -36,12 +37,19 @@ class Curvature:
         landing, given = self._dual.back.landing, self._dual.model.first_frame
         return landing if given is None else (given + landing) / 2
 
+    def lasting(self) -> Any:
+        """The share of the time for which a change of Φ[0] counts, before growth wears it down."""
+        rate = self._dual.model.growth * self._dual.scheme.steps
+        return 1 / np.maximum(1 + rate * self._dual.start, 0.3) if rate else 1.0
+
     def smooth_weights(self) -> Array:
         """Mass × ∇²H at each node, evened out as far as a diagonal scaling needs."""
         grid = self._nodes.grid
         modes = ["wrap" if wraps else "reflect" for wraps in grid.wraps]
         mass = gaussian_filter(self.mass().reshape(grid.shape), 1.0, mode=modes).ravel()
-        return (mass + EMPTY_SHARE / grid.size) * self.mobility(1e-2).mean(axis=0)
+        return (mass + EMPTY_SHARE / grid.size * self.lasting() ** 2) * self.mobility(1e-2).mean(
+            axis=0
+        )
 
     def spectral(self, weights: Array, stiffness: Array, bend: Array) -> Inverse:
         """A constant-coefficient model between two diagonal scalings: two FFTs a solve."""
@@ -56,7 +64,10 @@ class Curvature:
     def factored(self, empty_share: float, stiffness: Array, bend: Array) -> Inverse:
         """The weighted model itself, by a sparse factorisation."""
         n = len(bend)
-        mass, mobility = self.mass() + empty_share / n, self.mobility(min(empty_share, 1e-2))
+        mass, mobility = (
+            self.mass() + empty_share / n * self.lasting() ** 2,
+            self.mobility(min(empty_share, 1e-2)),
+        )
         carried = mass if self._centred else (mass + mass[self._nodes.ahead]) / 2
         level = mass * mobility.mean(axis=0) / (2 * self.blur)
         held = bend + 1e-12 * level
@@ -77,13 +88,16 @@ class Curvature:
         terrain = scheme.terrain(len(mass))
         slopes = (self._gradient @ self._dual.start).reshape(d, -1)
         slopes = np.clip(slopes, -scheme.clamp, scheme.clamp) / terrain
+        if scheme.speed and (power := interface.as_power(scheme.lagrangian)):
+            # H is flat past the limit, but mass that starts there soon drops below it.
+            slopes = ranges.into_ball(slopes, 0.75 * power.limit ** (power.p - 1))
         sizes = ranges.norm(slopes)
         typical = sizes @ mass / mass.sum()
         span = 0.3 * sizes + (least_span * typical if typical else self.units.slope)
         nudges = np.eye(d)[:, :, None] * span
         rises = [velocity(slopes + e)[k] - velocity(slopes - e)[k] for k, e in enumerate(nudges)]
         least = min(self.units.speed / self.units.slope, scheme.speeds.max() / scheme.clamp)
-        return np.array(rises) / (2 * span * terrain) + 1e-2 * least
+        return (np.array(rises) / (2 * span * terrain) + 1e-2 * least) * self.lasting()
 
     @cached_property
     def _symbol(self) -> Array:

@@ -61,7 +61,7 @@ def inverse_curvature(
     """Prices on the first frame go through `head`, and those on later frames through a diagonal."""
     charges, masses = dual.charges, dual.masses()
     bends = [c.bend(x, m) for c, x, m in zip(charges, dual.parts(dual.point), masses, strict=True)]
-    grown = 2 * dual.model.growth * dual.scheme.steps * curvature.mass()
+    grown = 2 * dual.model.growth * dual.scheme.steps * curvature.mass() * curvature.lasting()
     if len(charges) == 1 and not charges[0].running:
         return head(stiffness, bends[0] + grown)
     frees = dual.parts(np.ones(len(dual.point), bool) if free is None else free)

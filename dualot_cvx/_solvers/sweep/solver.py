@@ -117,9 +117,10 @@ def stages(model: Model) -> list[_Stage]:
     if grid.size > _FACTORABLE_NODES[grid.ndim]:
         return [quick._replace(iterations=most)]
     priced = any(c.running and free for c, free in zip(model.charges, model.searched, strict=True))
-    if grid.ndim == 1 or (model.scheme.differences.walled and not priced):
+    if grid.ndim == 1:
         return [exact]
-    if priced:  # beside so many unknowns a factorisation costs little
+    # Waves know nothing of walls, and beside so many prices a factorisation costs little.
+    if priced or model.scheme.differences.walled:
         return [sturdy._replace(iterations=3 * _BEFORE_BARRIER), exact]
     return [quick, sturdy._replace(iterations=_BEFORE_BARRIER), exact]
 
