@@ -37,7 +37,9 @@ from ._support.errors import (
     SolverError,
     TheoremWarning,
 )
+from ._tasks.barycenter import Barycenter, barycenter
 from ._tasks.distance_matrix import distance_matrix
+from ._tasks.flow import gradient_flow
 from ._tasks.pairwise import pairwise
 from ._tasks.static.result import Static
 from ._tasks.static.solve import static
@@ -52,6 +54,7 @@ _pickles.keep_released_names()
 __all__ = [
     "AccuracyWarning",
     "Atom",
+    "Barycenter",
     "Cap",
     "Congestion",
     "Convergence",
@@ -78,12 +81,14 @@ __all__ = [
     "TheoremWarning",
     "Upwind",
     "Viscosity",
+    "barycenter",
     "cases",
     "check_duality",
     "convergence",
     "distance_matrix",
     "dual",
     "explore",
+    "gradient_flow",
     "hopf_lax",
     "load",
     "march",

@@ -81,7 +81,7 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
         fading = None if given.costs else start.vanished  # it would have to pay them
     else:
         terms.append(Start(discrete, first))
-        last = _balanced(first, last, differences)
+        last = balanced(first, last, differences)
     terms.append(End(discrete, last))
     terms += [Clamp(discrete)] if discrete.clamp < math.inf and not free else []
     terms += [Growth(discrete, c)] if c else []
@@ -162,7 +162,7 @@ def _check_ends(given: Given) -> None:
             )
 
 
-def _balanced(mu: Array, nu: Array, differences: Differences) -> Array:
+def balanced(mu: Array, nu: Array, differences: Differences) -> Array:
     """ν, with exactly the total of μ in each region that walls cut off."""
     if not differences.walled:
         return nu

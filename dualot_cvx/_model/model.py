@@ -111,4 +111,12 @@ class Model:
     def gain(self, prices: Sequence[Array], end: Array) -> float:
         """The dual objective, if `end` is the last frame of the march under `prices`."""
         parts = zip(self.charges, prices, self.searched, strict=True)
-        return float(end @ self.last_frame) + sum(c.gain(p) for c, p, free in parts if free)
+        gains = sum(c.gain(p) for c, p, free in parts if free)
+        return float(end @ self.last_frame) + gains + self.fixed_gain
+
+    @cached_property
+    def fixed_gain(self) -> float:
+        """What the charges with a single price cost where there is no mass."""
+        steps, n = self.scheme.steps, self.scheme.grid.size
+        fixed = [c for c, free in zip(self.charges, self.searched, strict=True) if not free]
+        return sum(c.cost(np.zeros((steps, n) if c.running else n)) for c in fixed)

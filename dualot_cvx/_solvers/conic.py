@@ -1,6 +1,6 @@
 """Solve a CVXPY program with a conic solver, judge the answer, and rescale if it is poor."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from typing import Any
@@ -12,7 +12,7 @@ from .._model.problem import Problem
 from .._programs.program import Draft, Program, draft_of, primal
 from .._programs.statement import Estimate
 from .._support.cones import standard_form
-from .backends import Request, run_clarabel, run_scs, run_through_cvxpy
+from .backends import Point, Request, run_clarabel, run_scs, run_through_cvxpy
 from .balance import balanced
 from .base import Outcome, Task
 from .monitor import Monitor
@@ -46,14 +46,10 @@ class Conic:
     ) -> tuple[Outcome, Estimate]:
         """The best outcome of all attempts, and the raw answer that came closest by itself."""
         draft, record = draft_of(program), Record(certify)
-        direct = {"clarabel": run_clarabel, "scs": run_scs}  # these take squares as they are
-        backend = direct.get(self.name) or partial(run_through_cvxpy, self.name)
         for retry, factor in enumerate((None,) if self.name == "scs" else (None, *_RETRIES)):
             draft = draft if factor is None else _rescaled(draft, record.best, factor)
-            form = standard_form(draft.cvxpy, quadratic=self.name in direct)
-            form = balanced(form, every_row=draft.modelled)
-            request = Request(draft=draft, form=form, monitor=monitor, options=options, retry=retry)
-            for point in backend(request):
+            request, points = self.points(draft, monitor, options, retry)
+            for point in points:
                 raise_if_unsolvable(request, point)
                 record.judge(request, point)
                 monitor.show(record.error)
@@ -62,6 +58,17 @@ class Conic:
             if record.error <= monitor.tol or monitor.exhausted():
                 break
         return record.conclusion(self.name, request, point)
+
+    def points(
+        self, draft: Draft, monitor: Monitor, options: Mapping[str, Any], retry: int
+    ) -> tuple[Request, Iterator[Point]]:
+        """One attempt: what the solver is asked, and its ever better answers."""
+        direct = {"clarabel": run_clarabel, "scs": run_scs}  # these take squares as they are
+        backend = direct.get(self.name) or partial(run_through_cvxpy, self.name)
+        form = standard_form(draft.cvxpy, quadratic=self.name in direct)
+        form = balanced(form, every_row=draft.modelled)
+        request = Request(draft=draft, form=form, monitor=monitor, options=options, retry=retry)
+        return request, backend(request)
 
 
 def _rescaled(draft: Draft, best: Outcome | None, factor: float) -> Draft:

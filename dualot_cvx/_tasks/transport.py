@@ -88,7 +88,7 @@ class Transport:
         """`before`, from a like problem on the same grid, takes the place of the coarse solves."""
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
-        found = _Fit(given, self.settings, started).run(before)
+        found = Fit(given, self.settings, started).run(before)
         return found._replace(
             solution=amended(found.solution, seconds=time.perf_counter() - started)
         )
@@ -96,10 +96,10 @@ class Transport:
     def generous(self, mu: ArrayLike, nu: ArrayLike | None) -> Problem:
         """The problem before any fit. Making it checks the arguments."""
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
-        return _Fit(given, self.settings, 0.0).generous
+        return Fit(given, self.settings, 0.0).generous
 
 
-class _Fit:
+class Fit:
     def __init__(self, given: dict[str, Any], settings: Hurried, started: float) -> None:
         grid, lagrangian = given["grid"], given["lagrangian"]
         self._deadline = started + (settings.time_limit or math.inf)
@@ -157,7 +157,7 @@ class _Fit:
                 or (self._given["steps"] and limits.clamp == evidence.limits.clamp)
             ):
                 break
-        doubt = None if held and evidence.skipped_share < _SKIPPING else _doubt(evidence)
+        doubt = None if held and evidence.skipped_share < _SKIPPING else doubt_about(evidence)
         return Fitted(
             amended(attempt.solution, iterations=iterations), attempt.shortfall, doubt, last[0]
         )
@@ -179,6 +179,10 @@ class _Fit:
         return problem_with(given, with_limits(self._scheme, clamp, speed), steps)
 
     def _solve(self, problem: Problem, last: Any, *, rough: bool = False) -> Attempt:
+        guess = last and coarse.carried(last[0], last[1], model_of(problem))
+        return self._budget(rough=rough).attempt(problem, None, guess)
+
+    def _budget(self, *, rough: bool) -> Hurried:
         left = max(self._deadline - time.perf_counter(), 1e-9)
         settings = dataclasses.replace(self._settings, time_limit=left, max_cells=self._max_cells)
         if rough:
@@ -190,11 +194,10 @@ class _Fit:
                 progress=settings.progress and None,
                 max_cells=_MAX_CELLS,
             )
-        guess = last and coarse.carried(last[0], last[1], model_of(problem))
-        return settings.attempt(problem, None, guess)
+        return settings
 
 
-def _doubt(evidence: Evidence) -> str:
+def doubt_about(evidence: Evidence) -> str:
     speed, clamp = evidence.limits
     return (
         f"The speed limit {speed:.3g} or the clamp {clamp:.3g} still shapes the answer: "

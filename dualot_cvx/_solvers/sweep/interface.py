@@ -11,6 +11,7 @@ from ..._programs.units import Units
 from ..._results.frames import Recipe
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
 from ..._support.checks import Array
+from .tabulation import Losses
 
 _BACKTRACKS = 25
 
@@ -55,6 +56,11 @@ class Objective(Protocol):
     value: float
     likely_value: float
     excess: float
+    units: Units
+    losses: Losses
+    residual: float
+    spent: bool  # whether no table can close the gap any further
+    thorough: bool  # whether closing a path may take a factorisation
     clamp_flux: Array  # where the last keeper left it
 
     @property
@@ -68,6 +74,11 @@ class Objective(Protocol):
 
     @property
     def start(self) -> Array: ...
+
+    @property
+    def tabulated(self) -> bool: ...
+
+    def sharpened(self) -> bool: ...
 
     def free(self, gradient: Array) -> Any: ...
 
@@ -86,6 +97,13 @@ class Objective(Protocol):
     def update_bounds(self, clamp_flux_guesses: Sequence[Array]) -> None: ...
 
     def confirm(self) -> None: ...
+
+
+def table_is_to_blame(dual: Objective, tol: float) -> bool:
+    """Whether little but the error of a table for H holds the gap open."""
+    allowed, loss = tol * max(abs(dual.value), dual.model.negligible_cost), dual.losses
+    settled = dual.residual + loss.total - loss.table < max(0.5 * allowed, 0.3 * loss.table)
+    return dual.error > tol and loss.table > 0.4 * allowed and settled
 
 
 def line_search(

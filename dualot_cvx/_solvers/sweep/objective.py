@@ -18,7 +18,7 @@ from ..._results.closing import FirstStep
 from ..._results.frames import Recipe
 from ..._support.checks import Array
 from ..base import Outcome
-from .interface import Faces, line_search
+from .interface import Faces, line_search, table_is_to_blame
 from .tabulation import Losses, Tabulation
 
 _SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
@@ -50,11 +50,12 @@ class ReducedDual:
         tol: float = 1e-4,
         plain: bool = False,
         single: bool = False,
+        units: Units | None = None,
     ) -> None:
         scheme = certificate.certifiable(model)
         assert scheme is not None
         self.faces: Faces = scheme.differences
-        self.model, self.units, self._tol = model, Units.at(model, first_speed(model)), tol
+        self.model, self.units, self._tol = model, units or Units.at(model, first_speed(model)), tol
         self._tables = None
         if not (plain or interface.as_power(scheme.lagrangian)):
             self._tables = Tabulation(scheme, self.units, tol)
@@ -152,20 +153,25 @@ class ReducedDual:
 
     def sharpened(self) -> bool:
         """If the table holds the gap open, put a better H in its place, and say whether it did."""
-        allowed, loss = self._tol * max(abs(self.value), self.model.negligible_cost), self.losses
-        settled = self.residual + loss.total - loss.table < max(0.5 * allowed, 0.3 * loss.table)
-        if not (self._tables and self.error > self._tol and loss.table > 0.4 * allowed and settled):
+        if not (self._tables and table_is_to_blame(self, self._tol)):
             return False
-        if self._tables.refine():
-            self.scheme, self.losses, self.residual = self._tables.scheme, Losses(), np.inf
-            self.round_off(self.excess)
+        if self.refined():
             return True
-        if self.residual < max(0.3 * allowed, 0.02 * loss.table):
+        allowed = self._tol * max(abs(self.value), self.model.negligible_cost)
+        if self.residual < max(0.3 * allowed, 0.02 * self.losses.table):
             # The table's error is first order in the lower bound only, so one march can shed it.
             self.spent, true = True, certificate.certifiable(self.model)
             if true is not None and true.cells <= _SEARCHED_CELLS:
                 self._march_lower(replace(self.recipe, scheme=true, prices=self._lower.prices))
         return False
+
+    def refined(self) -> bool:
+        """Move on to a finer table or to closed forms, and say whether there were any."""
+        if not (self._tables and self._tables.refine()):
+            return False
+        self.scheme, self.losses, self.residual = self._tables.scheme, Losses(), np.inf
+        self.round_off(self.excess)
+        return True
 
     def advance(
         self, step: Array, rise: float, length: float, toll: Callable[[Array], float]
@@ -250,7 +256,7 @@ class ReducedDual:
         end = self.value - sum(
             c.gain(x) for c, x in zip(self.charges, self.parts(self.point), strict=True)
         )
-        cost = end - self.start @ back.landing
+        cost = end - model.fixed_gain - self.start @ back.landing
         if model.running:
             cost -= self.scheme.dt * float((model.summed(prices, running=True) * back.later).sum())
         return float(cost)

@@ -8,8 +8,7 @@ finished while the rounding is still wide, and after that only the lower bound i
 import math
 
 from ..._support.checks import Array
-from .interface import Scales
-from .objective import ReducedDual
+from .interface import Objective, Scales
 from .penalty import Penalty
 
 _FIRST = 0.1  # of the typical cost
@@ -24,9 +23,7 @@ _PATH_CHECKS = 60  # that the path may take to finish
 class Smoothing(Penalty):
     """A `Keeper` for a tabulated H."""
 
-    _dual: ReducedDual
-
-    def __init__(self, dual: ReducedDual, curvature: Scales, tol: float) -> None:
+    def __init__(self, dual: Objective, curvature: Scales, tol: float) -> None:
         super().__init__(dual, curvature, tol)
         self._checks_left = _PATH_CHECKS
         self._earlier: tuple[Array, float] | None = None

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -18,8 +19,9 @@ from ..monitor import Monitor
 from .anisotropic import anisotropic, is_uneven
 from .barrier import Barrier
 from .curvature import Curvature
+from .free_end import pinned
 from .interface import Objective, Scales
-from .loop import Keeper, climb, closed
+from .loop import Keeper, Preconditioner, climb, closed
 from .objective import ReducedDual
 from .penalty import Penalty
 from .preconditioners import Head, floored, inverse_curvature, sharp, spectral
@@ -37,7 +39,7 @@ _BEFORE_FACTORING, _BEFORE_BARRIER = 100, 300
 _FACTORABLE_NODES = {1: np.inf, 2: 270_000, 3: 15_000}  # each takes up to some seconds
 
 
-class _Stage(NamedTuple):
+class Stage(NamedTuple):
     keeper: Callable[[Objective, Scales, float], Keeper]
     heads: Callable[..., Iterator[Head]]
     iterations: int
@@ -63,7 +65,7 @@ def _maximise(task: Task) -> Outcome:
     prices, plan = task.guess or _coarse_start(task) or model.first_prices(), stages(model)
     if not _may_draft(model, plan[0], monitor.tol):
         dual = ReducedDual(model, prices, tol=monitor.tol)
-        plan = _uneven_stages(dual) or plan
+        plan = uneven_stages(dual) or plan
     else:
         draft = ReducedDual(model, prices, single=True)
         _climb_through(plan[:1], draft, monitor)
@@ -79,7 +81,7 @@ def _maximise(task: Task) -> Outcome:
     return dual.outcome()
 
 
-def _may_draft(model: Model, stage: _Stage, tol: float) -> bool:
+def _may_draft(model: Model, stage: Stage, tol: float) -> bool:
     """Whether a first climb in single precision will pay."""
     scheme, power = model.scheme, interface.as_power(model.scheme.lagrangian)
     in_range = power is not None and 1.5 <= power.p <= 3 and 1e-3 < max(scheme.grid.length) < 1e4
@@ -94,28 +96,39 @@ def _is_patchy(model: Model) -> bool:
     return affordable and bool(np.mean(mass < 0.01 / grid.size) > 0.05)
 
 
-def _climb_through(plan: Sequence[_Stage], dual: ReducedDual, monitor: Monitor) -> None:
-    curvature = None
+def _climb_through(plan: Sequence[Stage], dual: ReducedDual, monitor: Monitor) -> None:
+    curvature = Curvature(dual)
+    prepare = partial(preconditioner, dual=dual, curvature=curvature, monitor=monitor)
+    ascend(dual, plan, curvature, prepare, monitor)
+
+
+def ascend(
+    dual: Objective,
+    plan: Sequence[Stage],
+    scales: Scales,
+    prepare: Callable[[Stage], Preconditioner],
+    monitor: Monitor,
+) -> None:
+    """Climb through one stage after another, until the gap closes or the budget runs out."""
     for stage in plan:
         if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted() or dual.spent):
             return
-        curvature, dual.thorough = (
-            curvature or Curvature(dual),
-            stage.heads is not spectral or _is_patchy(dual.model),
-        )
+        dual.thorough = stage.heads is not spectral or _is_patchy(dual.model)
         rounds = stage.keeper is Penalty and dual.tabulated
-        keeper = (Smoothing if rounds else stage.keeper)(dual, curvature, monitor.tol)
-        preconditioner = _preconditioner(stage, dual, curvature, monitor)
-        climb(dual, keeper, preconditioner, monitor, stage.iterations, dual.sharpened)
+        keeper = (Smoothing if rounds else stage.keeper)(dual, scales, monitor.tol)
+        climb(dual, keeper, prepare(stage), monitor, stage.iterations, dual.sharpened)
 
 
-def stages(model: Model) -> list[_Stage]:
+def stages(model: Model) -> list[Stage]:
     grid = model.scheme.grid
     most, clamped = _ITERATIONS[grid.ndim], model.clamp < np.inf
-    quick, sturdy = _Stage(Penalty, spectral, _BEFORE_FACTORING), _Stage(Penalty, floored, most)
-    exact = _Stage(Barrier, sharp, _ITERATIONS[1]) if clamped else sturdy
+    quick, sturdy = Stage(Penalty, spectral, _BEFORE_FACTORING), Stage(Penalty, floored, most)
+    exact = Stage(Barrier, sharp, _ITERATIONS[1]) if clamped else sturdy
     if grid.size > _FACTORABLE_NODES[grid.ndim]:
         return [quick._replace(iterations=most)]
+    if model.first_frame is None:
+        slow = grid.ndim == 3 and not model.scheme.differences.walled  # to factorise
+        return [*[quick] * slow, Stage(Penalty, pinned, most)]
     priced = any(c.running and free for c, free in zip(model.charges, model.searched, strict=True))
     if grid.ndim == 1:
         return [exact]
@@ -125,15 +138,13 @@ def stages(model: Model) -> list[_Stage]:
     return [quick, sturdy._replace(iterations=_BEFORE_BARRIER), exact]
 
 
-def _uneven_stages(dual: ReducedDual) -> list[_Stage]:
+def uneven_stages(dual: ReducedDual) -> list[Stage]:
     grid = dual.scheme.grid
     suits = grid.ndim > 1 and grid.size <= _FACTORABLE_NODES[grid.ndim] and is_uneven(dual)
-    return [_Stage(Penalty, anisotropic, _ITERATIONS[1])] if suits else []
+    return [Stage(Penalty, anisotropic, _ITERATIONS[1])] if suits else []
 
 
-def _preconditioner(
-    stage: _Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor
-) -> Any:
+def preconditioner(stage: Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor) -> Any:
     heads = None
 
     def inverse(stiffness: Array, free: Callable[[], Any], memory: QuasiNewton) -> Inverse | None:
