@@ -2,12 +2,24 @@
 
 Each function draws on `ax`, or on a new figure, and returns the artists that it drew. A 2-D array
 appears as it prints, and so an image the right way up: x₁ runs down the rows and x₂ along them.
-A 3-D mass is summed over x₃.
+A 3-D mass is summed over x₃. Walls are grey, and terrain has contours and is greener where it is
+heavier. No figure holds all the frames of a path.
 """
 
 from ._plots.animation import Animation, animation
 from ._plots.errors import errors
-from ._plots.fields import potential, velocity
+from ._plots.fields import potential, source, velocity
 from ._plots.masses import density, snapshots
+from ._plots.tracks import trajectories
 
-__all__ = ["Animation", "animation", "density", "errors", "potential", "snapshots", "velocity"]
+__all__ = [
+    "Animation",
+    "animation",
+    "density",
+    "errors",
+    "potential",
+    "snapshots",
+    "source",
+    "trajectories",
+    "velocity",
+]

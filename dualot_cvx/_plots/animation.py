@@ -8,11 +8,17 @@ from matplotlib.animation import FuncAnimation
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from numpy.typing import ArrayLike
 
 from .._files.atomic import replacing
+from .._geometry.grid import Grid
 from .._results.solution import Solution
 from .._support import checks
-from .canvas import MASS_COLOURS, as_density, brightest, colour_bar, grid_of, panels, picture
+from .canvas import MASS_COLOURS, brightest, colour_bar, panels, picture
+from .ground import draw_ground
+from .scene import scene_of
+
+_SAMPLES = {1: 61, 2: 9, 3: 9}  # of the moments that set the scales, by dimension
 
 
 class Animation(FuncAnimation):
@@ -34,43 +40,50 @@ class Animation(FuncAnimation):
 class Frame:
     """One moment of a path, on axes whose scales hold for all moments."""
 
-    def __init__(self, solution: Solution, ax: Axes) -> None:
-        self._solution, self._ax, grid = solution, ax, grid_of(solution)
-        samples = np.array([self._density(t) for t in np.linspace(0, 1, 9)])
+    def __init__(self, solution: Solution | ArrayLike, ax: Axes, grid: Grid | None = None) -> None:
+        scene = scene_of(solution, grid)
+        self._scene, self._ax, grid = scene, ax, scene.grid
+        samples = np.array([scene.density(t) for t in np.linspace(0, 1, _SAMPLES[grid.ndim])])
         self._artist: Any
         if grid.ndim == 1:
-            x = grid.axes[0]
-            ax.fill_between(x, samples[0], alpha=0.2, linewidth=0, label=r"$\mu$")
-            ax.fill_between(x, samples[-1], alpha=0.2, linewidth=0, label=r"$\nu$")
+            x, (first, last) = grid.axes[0], scene.ends
+            ax.fill_between(x, samples[0], alpha=0.2, linewidth=0, label=first)
+            ax.fill_between(x, samples[-1], alpha=0.2, linewidth=0, label=last)
             (self._artist,) = ax.plot(x, samples[0], color="black", label=r"$\rho_t$")
-            top = 1.05 * as_density(solution.mass, grid).max()
+            top = 1.05 * min(samples.max(), 4 * samples[[0, -1]].max()) or 1.0
             ax.set(xlabel="$x$", ylabel="density", xlim=grid.edges[0][[0, -1]], ylim=(0, top))
             ax.legend(frameon=False, loc="upper right")
         else:
             top = brightest(samples)
             self._artist = picture(ax, samples[0], grid, cmap=MASS_COLOURS, vmin=0, vmax=top)
-            colour_bar(self._artist, [ax], "density", clipped=top < samples.max())
+            colour_bar(self._artist, [ax], "density", samples)
+        draw_ground(ax, scene)
         self.show(0.0)
 
     def show(self, t: float) -> list[Artist]:
-        values = self._density(t)
+        values = self._scene.density(t)
         (self._artist.set_ydata if values.ndim == 1 else self._artist.set_data)(values)
-        self._ax.set_title(f"$t$ = {t:.2f}")
+        self._ax.set_title(self._scene.moment(t, ".2f"))
         return [self._artist]
-
-    def _density(self, t: float) -> Any:
-        return as_density(self._solution.interpolate(t), self._solution.problem.grid)
 
 
 def animation(
-    solution: Solution, *, frames: int = 31, seconds: float = 2.5, ax: Any = None
+    solution: Solution | ArrayLike,
+    *,
+    grid: Grid | None = None,
+    frames: int = 31,
+    seconds: float = 2.5,
+    ax: Any = None,
 ) -> Animation:
-    """The density from time 0 to 1. End a notebook cell with it, or call `.save("path.gif")`."""
+    """The density from time 0 to 1. End a notebook cell with it, or call `.save("path.gif")`.
+
+    `solution` may also be an array of masses on `grid`, with the frames along its first axis.
+    """
     times = np.linspace(0, 1, checks.count("frames", frames, 2))
     interval = 1000 * checks.positive("seconds", seconds) / len(times)
     if ax is None:  # outside pyplot, or a notebook would show a still beside the film
         ax = Figure(figsize=(4.8, 3.6), dpi=80, layout="constrained").subplots()
     (axes,) = panels(ax)
-    frame = Frame(solution, axes)
+    frame = Frame(solution, axes, grid)
     figure: Any = axes.get_figure(root=True)
     return Animation(figure, frame.show, frames=times, interval=interval)

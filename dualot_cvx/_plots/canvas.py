@@ -8,15 +8,11 @@ from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
 
 from .._geometry.grid import Grid
-from .._results.solution import Solution, check_solution
 from .._support.checks import Array
 
 MASS_COLOURS = "magma"
-
-
-def grid_of(solution: Solution) -> Grid:
-    check_solution(solution)
-    return solution.problem.grid
+_POINTED = ("neither", "max", "min", "both")
+_MOST_ROWS = 257  # of a picture over space and time: about its height in pixels
 
 
 def panels(ax: Any, count: int = 1, size: tuple[float, float] = (4.8, 3.6)) -> list[Axes]:
@@ -39,10 +35,18 @@ def as_density(mass: Array, grid: Grid) -> Array:
     return (mass.sum(axis=-1) if grid.ndim == 3 else mass) / math.prod(grid.spacing[:2])
 
 
-def brightest(values: Array) -> float:
-    """The top of a colour scale: a lone spike, such as a point mass, must not darken the rest."""
-    peaks = np.reshape(values, (len(values), -1)).max(axis=1)
-    return float(min(peaks.max(), 2.5 * np.median(peaks)))
+def brightest(frames: Array) -> float:
+    """The top of a colour scale for frames in order of time.
+
+    A point mass at one end must not darken the rest, nor a crush on the way the two ends.
+    """
+    peaks = np.reshape(frames, (len(frames), -1)).max(axis=1)
+    return float(min(peaks.max(), 2.5 * np.median(peaks), 1.25 * peaks[[0, -1]].max())) or 1.0
+
+
+def rows_among(count: int) -> list[int]:
+    """The frames that a picture over space and time shows."""
+    return np.linspace(0, count - 1, min(count, _MOST_ROWS)).round().astype(int).tolist()
 
 
 def space_time(
@@ -64,9 +68,11 @@ def picture(ax: Axes, values: Array, grid: Grid, **style: Any) -> AxesImage:
     return image
 
 
-def colour_bar(image: Any, axes: list[Axes], label: str, *, clipped: bool = False) -> None:
-    """Beside the last of the axes, and exactly as tall."""
+def colour_bar(image: Any, axes: list[Axes], label: str, values: Array | None = None) -> None:
+    """Beside the last of the axes, and exactly as tall. It is pointed where `values` pass it."""
+    low, high = image.get_clim()
+    passed = 0 if values is None else (values.max() > high) + 2 * (low != 0 and values.min() < low)
     for ax in axes[1:]:
         ax.set_ylabel("")
     beside = axes[-1].inset_axes((1.04, 0.0, 0.05, 1.0))
-    axes[-1].figure.colorbar(image, cax=beside, label=label, extend="max" if clipped else "neither")
+    axes[-1].figure.colorbar(image, cax=beside, label=label, extend=_POINTED[passed])

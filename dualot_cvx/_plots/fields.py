@@ -1,4 +1,4 @@
-"""Figures of the potential and the velocity."""
+"""Figures of the potential, the velocity and the source."""
 
 import math
 from typing import Any
@@ -6,72 +6,152 @@ from typing import Any
 import numpy as np
 from matplotlib import colormaps
 from matplotlib.artist import Artist
+from matplotlib.axes import Axes
 from matplotlib.image import AxesImage
+from matplotlib.quiver import Quiver
 
-from .._results.solution import Solution, flow_at
+from .._geometry.grid import Grid
+from .._results.solution import Solution, flow_at, frames_of
 from .._support import checks
-from .canvas import MASS_COLOURS, as_density, colour_bar, grid_of, panels, picture, space_time
+from .._support.checks import Array
+from .canvas import MASS_COLOURS, as_density, colour_bar, panels, picture, rows_among, space_time
+from .ground import draw_ground
+from .scene import solved_scene
 
-_VISIBLE = 1e-2  # of the largest mass in a frame; where there is less, velocity means little
-_ARROWS = 20  # along the longer side
+_VISIBLE = 1e-2  # of a dense cell's mass; where there is less, velocity means little
+_ARROWS, _MOST_ALONG_A_SIDE = 200, 28
+_STILL, _LONGEST = 0.4, 1.4  # as multiples of the typical speed: no arrow, and none longer
 
 
 def potential(solution: Solution, t: float = 0.0, *, ax: Any = None) -> AxesImage:
     """Φ over space and time in 1-D, and otherwise at time `t`. In 3-D it is cut midway in x₃."""
-    grid, step = grid_of(solution), _nearest_frame(solution, t)
-    axes = panels(ax)
+    scene, frames = solved_scene(solution), frames_of(solution, "potential")
+    grid, frame = scene.grid, round(checks.unit_time("t", t) * solution.problem.steps)
+    (axes,) = panels(ax)
+
+    def outside_walls(row: int) -> Array:
+        return frames[row] if grid.walls is None else np.where(grid.walls, np.nan, frames[row])
+
     if grid.ndim == 1:
-        image = space_time(axes[0], solution.potential, grid, (0, 1), cmap="viridis")
+        values = np.array([outside_walls(row) for row in rows_among(len(frames))])
+        image = space_time(axes, values, grid, (0, 1), cmap="viridis")
     else:
-        frame = solution.potential[step]
-        frame = frame[..., grid.shape[2] // 2] if grid.ndim == 3 else frame
-        image = picture(axes[0], frame, grid, cmap="viridis")
-        axes[0].set_title(f"$t$ = {solution.times[step]:.3g}")
-    colour_bar(image, axes, r"potential $\Phi$")
+        image = picture(axes, _cut(outside_walls(frame)), grid, cmap="viridis")
+        axes.set_title(f"$t$ = {solution.times[frame]:.3g}")
+    draw_ground(axes, scene, tint=False, flatten=_cut)
+    colour_bar(image, [axes], r"potential $\Phi$")
     return image
 
 
 def velocity(solution: Solution, t: float = 0.5, *, ax: Any = None) -> Artist:
-    """The velocity where there is mass: over space and time in 1-D, else arrows at time `t`."""
-    grid, step = grid_of(solution), max(_nearest_frame(solution, t), 1)
-    axes = panels(ax)
-    carriers = np.array([flow_at(solution, i)[0] for i in range(solution.problem.steps)])
+    """The velocity where there is mass: over space and time in 1-D, else arrows at time `t`.
+
+    Mass that is nearly at rest has no arrow, and the fastest arrows are cut to one length.
+    """
+    scene, steps = solved_scene(solution), solution.problem.steps
+    grid, time, (axes,) = scene.grid, checks.unit_time("t", t), panels(ax)
     if grid.ndim == 1:
-        empty = carriers <= _VISIBLE * carriers.max(axis=1, keepdims=True)
-        values = np.ma.masked_array(solution.velocity[:, 0], empty)
-        top, half = np.abs(values).max() or 1.0, 0.5 / solution.problem.steps
-        colours = colormaps["berlin"].with_extremes(bad="0.85")
-        image = space_time(
-            axes[0], values, grid, (half, 1 - half), cmap=colours, vmin=-top, vmax=top
-        )
-        colour_bar(image, axes, "velocity")
+        flows = [flow_at(solution, step) for step in rows_among(steps)]
+        masses = np.array([mass for mass, _ in flows])
+        empty = np.array([mass <= _VISIBLE * _typical(mass, mass) for mass in masses])
+        values = np.ma.masked_array([v[0] for _, v in flows], empty)
+        top = _typical(np.abs(values.filled(0)), masses, 0.995) or np.abs(values).max() or 1.0
+        colours, span = colormaps["berlin"].with_extremes(bad="0.85"), _middles(steps)
+        image = space_time(axes, values, grid, span, cmap=colours, vmin=-top, vmax=top)
+        draw_ground(axes, scene, tint=False)
+        colour_bar(image, [axes], "velocity", values)
         return image
 
-    mass, momentum = (
-        as_density(carriers[step - 1], grid),
-        as_density(solution.momentum[step - 1], grid),
+    free = solution.problem.nu is None  # otherwise the first step is the solver's leftovers
+    step = min(max(round(time * steps) - (not free), not free), steps - 1)
+    carried, v = flow_at(solution, int(step))
+    mass, momentum = as_density(carried, grid), as_density(carried * v, grid)[:2]
+    top = _typical(mass, mass, 0.99) or 1.0
+    image = picture(axes, mass, grid, cmap=MASS_COLOURS, vmin=0, vmax=top)
+    draw_ground(axes, scene)
+    colour_bar(image, [axes], "density", mass)
+    arrows, label = _arrows(axes, grid, mass, momentum)
+    axes.set_title(f"$t$ = {solution.times[step + (not free)]:.2f}, {label}")
+    return arrows
+
+
+def source(solution: Solution, t: float | None = None, *, ax: Any = None) -> AxesImage:
+    """Where growth makes mass, in red, and loses it, in blue.
+
+    In 1-D this is the rate over space and time. Otherwise it is the net density made over the
+    whole path, or given `t`, the rate then.
+    """
+    scene, made = solved_scene(solution), frames_of(solution, "source")
+    if made is None:
+        raise ValueError("This solution makes and loses no mass. For that, solve with growth=δ.")
+    grid, steps, label = scene.grid, len(made), "density made in unit time"
+    step = None if t is None else min(int(checks.unit_time("t", t) * steps), steps - 1)
+    (axes,) = panels(ax)
+    if grid.ndim == 1:
+        values = steps * as_density(np.array([made[row] for row in rows_among(steps)]), grid)
+        scale = np.median(np.abs(values).max(axis=1))  # mass may appear outright in the first step
+        top = min(np.abs(values).max(), 2.5 * scale or math.inf) or 1.0
+        image = space_time(axes, values, grid, _middles(steps), cmap="RdBu_r", vmin=-top, vmax=top)
+    else:
+        net = sum(made[i] for i in range(steps)) if step is None else steps * made[step]
+        values, label = (
+            as_density(np.asarray(net), grid),
+            "net density made" if t is None else label,
+        )
+        top = _typical(np.abs(values), np.abs(values), 0.95) or 1.0
+        image = picture(axes, values, grid, cmap="RdBu_r", vmin=-top, vmax=top)
+        axes.set_title("from $t$ = 0 to 1" if t is None else f"$t$ = {t:.3g}")
+    draw_ground(axes, scene, tint=False)
+    colour_bar(image, [axes], label, values)
+    return image
+
+
+def _arrows(ax: Axes, grid: Grid, mass: Array, momentum: Array) -> tuple[Quiver, str]:
+    """Scaled to the speed at which most of the moving is done, so that outliers shrink none."""
+    visible = mass > _VISIBLE * _typical(mass, mass)
+    v = np.divide(momentum, mass, np.zeros(momentum.shape), where=visible)
+    speed = np.hypot(*v)
+    typical = _typical(speed, mass * speed)
+    moving = visible & (speed >= _STILL * typical)
+    stride = max(
+        round(math.sqrt(moving.sum() / _ARROWS)), math.ceil(max(mass.shape) / _MOST_ALONG_A_SIDE)
     )
-    colour_bar(picture(axes[0], mass, grid, cmap=MASS_COLOURS, vmin=0), axes, "density")
-    stride = math.ceil(max(mass.shape) / _ARROWS)
     shown = np.zeros(mass.shape, dtype=bool)
     shown[stride // 2 :: stride, stride // 2 :: stride] = True
-    shown &= mass > _VISIBLE * mass.max()
-    shown.flat[mass.argmax()] |= not shown.any()
+    shown &= moving
+    shown.flat[(mass * (speed if typical else 1)).argmax()] |= not shown.any()
     rows, columns = np.nonzero(shown)
-    down, across = momentum[:2, shown] / mass[shown]
-    fastest = float(np.hypot(down, across).max())
-    arrows = axes[0].quiver(
+    longest = min(speed[shown].max(), _LONGEST * typical)
+    down, across = v[:, shown] * np.minimum(longest / np.maximum(speed[shown], 1e-300), 1)
+    gap = stride * min(grid.spacing[:2])
+    arrows = ax.quiver(
         *(grid.axes[1][columns], grid.axes[0][rows], across, down),
         angles="xy",
+        pivot="middle",
         scale_units="xy",
-        scale=(fastest or 1.0) / (1.2 * stride * min(grid.spacing[:2])),
+        scale=(typical or 1.0) / (1.2 * gap),
+        units="xy",
+        width=0.11 * min(gap, max(grid.length) / 16),
+        headlength=3,
+        headaxislength=2.8,
         color="white",
         edgecolor="black",
         linewidth=0.3,
     )
-    axes[0].set_title(f"$t$ = {solution.times[step]:.3g}, longest arrow: speed {fastest:.2g}")
-    return arrows
+    cut = "≥ " if speed[shown].max() > longest else ""
+    return arrows, f"longest arrow: speed {cut}{longest:.2g}"
 
 
-def _nearest_frame(solution: Solution, t: float) -> int:
-    return round(checks.unit_time("t", t) * solution.problem.steps)
+def _typical(values: Array, weights: Array, share: float = 0.5) -> float:
+    """The value below which `share` of the weight lies."""
+    order = np.argsort(values, axis=None)
+    below = np.cumsum(np.maximum(weights, 0).ravel()[order])
+    return float(values.ravel()[order[np.searchsorted(below, share * below[-1])]])
+
+
+def _middles(steps: int) -> tuple[float, float]:
+    return 0.5 / steps, 1 - 0.5 / steps
+
+
+def _cut(values: Array) -> Array:
+    return values[..., values.shape[2] // 2] if values.ndim == 3 else values

@@ -5,13 +5,16 @@ from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._model.problem import Problem, model_of, rows_of
 from .._schemes.base import carrier
 from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular, yes_no
+from .currents import Currents
 from .frames import Frames, Path
+from .trajectories import carry
 
 _EMPTY = 1e-9  # the share of a frame below which an uncertified mass is the solver's noise
 
@@ -135,6 +138,17 @@ class Solution(Tabular):
             return np.array(mass[before + int(share)])
         return (1 - share) * mass[before] + share * mass[before + 1]
 
+    def trajectories(self, points: ArrayLike) -> Array:
+        """Where the flow carries `points`, of shape (n, d): shape (steps + 1, n, d).
+
+        Points move with the mass, so those drawn from μ end up spread as ν. Where there is no
+        mass they follow Φ. They stay in a box, and neither they nor the straight lines between
+        their places touch a wall. On a periodic axis they are not wrapped back, so that
+        `paths[-1] - paths[0]` is the displacement.
+        """
+        currents = Currents(self.problem, partial(frames_of, self), partial(carried_at, self))
+        return carry(points, self.problem.grid, self.problem.steps, currents)
+
     def _table(self) -> Table:
         rows: list[tuple[str, ...]] = [("cost", f"{self.value:.5g}")]
         if self.distance is not None:
@@ -167,12 +181,16 @@ def frames_of(solution: Solution, name: str) -> Path:
     return vars(solution)[name]
 
 
-def flow_at(solution: Solution, step: int) -> tuple[Array, Array]:
-    """The mass that a step moves, and its velocity, which is 0 where there is no mass."""
+def carried_at(solution: Solution, step: int) -> Array:
+    """The mass that a step moves."""
     problem, masses = solution.problem, frames_of(solution, "mass")
     frames = (step + 1, step) if problem.nu is None else (step, step + 1)
-    mass = carrier(problem.scheme, *(partial(masses.__getitem__, frame) for frame in frames))
-    momentum = frames_of(solution, "momentum")[step]
+    return carrier(problem.scheme, *(partial(masses.__getitem__, frame) for frame in frames))
+
+
+def flow_at(solution: Solution, step: int) -> tuple[Array, Array]:
+    """The mass that a step moves, and its velocity, which is 0 where there is no mass."""
+    mass, momentum = carried_at(solution, step), frames_of(solution, "momentum")[step]
     least = 0.0 if solution.certified else _EMPTY * mass.max()
     return mass, np.divide(momentum, mass, np.zeros(momentum.shape), where=mass > least)
 

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import scipy.sparse as sp
@@ -34,6 +34,15 @@ class Setting:
         return self.differences.grid
 
 
+class Traffic(NamedTuple):
+    """What one step moves, at the nodes and in the user's time."""
+
+    mass: Array  # positive
+    forth: Array  # momentum up each axis, shape (d, n)
+    back: Array  # and down it
+    direction: int
+
+
 class Scheme:
     """The settings of a discretization."""
 
@@ -48,6 +57,12 @@ class Scheme:
 
     def _carrier(self, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
         return later()
+
+    def _crossing(self, nodes: Differences, traffic: Traffic) -> Array:
+        # The face's velocity times the harmonic mean mass, so that none leaves an empty cell.
+        net, here, ahead = traffic.forth - traffic.back, traffic.mass, traffic.mass[nodes.ahead]
+        share = here / (here + ahead)
+        return (net + np.take_along_axis(net, nodes.ahead, axis=1)) * 2 * share * (1 - share)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -128,6 +143,11 @@ def with_limits(scheme: Any, clamp: float | None, speed: float | None) -> Scheme
 def carrier(scheme: Scheme, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
     """The masses that the momentum between two frames moves. It reads only what it needs."""
     return scheme._carrier(earlier, later)
+
+
+def crossing(scheme: Scheme, nodes: Differences, traffic: Traffic) -> Array:
+    """The whole flux of mass through the face ahead of each node, if it is open."""
+    return scheme._crossing(nodes, traffic)
 
 
 def as_scheme(scheme: Scheme | str) -> Scheme:

@@ -8,11 +8,12 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from .._geometry.differences import Differences
 from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
 from .._support.checks import Array
 from . import defaults
-from .base import Scheme, Setting
+from .base import Scheme, Setting, Traffic
 from .hamilton_jacobi import HamiltonJacobi, Seal, Stencil
 
 
@@ -69,6 +70,11 @@ class Upwind(Scheme):
             monotone=used >= fewest and motion.clamp < math.inf,
             **motion._asdict(),
         )
+
+    def _crossing(self, nodes: Differences, traffic: Traffic) -> Array:
+        if traffic.direction > 0:  # a node's momentum is that of the mass arriving there
+            return np.take_along_axis(traffic.forth, nodes.ahead, axis=1) - traffic.back
+        return traffic.forth - np.take_along_axis(traffic.back, nodes.ahead, axis=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

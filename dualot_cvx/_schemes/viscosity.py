@@ -8,12 +8,13 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from .._geometry.differences import Differences
 from .._lagrangians.cone_form import Atom
 from .._support import checks
 from .._support.checks import Array
 from .._support.errors import TheoremWarning, warn
 from . import defaults
-from .base import Scheme, Setting
+from .base import Scheme, Setting, Traffic
 from .hamilton_jacobi import HamiltonJacobi, Seal, Stencil
 
 
@@ -77,6 +78,12 @@ class Viscosity(Scheme):
             epsilon=epsilon,
             **motion._asdict(),
         )
+
+    def _crossing(self, nodes: Differences, traffic: Traffic) -> Array:
+        slopes = (nodes.forward @ traffic.mass).reshape(nodes.here.shape)
+        diffused = traffic.direction * (self.epsilon or 0.0) * slopes
+        net = traffic.forth - traffic.back
+        return (net + np.take_along_axis(net, nodes.ahead, axis=1)) / 2 + diffused
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -1,0 +1,73 @@
+"""The figure of trajectories."""
+
+import numbers
+from typing import Any
+
+import numpy as np
+from matplotlib.collections import LineCollection
+from matplotlib.colors import LinearSegmentedColormap, to_rgba
+from numpy.typing import ArrayLike
+
+from .._geometry.grid import Grid
+from .._results.solution import Solution
+from .._support import checks
+from .._support.checks import Array
+from .canvas import panels, picture
+from .ground import draw_ground
+from .masses import density
+from .scene import solved_scene
+
+_END_COLOURS = ("tab:blue", "tab:orange")
+
+
+def trajectories(
+    solution: Solution, points: ArrayLike | None = None, *, ax: Any = None
+) -> LineCollection:
+    """The ways that `points` take: over the density in 1-D, else from μ in blue to ν in orange.
+
+    `points` is an array as for `solution.trajectories`, or how many to draw from μ.
+    """
+    scene = solved_scene(solution)
+    grid = scene.grid
+    if points is None or isinstance(points, numbers.Integral):
+        count = (15 if grid.ndim == 1 else 60) if points is None else points
+        points = _drawn(solution.problem.mu, grid, checks.count("points", count))
+    paths, (axes,) = solution.trajectories(points), panels(ax)
+    laps = np.floor((paths - [edges[0] for edges in grid.edges]) / grid.length) * grid.wraps
+    paths = paths - laps * grid.length
+    if grid.ndim == 1:
+        density(solution, ax=axes)
+        places = np.dstack([paths, np.broadcast_to(solution.times[:, None], paths.shape[:2])])
+    else:
+        places = paths[..., 1::-1]
+        for t, colour in enumerate(_END_COLOURS):
+            shades = LinearSegmentedColormap.from_list("", [to_rgba(colour, a) for a in (0, 0.6)])
+            picture(axes, scene.density(t), grid, cmap=shades, vmin=0)
+        draw_ground(axes, scene)
+        for end, colour in zip(places[[0, -1]], _END_COLOURS, strict=True):
+            axes.scatter(*end.T, s=9, color=colour, edgecolor="black", linewidth=0.4, zorder=3)
+        axes.set_title("from {} (blue) to {} (orange)".format(*scene.ends))
+    seams = np.diff(laps[..., :2], axis=0).any(axis=2)
+    pieces = [
+        piece
+        for way, seam in zip(places.swapaxes(0, 1), seams.T, strict=True)
+        for piece in np.split(way, np.flatnonzero(seam) + 1)
+    ]
+    lines = LineCollection(pieces, color="#7fdfff" if grid.ndim == 1 else "0.15", linewidth=0.6)
+    axes.add_collection(lines, autolim=False)
+    return lines
+
+
+def _drawn(mass: Array, grid: Grid, count: int) -> Array:
+    """Points spread evenly through a mass: quantiles along each axis in turn, of a lattice."""
+    index = np.arange(count)[:, None] + 0.5
+    shares = index * [1 / count, (5**0.5 - 1) / 2, 2**0.5 - 1][: grid.ndim] % 1
+    points = np.empty(shares.shape)
+    for point, share in zip(points, shares, strict=True):
+        rest = mass
+        for axis, edges in enumerate(grid.edges):
+            below = np.append(0, rest.reshape(len(rest), -1).sum(axis=1).cumsum())
+            cell = np.searchsorted(below, wanted := share[axis] * below[-1]) - 1
+            within = np.clip((wanted - below[cell]) / (below[cell + 1] - below[cell]), 0.01, 0.99)
+            point[axis], rest = edges[cell] + within * grid.spacing[axis], rest[cell]
+    return points

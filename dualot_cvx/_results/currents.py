@@ -1,0 +1,88 @@
+"""How fast the mass of a path crosses the faces of each cell."""
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy.ndimage import distance_transform_edt
+
+from .._geometry.differences import Differences
+from .._model.problem import Problem, model_of
+from .._schemes.base import Traffic, crossing
+from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._support.checks import Array
+from .._support.errors import UnsavedCode
+from .frames import Path
+
+_FAINT = 1e-6  # of the fullest cell: in one that holds less, the drift outweighs the mass's flux
+_REACH = 3  # cells, past which a monotone step takes no point
+
+
+class Currents:
+    """A velocity is a face's flux over its cell's mass, so it includes a scheme's diffusion."""
+
+    def __init__(
+        self, problem: Problem, path: Callable[[str], Path], carried: Callable[[int], Array]
+    ) -> None:
+        self._problem, self._path, self._carried = problem, path, carried
+        self._nodes = Differences(problem.grid)
+        try:
+            scheme = model_of(problem).scheme
+        except UnsavedCode:
+            scheme = None
+        self._marched = scheme if isinstance(scheme, HamiltonJacobi) else None
+
+    def at(self, step: int, cells: NDArray[np.intp]) -> Array:
+        """Cells per step at the lower and upper faces, shape (2, d, n); 0 at a closed face.
+
+        They are meant for points that start the step in `cells`.
+        """
+        problem, nodes, free = self._problem, self._nodes, self._problem.nu is None
+        if not free:  # the first step mends what the solver left over
+            step = max(step, min(1, problem.steps - 1))
+        frames, mass = self._path("mass"), np.maximum(self._carried(step).ravel(), 0)
+        momentum = self._path("momentum")[step].reshape(nodes.here.shape)
+        midway = np.maximum(frames[step] + frames[step + 1], 0).ravel() / 2
+        faint = _FAINT * midway.max() or 1.0
+        if self._marched is None:
+            drift, both_ways = self._nearest_drift(mass, momentum, faint), 0.0
+        else:
+            drift, both_ways = self._potentials_drift(self._marched, step + free, cells)
+        mass, momentum = mass + faint, momentum + faint * drift
+        traffic = Traffic(
+            mass=mass,
+            forth=np.maximum(momentum, 0) + mass * both_ways,
+            back=np.maximum(-momentum, 0) + mass * both_ways,
+            direction=-1 if free else 1,
+        )
+        upper = crossing(problem.scheme, nodes, traffic) * (nodes.ahead != nodes.here)
+        lower = np.take_along_axis(upper, nodes.behind, axis=1) * (nodes.behind != nodes.here)
+        spacing = np.array(problem.grid.spacing)[:, None]
+        return np.array([lower, upper]) / (problem.steps * spacing * (midway + faint))
+
+    def _potentials_drift(
+        self, scheme: HamiltonJacobi, frame: int, cells: NDArray[np.intp]
+    ) -> Array:
+        """Near `cells`, the velocity that Φ calls for, and the speeds that cancel in it."""
+        nodes, near = self._nodes, np.zeros(scheme.grid.size, bool)
+        near[cells] = True
+        for _ in range(_REACH):  # ∇H may be slow, so it is not taken everywhere
+            near = near | near[nodes.ahead].any(axis=0) | near[nodes.behind].any(axis=0)
+        potential = scheme.setting.direction * self._path("potential")[frame].ravel()
+        slopes = np.clip(scheme.slopes_of(potential)[:, near], -scheme.cut, scheme.cut)
+        controls = scheme.admissible(
+            scheme.level_controls(slopes / scheme.terrain(len(near))[near])
+        )
+        net, found = scheme.net(controls), np.zeros((2, *nodes.here.shape))
+        gross = np.abs(controls).reshape(-1, *net.shape).sum(axis=0)
+        found[:, :, near] = net, (gross - np.abs(net)) / 2
+        return found
+
+    def _nearest_drift(self, mass: Array, momentum: Array, faint: float) -> Array:
+        """The velocity of the nearest mass, for when nothing turns Φ into one."""
+        grid, empty = self._problem.grid, mass < faint
+        index = distance_transform_edt(
+            empty.reshape(grid.shape), grid.spacing, return_distances=False, return_indices=True
+        )
+        nearest = np.ravel_multi_index(index, grid.shape).ravel()
+        return momentum[:, nearest] / np.maximum(mass[nearest], faint)
