@@ -152,7 +152,7 @@ def test_no_figure_holds_the_whole_path():
     for name in [*figures, "trajectories", "snapshots"]:
         ax = plt.subplots(1, 5 if name == "snapshots" else 1)[1]
         tracemalloc.start()
-        getattr(dc.plot, name)(solution, ax=ax)
+        getattr(dc.plot, name)(solution, *[3] * (name == "trajectories"), ax=ax)
         peak = tracemalloc.get_traced_memory()[1]
         tracemalloc.stop()
         assert peak < 8 * 900 * mu.size / 2, name

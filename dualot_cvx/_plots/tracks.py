@@ -45,7 +45,9 @@ def trajectories(
             picture(axes, scene.density(t), grid, cmap=shades, vmin=0)
         draw_ground(axes, scene)
         for end, colour in zip(places[[0, -1]], _END_COLOURS, strict=True):
-            axes.scatter(*end.T, s=9, color=colour, edgecolor="black", linewidth=0.4, zorder=3)
+            axes.scatter(
+                end[:, 0], end[:, 1], s=9, color=colour, edgecolor="black", linewidth=0.4, zorder=3
+            )
         axes.set_title("from {} (blue) to {} (orange)".format(*scene.ends))
     seams = np.diff(laps[..., :2], axis=0).any(axis=2)
     pieces = [
@@ -63,11 +65,11 @@ def _drawn(mass: Array, grid: Grid, count: int) -> Array:
     index = np.arange(count)[:, None] + 0.5
     shares = index * [1 / count, (5**0.5 - 1) / 2, 2**0.5 - 1][: grid.ndim] % 1
     points = np.empty(shares.shape)
-    for point, share in zip(points, shares, strict=True):
+    for i, share in enumerate(shares):
         rest = mass
         for axis, edges in enumerate(grid.edges):
             below = np.append(0, rest.reshape(len(rest), -1).sum(axis=1).cumsum())
             cell = np.searchsorted(below, wanted := share[axis] * below[-1]) - 1
             within = np.clip((wanted - below[cell]) / (below[cell + 1] - below[cell]), 0.01, 0.99)
-            point[axis], rest = edges[cell] + within * grid.spacing[axis], rest[cell]
+            points[i, axis], rest = edges[cell] + within * grid.spacing[axis], rest[cell]
     return points

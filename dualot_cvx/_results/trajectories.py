@@ -65,18 +65,15 @@ class _Swarm:
         return _corner(self._grid) + places.T * self._grid.spacing
 
     def advance(self, velocities: Array) -> None:
-        """A point that rounds a wall waits for the next step, lest its chord cut the corner."""
         self._owed += 1
         first, moving = self.cells.copy(), np.arange(len(self._owed))
         for _ in range(2 * sum(self._grid.shape)):
-            if self._walls is not None:
-                moving = moving[~self._walls.between(first[:, moving], self.cells[:, moving])]
             if not len(moving):
                 return
-            moving = self._cross_a_cell(moving, velocities)
+            moving = self._cross_a_cell(moving, velocities, first)
         self._owed[moving] = 0
 
-    def _cross_a_cell(self, moving: Cells, velocities: Array) -> Cells:
+    def _cross_a_cell(self, moving: Cells, velocities: Array, first: Cells) -> Cells:
         """Go to the next face, or as far as time allows. Returns the points with time left."""
         lower, upper = velocities[:, :, _flat(self.cells[:, moving], self._grid)]
         within, owed = self._within[:, moving], self._owed[moving]
@@ -92,8 +89,12 @@ class _Swarm:
         leaving = np.flatnonzero(spent < owed)
         axis = times.argmin(axis=0)[leaving]
         up, moving = onward[axis, leaving], moving[leaving]
-        self.cells[axis, moving] += np.where(up, 1, -1)
-        self._within[axis, moving] = ~up
+        beyond = self.cells[:, moving]
+        beyond[axis, np.arange(len(axis))] += np.where(up, 1, -1)
+        # A point that rounds a wall waits for the next step, lest its chord cut the corner.
+        go = slice(None) if self._walls is None else ~self._walls.between(first[:, moving], beyond)
+        moving = moving[go]
+        self.cells[:, moving], self._within[axis[go], moving] = beyond[:, go], ~up[go]
         return moving
 
 
