@@ -1,18 +1,38 @@
 """Transport problems with closed-form answers, for testing and for convergence studies.
 
 All lie on [−1/2, 1/2) along each axis. `cosine`, `triangle` and `split` are the three test cases
-of Ishida and Lavenant.
+of Ishida and Lavenant. Those from `wall` on are models for L = |v|²/2, in a box.
 """
 
+import math
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 
+from ._studies import crowds as _crowds
+from ._studies import growing as _growing
 from ._studies import motions as _motions
+from ._studies import places as _places
 from ._studies.case import Case
 from ._support import checks as _checks
 
-__all__ = ["Case", "bump", "cosine", "diracs", "product", "split", "triangle"]
+__all__ = [
+    "Case",
+    "bump",
+    "cap",
+    "congestion",
+    "cosine",
+    "diracs",
+    "entropy",
+    "growing_diracs",
+    "growth",
+    "product",
+    "split",
+    "terrain",
+    "triangle",
+    "wall",
+]
 
 
 def cosine(w: int = 1) -> Case:
@@ -50,9 +70,72 @@ def product(first: Case | None = None, second: Case | None = None) -> Case:
     first, second = first or triangle(), second or cosine()
     if not (isinstance(first, Case) and isinstance(second, Case)):
         raise TypeError("first and second must be cases, such as cases.cosine().")
+    if not (first._motions and second._motions):
+        raise ValueError("first and second must be plain transport: a model has no product.")
     if first.ndim + second.ndim > 3:
         raise ValueError("first and second have more than 3 dimensions together. Use fewer.")
     return Case(f"product({first.name}, {second.name})", first._motions + second._motions)
+
+
+def wall() -> Case:
+    """In 2-D, a bump goes round the tip of a wall, which is exact when 32 divides n."""
+    return _places.Wall("wall()")
+
+
+def terrain(height: float = 1.0) -> Case:
+    """A bump crosses the terrain w = (1 + height·cos²(πx))²."""
+    if _checks.real("height", height) <= -1:
+        raise ValueError(f"height must be above -1 for the terrain to be positive, not {height}.")
+    return _places.Hill(f"terrain(height={height:g})", height=height)
+
+
+def congestion(strength: float = 0.004, start: float = 0.5) -> Case:
+    """A parabola spreads under `Congestion(strength)`, with a width that goes as (start + t)^⅔."""
+    given = _positive(strength=strength, start=start)
+    return _crowds.Spreading(_label("congestion", given), **given)
+
+
+def entropy(strength: float = 0.01, sigma: float = 0.05, shift: float = 0.2) -> Case:
+    """A Gaussian of width sigma moves by `shift`, and swells on the way under `Entropy`."""
+    given = _positive(strength=strength, sigma=sigma) | {"shift": _checks.real("shift", shift)}
+    return _crowds.Swelling(_label("entropy", given), **given)
+
+
+def cap(omega: float = 3.0, wide: float = 0.375, narrow: float = 0.25) -> Case:
+    """A block of half-width `wide` returns to itself, by way of the well ω²x²/2.
+
+    The cap 1/(2·narrow) stops it shrinking past the half-width `narrow`.
+    """
+    given = _positive(omega=omega, wide=wide, narrow=narrow)
+    if not narrow < wide <= 0.5:
+        raise ValueError(f"It needs narrow < wide ≤ 0.5, not {narrow} and {wide}.")
+    return _crowds.Squeeze(_label("cap", given), **given)
+
+
+def growth(ratio: float = 2.0, delta: float = 0.25) -> Case:
+    """A bump of unit mass grows in place to `ratio`, under `growth=delta`."""
+    given = _positive(ratio=ratio, delta=delta)
+    return _growing.Growing(_label("growth", given), motion=_motions.Translation(0, 0.3), **given)
+
+
+def growing_diracs(ratio: float = 2.0, delta: float = 0.25, shift: float = 0.5) -> Case:
+    """A unit point mass moves by `shift` and grows to `ratio`, under `growth=delta`."""
+    given = _positive(ratio=ratio, delta=delta)
+    if abs(_checks.real("shift", shift)) >= (limit := min(1, math.pi * delta)):
+        raise ValueError(
+            f"shift must be below {limit:.4g} in size, not {shift}: the box has length 1, and "
+            "past π·delta no mass travels."
+        )
+    label = _label("growing_diracs", given | {"shift": shift})
+    return _growing.Growing(label, motion=_motions.Translation(shift, 0), **given)
+
+
+def _positive(**given: float) -> dict[str, Any]:
+    return {name: _checks.positive(name, value) for name, value in given.items()}
+
+
+def _label(name: str, given: dict[str, float]) -> str:
+    return f"{name}({', '.join(f'{key}={value:g}' for key, value in given.items())})"
 
 
 def _width(name: str, value: float, limit: float) -> float:

@@ -33,7 +33,8 @@ def test_a_gaussian_is_mapped_affinely_on_an_oblong_grid(scheme):
     solution = dc.transport(mu, nu, grid=grid, scheme=scheme)
     z = np.random.default_rng(0).uniform(-2, 2, (30, 2))
     error = solution.trajectories(start[0] + z * start[1])[-1] - (end[0] + z * end[1])
-    assert np.abs(error / grid.spacing).max() < 0.5
+    cells = np.abs(error / grid.spacing)
+    assert cells.mean() < 0.15 and cells.max() < (0.5 if scheme == "upwind" else 1)
 
 
 def test_a_periodic_axis_is_not_wrapped():

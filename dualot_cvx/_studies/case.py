@@ -3,7 +3,7 @@
 import functools
 import itertools
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -28,6 +28,9 @@ class Case:
 
     name: str
     _motions: tuple[Motion, ...] = field(repr=False)
+    known: ClassVar[tuple[str, ...]] = ("velocity", "potential", "mass")  # along the whole path
+    # The gap for a study. The velocity error is of second order, and soon falls below a looser one.
+    tol: ClassVar[float] = 1e-6
 
     @property
     def ndim(self) -> int:
@@ -41,11 +44,15 @@ class Case:
             raise ValueError(f"{self.name} lives on [−1/2, 1/2) along each axis. Use case.grid(n).")
         return n
 
+    def arguments(self, n: int | Grid, *, boundary: str = "periodic") -> dict[str, Any]:
+        """The exact cell masses, the grid and any model, as in `transport(**case.arguments(n))`."""
+        grid = self.grid(n, boundary)
+        return {"mu": self.mass(0, grid), "nu": self.mass(1, grid), "grid": grid}
+
     def problem(self, n: int | Grid, *, boundary: str = "periodic", **options: Any) -> Problem:
         """The problem between the exact cell masses. `options` go to `Problem`."""
-        grid = self.grid(n, boundary)
         options = {"scheme": "viscosity", **options}  # a study of its blur needs no warning of it
-        return Problem(self.mass(0, grid), self.mass(1, grid), grid=grid, **options)
+        return Problem(**self.arguments(n, boundary=boundary), **options)
 
     def cost(self, lagrangian: Lagrangian = QUADRATIC, *, boundary: Any = "periodic") -> float:
         """The exact continuous cost."""

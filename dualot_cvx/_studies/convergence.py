@@ -9,7 +9,7 @@ import numpy as np
 from scipy.optimize import brentq
 
 from .._model.problem import model_of
-from .._results.solution import Solution, flow_at
+from .._results.solution import Solution, flow_at, frames_of
 from .._solvers.choice import choose
 from .._solvers.solve import solve
 from .._support import checks
@@ -18,7 +18,6 @@ from .._support.display import Table, Tabular
 from .case import Case
 
 _PROBLEM_OPTIONS = ("lagrangian", "scheme", "steps", "boundary")
-_TOL = 1e-6  # the velocity error is of second order, and soon falls below a looser gap
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -30,7 +29,8 @@ class Convergence(Tabular):
         sizes: Nodes along each axis, ascending.
         values, gaps: The discrete cost and its relative gap at each size.
         exact: The continuous cost.
-        errors: An array over the sizes for each of "cost", "velocity", "potential" and "mass".
+        errors: An array over the sizes for "cost", and for each of "velocity", "potential" and
+            "mass" that the case knows.
         converged: Whether every solve converged.
     """
 
@@ -81,7 +81,7 @@ class Convergence(Tabular):
 def convergence(case: Case, sizes: Iterable[int], **options: Any) -> Convergence:
     """Solve `case` at each size, and measure the four errors of Ishida and Lavenant.
 
-    `options` are those of `case.problem` and `solve`. Here `tol` is 1e-6 unless it is given.
+    `options` are those of `case.problem` and `solve`. Here `tol` is by default `case.tol`.
     """
     if not isinstance(case, Case):
         raise TypeError(f"case must be a case, such as cases.cosine(), not {case!r}.")
@@ -98,7 +98,7 @@ def convergence(case: Case, sizes: Iterable[int], **options: Any) -> Convergence
 
     rows = []
     for problem in problems:
-        solution = solve(problem, **{"tol": _TOL, **options})
+        solution = solve(problem, **{"tol": case.tol, **options})
         errors = {"cost": abs(solution.value - exact), **_path_errors(case, solution)}
         rows.append((solution.value, solution.gap, solution.converged, errors))
     values, gaps, converged, all_errors = zip(*rows, strict=True)
@@ -119,17 +119,16 @@ def _path_errors(case: Case, solution: Solution) -> dict[str, float]:
     problem, grid = solution.problem, solution.problem.grid
     scheme = model_of(problem).scheme
     gradient, offset = scheme.differences.centred, scheme.flow_time
-    errors = np.zeros(3)
-    for i in range(problem.steps):
+    potentials, errors = frames_of(solution, "potential"), dict.fromkeys(case.known, 0.0)
+    for i in range(problem.steps if errors else 0):
         t, (mass, velocity) = (i + offset) / problem.steps, flow_at(solution, i)
-        potential = (1 - offset) * solution.potential[i] + offset * solution.potential[i + 1]
-        slopes = gradient @ (potential - case.potential(t, grid, problem.lagrangian)).ravel()
-        errors += [
-            (mass * (velocity - case.velocity(t, grid)) ** 2).sum(),
-            (mass * slopes.reshape(-1, *grid.shape) ** 2).sum(),
-            np.abs(mass - case.mass(t, grid)).sum(),
-        ]
-    return dict(zip(("velocity", "potential", "mass"), errors / problem.steps, strict=True))
+        errors["velocity"] += (mass * (velocity - case.velocity(t, grid)) ** 2).sum()
+        errors["mass"] += np.abs(mass - case.mass(t, grid)).sum()
+        if "potential" in errors:
+            potential = (1 - offset) * potentials[i] + offset * potentials[i + 1]
+            slopes = gradient @ (potential - case.potential(t, grid, problem.lagrangian)).ravel()
+            errors["potential"] += (mass * slopes.reshape(-1, *grid.shape) ** 2).sum()
+    return {name: error / problem.steps for name, error in errors.items()}
 
 
 def _rate(sizes: tuple[int, ...], errors: Array) -> float:
