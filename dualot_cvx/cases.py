@@ -97,7 +97,8 @@ def congestion(strength: float = 0.004, start: float = 0.5) -> Case:
 
 def entropy(strength: float = 0.01, sigma: float = 0.05, shift: float = 0.2) -> Case:
     """A Gaussian of width sigma moves by `shift`, and swells on the way under `Entropy`."""
-    given = _positive(strength=strength, sigma=sigma) | {"shift": _checks.real("shift", shift)}
+    given = _positive(strength=strength, sigma=sigma)
+    given["shift"] = _checks.real("shift", shift)
     return _crowds.Swelling(_label("entropy", given), **given)
 
 

@@ -186,6 +186,16 @@ def test_growth_tends_to_the_balanced_cost():
     assert growing[0] < 0.9 * balanced and growing[-1] == pytest.approx(balanced, rel=1e-3)
 
 
+@pytest.mark.parametrize(("nu", "threshold"), [(NU, 2 * math.pi**2), (None, math.pi**2 / 2)])
+def test_a_reward_is_refused_just_where_growth_runs_away(nu, threshold):
+    dc.Problem(MU, nu, growth=1, scheme=dc.Upwind(speed=4), costs=dc.Potential(-0.9 * threshold))
+    dc.Problem(MU, nu, growth=1, costs=[dc.Potential(-2 * threshold), dc.Congestion(1)])
+    with pytest.raises(ValueError, match="without bound"):
+        dc.Problem(
+            MU, nu, growth=1, scheme=dc.Upwind(speed=4), costs=dc.Potential(-1.1 * threshold)
+        )
+
+
 def test_a_free_end_with_nothing_to_drive_it_is_at_rest():
     for solution in (dc.transport(MU, None), dc.solve(dc.Problem(MU, None, scheme="upwind"))):
         assert solution.converged and solution.value == pytest.approx(0, abs=1e-9)
@@ -218,6 +228,8 @@ SPIKE = np.where(np.arange(20).reshape(SHAPE) == 6, 50, MU)
         ({"costs": dc.Cap(lambda t: np.ones(3))}, r"limit\(0\) has shape \(3,\)"),
         ({"costs": dc.Potential(lambda t: FIELD if t < 0.9 else np.nan)}, r"values\(.*\) is NaN"),
         ({"final": dc.Entropy(1)}, "final prices a free end, but nu is given"),
+        ({"growth": 0.1, "costs": dc.Potential(-0.25 * FIELD)}, r"for growth at index \[1, 1\]"),
+        ({"nu": None, "growth": 0.1, "final": dc.Potential(-0.03)}, "without bound"),
         ({"growth": 0}, "growth must be greater than 0"),
         ({"growth": -1}, "growth must be greater than 0"),
     ],
