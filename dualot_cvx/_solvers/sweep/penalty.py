@@ -8,7 +8,9 @@ from ..._support.checks import Array
 from .interface import Objective, Scales
 
 _UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
-_CERTIFY_EVERY = 32  # at the least, for the progress bar; it costs about two iterations
+# For a plain and a thorough closing: the rise, over tol, at which to try for bounds first; the least
+# share of that rise to wait for after a miss; and the longest wait. A try costs two iterations.
+_CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
 _ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it saves
 
@@ -21,7 +23,8 @@ class Penalty:
         self._nodes, self._clamp = dual.faces, min(dual.model.clamp, 1e100)
         self._slopes = self._nodes.forward @ dual.start
         self._softest = _SOFTNESS * curvature.softness
-        self.flux, self._promised = dual.clamp_flux, tol / 20
+        first, self._least_fall, self._wait = _CERTIFYING[dual.thorough]
+        self.flux, self._promised = dual.clamp_flux, first * tol
         self._awaited = 0.0  # the gap at the last certificate is to be set against this promise
         if curvature.units.growth > _ROUND_PAST_P and not dual.excess:
             dual.round_off(0.1 * curvature.units.cost)
@@ -52,9 +55,9 @@ class Penalty:
         room = self._clamp * np.abs(self.flux).sum() - self.flux @ self._slopes
         dual.likely_value = dual.value - dual.excess + room
         if self._awaited:
-            self._promised = self._awaited * max(self._tol / max(dual.error, self._tol), 0.03)
+            self._promised = self._awaited * max(self._tol / max(dual.error, self._tol), self._least_fall)
         promise = rise / self._scale(dual.value)
-        due = promise <= self._promised or self._iteration % _CERTIFY_EVERY == _CERTIFY_EVERY - 1
+        due = promise <= self._promised or self._iteration % self._wait == self._wait - 1
         self._awaited = promise if due else 0.0
         return [self.flux] if due else []
 

@@ -16,6 +16,8 @@ from .quasi_newton import Inverse
 # From the clamp's stiffness and the terms' bend, the inverse curvature in Φ[0].
 Head = Callable[[Array, Array], Inverse]
 
+# The mass that is added everywhere fades, after some calls: it steadies, but slows thin regions.
+_SETTLING, _FADING, _LEAST_SHARE = 8, 0.85, 0.02
 _NEARLY_EMPTY = 1e-6  # of the mean mass; more would hide a small part that travels far
 _REWEIGH_EVERY = 4  # calls; the weights cost an iteration, and change slowly
 _DENSE_NODES = 4096  # two matrices of 130 MB
@@ -34,7 +36,9 @@ def spectral(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:
 
 def floored(dual: Marched, curvature: Curvature, *_: object) -> Iterator[Head]:
     """The sparse model with some mass everywhere, which needs no barrier to hold empty regions."""
-    return itertools.repeat(partial(curvature.factored, EMPTY_SHARE))
+    for call in itertools.count(-_SETTLING):
+        share = max(EMPTY_SHARE * _FADING ** max(call, 0), _LEAST_SHARE)
+        yield partial(curvature.factored, share)
 
 
 def sharp(
