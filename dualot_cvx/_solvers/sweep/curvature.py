@@ -37,24 +37,19 @@ class Curvature:
         landing, given = self._dual.back.landing, self._dual.model.first_frame
         return landing if given is None else (given + landing) / 2
 
-    def lasting(self) -> Any:
-        """The share of the time for which a change of Φ[0] counts, before growth wears it down."""
-        rate = self._dual.model.growth * self._dual.scheme.steps
-        return 1 / np.maximum(1 + rate * self._dual.start, 0.3) if rate else 1.0
-
     def smooth_weights(self) -> Array:
         """Mass × ∇²H at each node, evened out as far as a diagonal scaling needs."""
         grid = self._nodes.grid
         modes = ["wrap" if wraps else "reflect" for wraps in grid.wraps]
         mass = gaussian_filter(self.mass().reshape(grid.shape), 1.0, mode=modes).ravel()
-        return (mass + EMPTY_SHARE / grid.size * self.lasting() ** 2) * self.mobility(1e-2).mean(
+        return (mass + EMPTY_SHARE / grid.size) * self.mobility(1e-2).mean(
             axis=0
         )
 
     def spectral(self, weights: Array, stiffness: Array, bend: Array) -> Inverse:
         """A constant-coefficient model between two diagonal scalings: two FFTs a solve."""
         waves, even = self._nodes.waves, stiffness.mean() + 0.01 * self.softness
-        level = bend.mean() / weights.mean()
+        level = np.where(bend < 1e99, bend, 0.0).mean() / weights.mean()
         symbol = self._symbol + waves.forward_symbol * (even / weights.mean()) + level
         if self._dual.model.floats:  # the scalings mix some of every wave into the constant
             symbol.flat[0] = symbol.flat[1]
@@ -65,7 +60,7 @@ class Curvature:
         """The weighted model itself, by a sparse factorisation."""
         n = len(bend)
         mass, mobility = (
-            self.mass() + empty_share / n * self.lasting() ** 2,
+            self.mass() + empty_share / n,
             self.mobility(min(empty_share, 1e-2)),
         )
         carried = mass if self._centred else (mass + mass[self._nodes.ahead]) / 2
@@ -97,7 +92,7 @@ class Curvature:
         nudges = np.eye(d)[:, :, None] * span
         rises = [velocity(slopes + e)[k] - velocity(slopes - e)[k] for k, e in enumerate(nudges)]
         least = min(self.units.speed / self.units.slope, scheme.speeds.max() / scheme.clamp)
-        return (np.array(rises) / (2 * span * terrain) + 1e-2 * least) * self.lasting()
+        return np.array(rises) / (2 * span * terrain) + 1e-2 * least
 
     @cached_property
     def _symbol(self) -> Array:

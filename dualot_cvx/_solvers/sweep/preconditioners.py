@@ -18,6 +18,7 @@ Head = Callable[[Array, Array], Inverse]
 
 # The mass that is added everywhere fades, after some calls: it steadies, but slows thin regions.
 _SETTLING, _FADING, _LEAST_SHARE = 8, 0.85, 0.02
+_PINNED = 1e100  # a bend that holds a price at its bound
 _NEARLY_EMPTY = 1e-6  # of the mean mass; more would hide a small part that travels far
 _REWEIGH_EVERY = 4  # calls; the weights cost an iteration, and change slowly
 _DENSE_NODES = 4096  # two matrices of 130 MB
@@ -65,9 +66,10 @@ def inverse_curvature(
     """Prices on the first frame go through `head`, and those on later frames through a diagonal."""
     charges, masses = dual.charges, dual.masses()
     bends = [c.bend(x, m) for c, x, m in zip(charges, dual.parts(dual.point), masses, strict=True)]
-    grown = 2 * dual.model.growth * dual.scheme.steps * curvature.mass() * curvature.lasting()
+    rate = dual.model.growth * dual.scheme.steps  # at which growth wears a change of Φ[0] down
+    grown = 2 * rate * curvature.mass() / np.maximum(1 + rate * dual.start, 0.3)
     if len(charges) == 1 and not charges[0].running:
-        return head(stiffness, bends[0] + grown)
+        return head(stiffness, bends[0] + grown + (0.0 if free is None else _PINNED * ~free))
     frees = dual.parts(np.ones(len(dual.point), bool) if free is None else free)
     groups = []
     for running in (False, True):
