@@ -19,7 +19,7 @@ from .preconditioners import Head
 from .quasi_newton import Inverse
 
 _UNEVEN = 25.0  # between the most and least that H bends, past which factorising pays
-_UNEVEN_BELOW_P = 1.35
+_UNEVEN_BELOW_P, _UNEVEN_ABOVE_P = 1.35, 4.5
 _PROBES = 400
 _SPAN, _SPAN_OF_ROUNDING = 0.02, 0.5  # for secants: of the typical slope, or of a rounded kink
 _LEAST_BEND = 0.03  # of the typical one; flat parts would otherwise ask for endless steps
@@ -30,7 +30,7 @@ def is_uneven(dual: ReducedDual) -> bool:
     """Whether H bends far more in some places or directions than others, at typical slopes."""
     law, d, units = dual.scheme.lagrangian, dual.scheme.grid.ndim, dual.units
     if power := interface.as_power(law):
-        return power.p < _UNEVEN_BELOW_P
+        return not _UNEVEN_BELOW_P <= power.p <= _UNEVEN_ABOVE_P
     if dual.scheme.rounded(units.cost) is not dual.scheme:
         return units.growth < 4
     random = np.random.default_rng(0)

@@ -4,7 +4,6 @@ To first order −∇²J is a Laplacian weighted by mass × ∇²H. Blur levels 
 """
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 import scipy.sparse as sp
@@ -42,9 +41,7 @@ class Curvature:
         grid = self._nodes.grid
         modes = ["wrap" if wraps else "reflect" for wraps in grid.wraps]
         mass = gaussian_filter(self.mass().reshape(grid.shape), 1.0, mode=modes).ravel()
-        return (mass + EMPTY_SHARE / grid.size) * self.mobility(1e-2).mean(
-            axis=0
-        )
+        return (mass + EMPTY_SHARE / grid.size) * self.mobility(1e-2).mean(axis=0)
 
     def spectral(self, weights: Array, stiffness: Array, bend: Array) -> Inverse:
         """A constant-coefficient model between two diagonal scalings: two FFTs a solve."""

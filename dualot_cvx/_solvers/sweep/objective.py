@@ -23,6 +23,7 @@ from .tabulation import Losses, Tabulation
 
 _SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
 
+_EMPTY = 1e-7  # of the mean mass; lifting Φ[0] over so little costs next to nothing
 _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at its bound for now
 
 
@@ -142,6 +143,22 @@ class ReducedDual:
         self.back: Return = self.marches.backward()
         parts = zip(self.charges, self.parts(point), self.masses(), strict=True)
         self.gradient = self.joined([c.weight * (mass - c.wanted(x)) for c, x, mass in parts])
+
+    def lifted(self) -> bool:
+        """Raise Φ[0] as far as the clamp allows where μ is 0, and say whether that helped.
+
+        By monotonicity it cannot harm. Steps would take long to get there, as J is nearly flat.
+        """
+        model, start = self.model, self.start
+        if model.clamp == np.inf or not (empty := model.first_frame < _EMPTY / len(start)).any():
+            return False
+        far = start.max() + model.clamp * sum(model.scheme.grid.length)
+        highest = self.scheme.differences.envelope(np.where(empty, far, start), model.clamp)
+        raised = np.where(empty & (highest < far), np.maximum(start, highest), start)
+        point = self.within_bounds(np.concatenate([raised, self.point[len(start) :]]))
+        if helped := self.value_at(point) > self.value:
+            self.move_to(point)
+        return helped
 
     def round_off(self, excess: float) -> None:
         """Smooth J, at that price in the gap, if the Lagrangian has a kink to smooth."""

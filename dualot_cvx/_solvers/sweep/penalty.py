@@ -11,6 +11,7 @@ _UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
 # For a plain and a thorough closing: the rise, over tol, at which to try for bounds first; the least
 # share of that rise to wait for after a miss; and the longest wait. A try costs two iterations.
 _CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
+_FIRST_LIFT, _LIFT_EVERY = 12, 40  # sooner, Φ[0] is still unsettled where there is mass
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
 _ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it saves
 
@@ -33,6 +34,10 @@ class Penalty:
         self._iteration = iteration
         if iteration % _UPDATE_EVERY and iteration >= 3:
             return None
+        if (
+            iteration == _FIRST_LIFT or iteration % _LIFT_EVERY == 0 < iteration
+        ) and self._dual.lifted():
+            self._slopes = self._nodes.forward @ self._dual.start
         # Faces that carry much flux get a stiffer penalty, or they would take long to load.
         self._stiffness = self._softest + np.abs(self.flux) / self._clamp
         self._shift = self.flux / self._stiffness
@@ -55,7 +60,9 @@ class Penalty:
         room = self._clamp * np.abs(self.flux).sum() - self.flux @ self._slopes
         dual.likely_value = dual.value - dual.excess + room
         if self._awaited:
-            self._promised = self._awaited * max(self._tol / max(dual.error, self._tol), self._least_fall)
+            self._promised = self._awaited * max(
+                self._tol / max(dual.error, self._tol), self._least_fall
+            )
         promise = rise / self._scale(dual.value)
         due = promise <= self._promised or self._iteration % self._wait == self._wait - 1
         self._awaited = promise if due else 0.0

@@ -135,7 +135,10 @@ def stages(model: Model) -> list[Stage]:
     # Waves know nothing of walls, and beside so many prices a factorisation costs little.
     if priced or model.scheme.differences.walled:
         return [sturdy._replace(iterations=3 * _BEFORE_BARRIER), exact]
-    return [quick, sturdy._replace(iterations=_BEFORE_BARRIER), exact]
+    if _is_patchy(model):
+        quick = quick._replace(iterations=_BEFORE_FACTORING // 2)
+    stages = (Stage(Penalty, heads, _BEFORE_BARRIER) for heads in (floored, anisotropic))
+    return [quick, *stages, exact]
 
 
 def uneven_stages(dual: ReducedDual) -> list[Stage]:
