@@ -8,8 +8,8 @@ from ..._support.checks import Array
 from .interface import Objective, Scales
 
 _UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
-# For a plain and a thorough closing: the rise, over tol, at which to try for bounds first; the least
-# share of that rise to wait for after a miss; and the longest wait. A try costs two iterations.
+# For a plain and a thorough closing: the rise, over tol, at which to try for bounds first; the
+# least share of that to wait for after a miss; and the longest wait. A try costs two iterations.
 _CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
 _FIRST_LIFT, _LIFT_EVERY = 12, 40  # sooner, Φ[0] is still unsettled where there is mass
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
