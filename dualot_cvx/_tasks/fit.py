@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from .._lagrangians import ranges
+from .._lagrangians.base import Lagrangian
 from .._model.model import Model
 from .._results.certificate import certifiable
 from .._schemes.defaults import slope_at
@@ -18,6 +19,7 @@ _ALLOWED = 3e-3  # what either limit may add to the cost or take from it, as a s
 _AIMED = 0.07  # the part of that which a fit for the next grid spends, lest it need a refit
 _CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
 _CLAMP_MARGIN = 1.5  # over the slope at the limit; less converges sooner, but lets mass skip
+_PILOTED = 0.8  # of the cost; the rest is the blur of a coarse grid, magnified
 _RUNGS = 60
 
 
@@ -28,6 +30,13 @@ class Limits(NamedTuple):
 
 def on_ladder(speed: float) -> float:
     return float(2 ** (math.ceil(4 * math.log2(speed) - 1e-9) / 4))
+
+
+def steepness(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
+    """About (p/2)² where L grows like a power p > 3 just under `speed`, and otherwise 1."""
+    high, low = (slope_at(lagrangian, dimension, share * speed) for share in (1, 0.5))
+    p = 1 + math.log2(high / low) if 0 < low <= high < math.inf else 2.0
+    return min(p / 2, 5.0) ** 2 if p > 3.01 else 1.0
 
 
 class Evidence:
@@ -53,10 +62,12 @@ class Evidence:
         self._weight, self._push, self._velocity = found[0], found[1], found[2:]
         self._speed = ranges.norm(self._velocity)
 
-        value, added = outcome.upper.value, outcome.upper.added
+        value, added = outcome.lower.value, outcome.upper.added
         at_rest = float(self._weight.sum() * self._cost(np.zeros((scheme.grid.ndim, 1)))[0])
         moving = abs(value - added - at_rest)
         self._scale = max(min(moving, abs(value - added)), 0.1 * abs(added), model.negligible_cost)
+        # A steep L magnifies every error of speed, the grid's own as much as a limit's.
+        self._scale *= steepness(scheme.setting.lagrangian, scheme.grid.ndim, scheme.speed)
         # Elsewhere the flux only mends what the solver left over.
         start = np.abs(scheme.differences.forward @ outcome.lower.potential[0])
         tight = start > 0.9 * model.clamp
@@ -110,6 +121,15 @@ class Evidence:
             rare = np.searchsorted(np.cumsum(spent[order]), _CUT_OFF * spent.sum())
             clamp = min(clamp, _RUNG * float(self._start[order[rare]]))
         return Limits(speed, max(clamp, self._clamp_for(speed)))
+
+    def limits_for(self, lagrangian: Lagrangian) -> Limits:
+        """Limits within which this path has nearly all of its cost, under a steeper L."""
+        order, d = np.argsort(self._speed), self._scheme.grid.ndim
+        costs = lagrangian.value(self._velocity) - lagrangian.value(np.zeros((d, 1)))
+        spent = np.cumsum((self._weight * costs)[order])
+        speed = self._speed[order[np.searchsorted(spent, _PILOTED * spent[-1])]]
+        speed = on_ladder(max(speed, _FEWEST_CELLS * max(self._scheme.grid.spacing) / 2))
+        return Limits(speed, _CLAMP_MARGIN * slope_at(lagrangian, d, speed))
 
     def _gains(self, nodes: Any, speed: Any) -> Array:
         """v·w − L(v) at some nodes, for the same direction at another speed."""

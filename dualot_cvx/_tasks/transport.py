@@ -17,10 +17,11 @@ from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, mod
 from .._results.certificate import certifiable
 from .._results.solution import Solution, amended
 from .._schemes.base import as_scheme, with_limits
+from .._schemes.upwind import Upwind
 from .._solvers.solve import Attempt, Hurried, Rough
 from .._support.checks import Array
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
-from .fit import Evidence, Limits, on_ladder
+from .fit import Evidence, Limits, on_ladder, steepness
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
 _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
@@ -127,12 +128,13 @@ class Fit:
         if not self._fits:
             attempt = self._solve(self.generous, None)
             return Fitted(*attempt[:2], None, attempt.outcome.lower.prices)
-        limits, iterations = self._first, 0
+        levels, iterations = [] if before else self._coarse_levels(), 0
+        limits = self._first if before else self._piloted((levels or [self._given])[0])
         if before is not None:
             scheme = model_of(before.solution.problem).scheme
             limits = Limits(scheme.speed or limits.speed, scheme.clamp)
         last: Any = before and (before.prices, model_of(before.solution.problem))
-        for level in [] if before else self._coarse_levels():
+        for level in levels:
             try:
                 problem = self._problem(level, limits)
             except ValueError:  # its walls or a user's own cost did not survive the coarsening
@@ -161,6 +163,21 @@ class Fit:
         return Fitted(
             amended(attempt.solution, iterations=iterations), attempt.shortfall, doubt, last[0]
         )
+
+    def _piloted(self, level: dict[str, Any]) -> Limits:
+        """Under a steep L, limits that are too generous stall a solve. So p = 2 goes ahead."""
+        lagrangian, d = level["lagrangian"], level["grid"].ndim
+        steep = steepness(lagrangian, d, self._first.speed) > 1
+        if not steep or self._enough != self._first or self._stated:
+            return self._first
+        speed = self._first.speed
+        try:
+            pilot = problem_with(level | {"lagrangian": QUADRATIC}, Upwind(speed, speed))
+        except ValueError:  # its walls did not survive the coarsening
+            return self._first
+        outcome = self._solve(pilot, None, rough=True).outcome
+        found = Evidence(model_of(pilot), outcome, self._enough).limits_for(lagrangian)
+        return Limits(*map(min, found, self._first))
 
     def _coarse_levels(self) -> list[dict[str, Any]]:
         levels = [self._given]

@@ -129,6 +129,9 @@ class StarDual:
         landings = np.array([leg.back.landing for leg in self.legs])
         self.gradient = (star.shares[:, None] * (landings - wanted)).ravel()
 
+    def lifted(self) -> bool:
+        return False  # no leg has a start of its own
+
     def round_off(self, excess: float) -> None:
         schemes = [leg.recipe.scheme for leg in self.legs]
         for leg in self.legs:
