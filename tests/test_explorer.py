@@ -1,14 +1,21 @@
+import sys
 
+import cvxpy as cp
+import numpy as np
 import pytest
 from helpers import random_problem
 
 import dualot_cvx as dc
+from dualot_cvx._explorer.verdict import ripple_share
+from dualot_cvx._lagrangians.gallery import GALLERY
 
 CASE = dc.cases.triangle()
 
+pytestmark = pytest.mark.filterwarnings("error::dualot_cvx.TheoremWarning")
+
 
 def test_the_explorer_solves_caches_and_survives_a_failure():
-    explorer = dc.explore(n=16)
+    explorer = dc.explore(n=16, scheme="viscosity")
     first, picture = explorer.solution, explorer._picture.value
     explorer.controls["time"].value = 0.1
     assert explorer._picture.value != picture and explorer.solution is first
@@ -16,6 +23,7 @@ def test_the_explorer_solves_caches_and_survives_a_failure():
     expected = dc.solve(CASE.problem(16, lagrangian=dc.Power(3))).value
     assert explorer.solution.value == pytest.approx(expected, rel=1e-4)
     assert f"{CASE.cost(dc.Power(3)):.5g}" in explorer._summary.value
+    assert "blur" in explorer._message.value
     explorer.controls["p"].value = 2
     assert explorer.solution is first
     explorer.controls["solver"].value = "admm"
@@ -25,11 +33,112 @@ def test_the_explorer_solves_caches_and_survives_a_failure():
     assert explorer.solution.converged and "does not apply" not in explorer._message.value
 
 
+def test_it_opens_near_the_exact_cost_and_draws_the_exact_curve():
+    explorer = dc.explore()
+    assert explorer.solution.value == pytest.approx(0.2**2 / 12, rel=0.03)
+    assert "blur" not in explorer._message.value and "ripple" not in explorer._message.value
+    law, moment = explorer._board.figure.axes[:2]
+    v, cost = law.lines[0].get_data()
+    np.testing.assert_allclose(cost, v**2 / 2)
+    x, exact = moment.lines[-1].get_data()
+    np.testing.assert_allclose(exact, np.maximum(0.3 - abs(x), 0) / 0.3**2, atol=0.02)
+
+
+def test_it_takes_any_lagrangian_and_says_when_the_path_is_not_unique():
+    mine = dc.Convex(L=lambda v: cp.sum_squares(v) + cp.norm1(v))
+    explorer = dc.explore(dc.cases.bump(0.2), lagrangian=mine, n=64)
+    assert explorer.solution.value == pytest.approx(0.2**2 + 0.2, rel=0.02)
+    assert explorer.controls["p"].disabled and "not unique" not in explorer._message.value
+    explorer.controls["lagrangian"].value = "Power"
+    explorer.controls["p"].value = 1
+    assert explorer.solution.value == pytest.approx(0.2, rel=0.01)
+    assert "not unique" in explorer._message.value and "skips" not in explorer._message.value
+
+
+def test_it_names_a_ripple_but_not_rough_data():
+    assert "ripple" in dc.explore(dc.cases.cosine(), scheme="staggered", n=32)._message.value
+    assert ripple_share(dc.transport(*np.random.default_rng(0).random((2, 48)))) < 0.02
+
+
 def test_the_explorer_takes_the_users_masses():
     problem = random_problem((6, 8), boundary="box")
-    explorer = dc.explore(problem.mu, problem.nu, grid=problem.grid)
-    assert explorer.solution.value == pytest.approx(dc.solve(problem).value, rel=1e-4)
+    explorer = dc.explore(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity")
+    solution = dc.solve(problem)
+    assert explorer.solution.value == pytest.approx(solution.value, rel=1e-4)
+    assert f"{dc.static(solution).value:.2g}"[:-1] in explorer._summary.value
     explorer.controls["n"].value = 16
     assert explorer.solution.problem.grid == dc.Grid((12, 16), boundary="box")
-    with pytest.raises(ValueError, match="both mu and nu"):
-        dc.explore(problem.mu)
+
+
+def test_the_boundary_decides_whether_mass_may_wrap():
+    mu = dc.Grid(64).project(lambda x: abs(x - 0.15) < 0.1)
+    explorer = dc.explore(mu, np.roll(mu, 44), n=128)
+    assert explorer.solution.distance == pytest.approx(20 / 64, rel=0.03)
+    explorer.controls["boundary"].value = "box"
+    assert explorer.solution.distance == pytest.approx(44 / 64, rel=0.03)
+
+
+def test_a_thin_wall_survives_a_coarser_grid():
+    walls, mu = np.zeros((24, 24), dtype=bool), np.zeros((24, 24))
+    walls[:18, 11], mu[2:6, 2:6] = True, 1
+    grid = dc.Grid(mu.shape, boundary="box", walls=walls)
+    explorer = dc.explore(mu, mu[:, ::-1], grid=grid, n=16)
+    assert explorer.solution.distance > 1.2  # it would be 2/3 through the wall
+
+
+def test_a_strength_changes_the_model_on_show():
+    explorer = dc.explore(n=16)
+    explorer.controls["case"].value = "crowd"
+    assert explorer.solution.problem.grid.walls.any()
+    assert explorer.controls["congestion"].layout.display is None
+    explorer.controls["n"].value = 16
+    loose = explorer.solution
+    explorer.controls["congestion"].value = 0.04
+    stiff = explorer.solution
+    assert stiff.lower > loose.upper and stiff.problem.costs == (dc.Congestion(0.04),)
+    explorer.controls["case"].value = dc.cases.cosine()
+    assert explorer.solution.problem.grid.ndim == 1
+    assert explorer.controls["congestion"].layout.display == "none"
+
+
+@pytest.mark.slow
+def test_mud_sends_the_mass_the_long_way_round():
+    explorer = dc.explore("maze", n=32)
+    below = explorer.solution.interpolate(0.5)[16:].sum()
+    explorer.controls["mud"].value = 20
+    assert below < 0.2 and explorer.solution.interpolate(0.5)[16:].sum() > 0.8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("shift", [0.2, (0.2, 0.1)])
+def test_a_shift_costs_its_lagrangian_throughout_the_gallery(shift):
+    explorer = dc.explore(dc.cases.bump(shift), boundary="box", n=128 if shift == 0.2 else 32)
+    for exhibit in GALLERY:
+        explorer.controls["lagrangian"].value = exhibit.name
+        exact = exhibit.lagrangian().value(np.reshape(shift, (-1, 1)))[0]
+        error = explorer.solution.value / exact - 1
+        assert abs(error) < 0.16 or "blur" in explorer._message.value, exhibit.name
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ({"mu": np.ones(8)}, "both mu and nu"),
+        ({"mu": "labyrinth"}, "maze"),
+        ({"lagrangian": "Hubert"}, "Elastic net"),
+        ({"lagrangian": abs}, "Convex"),
+        ({"mu": "crowd", "boundary": "periodic"}, "box"),
+        ({"p": 0.5}, "p"),
+        ({"scheme": "exact"}, "upwind"),
+        ({"solver": "simplex"}, "sweep"),
+    ],
+)
+def test_bad_arguments_are_refused_with_the_choices(arguments, message):
+    with pytest.raises((ValueError, TypeError), match=message):
+        dc.explore(**arguments)
+
+
+def test_the_explorer_names_the_missing_extra(monkeypatch):
+    monkeypatch.setitem(sys.modules, "ipywidgets", None)
+    with pytest.raises(ImportError, match=r"\[notebook\]"):
+        dc.explore()

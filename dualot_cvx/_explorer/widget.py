@@ -1,172 +1,118 @@
 """The explorer widget."""
 
-import functools
-import io
-from dataclasses import dataclass
+from collections.abc import Sequence
 from html import escape
 from typing import Any
 
 import ipywidgets as widgets
-from matplotlib.figure import Figure
 
 from .. import cases
-from .._files.resample import resample
-from .._geometry.grid import Grid
-from .._lagrangians.power import Power
-from .._model.problem import Problem
-from .._plots.animation import Frame
-from .._plots.fields import velocity
-from .._plots.masses import density
 from .._results.solution import Solution
-from .._schemes.base import SCHEMES, as_scheme
-from .._solvers.choice import solver_names
-from .._solvers.solve import Hurried
-from .._studies.case import Case
-from .._support import checks
-from .._support.display import Table
 from .._support.errors import SolverError
-
-_SIZES = {1: (16, 32, 64, 128, 256), 2: (16, 32, 48, 64, 96), 3: (8, 12, 16, 24, 32)}
-_FIRST_SIZE = {1: 64, 2: 32, 3: 16}
-_LEAST_P, _GREATEST_P = 1.1, 10.0
-_SECONDS = 20.0
-_REMEMBERED = 24
-
-
-@dataclass(frozen=True, eq=False)
-class _Own:
-    """The user's masses, offered like a case."""
-
-    given: Problem
-    name = "your data"
-
-    @property
-    def ndim(self) -> int:
-        return self.given.grid.ndim
-
-    def problem(self, n: int, **options: Any) -> Problem:
-        mu, nu, grid = resample(self.given.mu, n), resample(self.given.nu, n), self.given.grid
-        return Problem(
-            mu, nu, grid=Grid(mu.shape, grid.length, grid.origin, grid.boundary), **options
-        )
+from . import verdict
+from .answers import ACCURATE, Answers, Question
+from .board import Board
+from .controls import laid_out, make_controls, offer_boundaries, offer_sizes
+from .menu import POWER, Menu
+from .subjects import MODELS, STRENGTHS, Boundary, Known, Subject
 
 
 class Explorer(widgets.VBox):
+    """Made by `explore`, which checks the arguments."""
+
     def __init__(
         self,
-        mu: Any,
-        nu: Any,
+        first: Subject,
         *,
-        grid: Grid | None,
+        menu: Menu,
+        law: str,
         p: float,
         scheme: str,
-        n: int | None,
         solver: str,
+        n: int,
+        boundary: Boundary,
     ) -> None:
-        first = _subject(mu, nu, grid)
-        ready = [cases.triangle(), cases.cosine(), cases.split(), cases.bump(), cases.diracs()]
-        if first.ndim > 1:
-            ready = [cases.bump((0.2, 0.1, 0.1)[: first.ndim])] + [cases.product()] * (
-                first.ndim == 2
-            )
-        subjects = {subject.name: subject for subject in (first, *ready)}
-        size = _FIRST_SIZE[first.ndim]
-        if isinstance(first, _Own):
-            size = min(max(first.given.grid.shape), 2 * size)
-        size = size if n is None else checks.count("n", n, 3)
-        if solver not in solver_names():
-            raise ValueError(f"solver {solver!r} is unknown. Choose from {solver_names()}.")
-        p = Power(p).p
-
-        self.controls = {
-            "case": widgets.Dropdown(options=subjects, description="case"),
-            "scheme": widgets.Dropdown(
-                options=sorted(SCHEMES), value=as_scheme(scheme).name, description="scheme"
-            ),
-            "solver": widgets.Dropdown(options=solver_names(), value=solver, description="solver"),
-            "p": widgets.FloatSlider(
-                p,
-                min=min(p, _LEAST_P),
-                max=max(p, _GREATEST_P),
-                step=0.1,
-                description="p",
-                continuous_update=False,
-            ),
-            "n": widgets.SelectionSlider(
-                options=sorted({*_SIZES[first.ndim], size}),
-                value=size,
-                description="N",
-                continuous_update=False,
-            ),
-            "time": widgets.FloatSlider(0.5, min=0, max=1, step=0.02, description="time"),
-        }
-        self.solution: Solution | None = None
-        self._picture = widgets.Image(format="png", layout={"max_width": "900px", "width": "100%"})
-        self._summary, self._message = widgets.HTML(), widgets.HTML()
-        self._solve = functools.lru_cache(_REMEMBERED)(_solve)
-        row = widgets.HBox(
-            list(self.controls.values()), layout={"flex_flow": "row wrap", "max_width": "920px"}
+        offered = {subject.name: subject for subject in (first, *_ready(first.ndim))}
+        offered[first.name] = first
+        self._subjects = {subject.handle: subject for subject in offered.values()}
+        self.controls = make_controls(
+            cases={name: subject.handle for name, subject in offered.items()},
+            laws=menu.names,
+            law=law,
+            p=p,
+            scheme=scheme,
+            solver=solver,
         )
-        super().__init__([row, self._message, self._picture, self._summary])
+        offer_sizes(self.controls["n"], first.sizes, n)
+        offer_boundaries(self.controls["boundary"], first.boundaries, boundary)
+        self.solution: Solution | None = None
+        self._menu, self._answers, self._subject = menu, Answers(), first
+        self._board: Board | None = None
+        self._adjusting = False
+        self._picture = widgets.Image(format="png", layout={"max_width": "990px", "width": "100%"})
+        self._summary, self._message = widgets.HTML(), widgets.HTML()
+        super().__init__([*laid_out(self.controls), self._picture, self._message, self._summary])
+        handlers = {"time": self._show_time, "case": self._change_case}
         for name, control in self.controls.items():
-            control.observe(self._show_time if name == "time" else self._refresh, "value")
+            control.observe(handlers.get(name, self._refresh), "value")
         self._refresh()
 
     def __repr__(self) -> str:
         return "<The explorer: run this cell in a notebook to see it>"
 
+    def _change_case(self, change: Any) -> None:
+        """Keep N and the boundary where they suit the new case too."""
+        old, new, controls = self._subject, self._subjects[change["new"]], self.controls
+        self._subject, self._adjusting = new, True
+        try:
+            if (old.ndim, old.strengths) != (new.ndim, new.strengths):
+                size = new.first_size(controls["scheme"].value == ACCURATE)
+                offer_sizes(controls["n"], new.sizes, size)
+            if old.boundaries != new.boundaries:
+                offer_boundaries(controls["boundary"], new.boundaries, new.boundaries[0])
+        finally:
+            self._adjusting = False
+        self._refresh()
+
     def _refresh(self, change: object = None) -> None:
-        subject, scheme, solver, p, n, _ = (control.value for control in self.controls.values())
+        if self._adjusting:
+            return
+        subject, values = self._subject, {k: control.value for k, control in self.controls.items()}
+        self.controls["p"].disabled = values["lagrangian"] != POWER
+        for name in STRENGTHS:
+            self.controls[name].layout.display = None if name in subject.strengths else "none"
         self._message.value = "Solving…"
         try:
-            self.solution, note = self._solve(subject, scheme, solver, round(p, 10), n)
-        except (ValueError, SolverError, MemoryError, KeyboardInterrupt) as error:
-            self.solution, note = None, str(error) or type(error).__name__
-        # A stale figure beside an error would pass for the answer.
-        self._picture.layout.display = None if self.solution else "none"
-        self._summary.value = _summary(subject, self.solution) if self.solution else ""
-        if self.solution:
-            self._figure = Figure(figsize=(9, 3.2), layout="constrained")
-            left, right = self._figure.subplots(1, 2)
-            self._frame = Frame(self.solution, left)
-            (density if subject.ndim == 1 else velocity)(self.solution, ax=right)
+            choice = self._menu.choose(values["lagrangian"], values["p"])
+            question = Question(
+                subject=subject,
+                lagrangian=choice.lagrangian,
+                strengths=tuple((name, round(values[name], 10)) for name in subject.strengths),
+                **{name: values[name] for name in ("scheme", "solver", "n", "boundary")},
+            )
+            answer = self._answers.to(question)
+            self.solution, self._board = answer.solution, Board(answer)
+            cautions, remarks = verdict.cautions(answer), [choice.models, *verdict.remarks(answer)]
+            self._summary.value = verdict.summary(answer, choice.title).html()
             self._show_time()
-            self._figure.set_layout_engine("none")  # laying out is most of the time to draw
-        self._message.value = (
-            f'<span style="color:#d0451b">{escape(note)}</span>' if note else "&nbsp;"
-        )
+        except (ValueError, SolverError, MemoryError, KeyboardInterrupt) as error:
+            # A stale figure beside an error would pass for the answer.
+            self.solution, self._board, self._summary.value = None, None, ""
+            cautions, remarks = [str(error) or type(error).__name__], []
+        self._picture.layout.display = None if self._board else "none"
+        self._message.value = _lines(cautions, "#d0451b") + _lines(remarks, "inherit") or "&nbsp;"
 
     def _show_time(self, change: object = None) -> None:
-        if self.solution:
-            self._frame.show(self.controls["time"].value)
-            png = io.BytesIO()
-            self._figure.savefig(png, format="png", dpi=100)
-            self._picture.value = png.getvalue()
+        if self._board:
+            self._picture.value = self._board.png(self.controls["time"].value)
 
 
-def _subject(mu: Any, nu: Any, grid: Grid | None) -> Case | _Own:
-    if isinstance(mu, Case | None) and nu is None and grid is None:
-        return mu or cases.triangle()
-    if isinstance(mu, Case | None) or nu is None:
-        raise ValueError("explore takes a case alone, or both mu and nu with an optional grid.")
-    return _Own(Problem(mu, nu, grid=grid, scheme="viscosity"))
+def _ready(ndim: int) -> list[Subject]:
+    known = [cases.triangle(), cases.cosine(), cases.split(), cases.bump(), cases.diracs()]
+    known += [cases.bump((0.2, 0.1)), cases.product()] + [cases.bump((0.2, 0.1, 0.1))] * (ndim == 3)
+    return [*map(Known, known), *MODELS.values()]
 
 
-def _solve(
-    subject: Case | _Own, scheme: str, solver: str, p: float, n: int
-) -> tuple[Solution, str | None]:
-    problem = subject.problem(n, lagrangian=Power(p), scheme=scheme)
-    return Hurried(solver=solver, time_limit=_SECONDS).run(problem, None)
-
-
-def _summary(subject: Case | _Own, solution: Solution) -> str:
-    cells = {"cost": f"{solution.value:.5g}"}
-    try:
-        exact = subject.cost(solution.problem.lagrangian) if isinstance(subject, Case) else None
-    except ValueError:  # no closed form for this p
-        exact = None
-    if exact:
-        cells |= {"exact cost": f"{exact:.5g}", "grid error": f"{solution.value / exact - 1:+.1%}"}
-    cells["certified gap" if solution.certified else "gap, not certified"] = f"{solution.gap:.1e}"
-    cells["solver"] = f"{solution.solver}, {solution.seconds:.2f} s"
-    return Table(repr(solution.problem.lagrangian), [list(cells.values())], list(cells)).html()
+def _lines(lines: Sequence[str], colour: str) -> str:
+    style = f"color:{colour};line-height:1.5;max-width:990px"
+    return "".join(f'<div style="{style}">{escape(line)}</div>' for line in lines if line)

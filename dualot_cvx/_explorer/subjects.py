@@ -1,0 +1,199 @@
+"""What the explorer can solve: a closed-form case, the user's masses, or a ready-made model."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from .._costs.crowding import Congestion
+from .._files.resample import resample
+from .._geometry.grid import Grid
+from .._lagrangians.base import Lagrangian
+from .._studies.case import Case
+from .._support.checks import Array
+
+Boundary = str | tuple[str, ...]
+BOUNDARIES = ("periodic", "box")
+_SIZES = {1: (16, 32, 64, 128, 256, 512), 2: (16, 32, 48, 64, 96), 3: (8, 12, 16, 24, 32)}
+_PAPERS_SIZE = {1: 64, 2: 32, 3: 16}
+_ACCURATE_SIZE = {1: 256, 2: 64, 3: 16}
+
+
+class Strength(NamedTuple):
+    """The range of a slider."""
+
+    first: float
+    least: float
+    greatest: float
+    step: float
+
+
+STRENGTHS = {"congestion": Strength(0.02, 0.0, 0.1, 0.005), "mud": Strength(1.0, 1.0, 20.0, 1.0)}
+
+
+class Subject:
+    """Masses at any resolution. It is hashable, since answers are remembered."""
+
+    strengths: ClassVar[tuple[str, ...]] = ()  # the sliders that it reads
+    tol: ClassVar[float] = 1e-3  # on the accurate setting
+
+    @property
+    def name(self) -> str:
+        raise NotImplementedError
+
+    @property
+    def handle(self) -> object:
+        """Its value in the menu of cases."""
+        return self.name
+
+    @property
+    def ndim(self) -> int:
+        return 2
+
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        """Those that it allows, its own first."""
+        return ("box",)
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        return _SIZES[self.ndim]
+
+    def first_size(self, accurate: bool) -> int:
+        return (_ACCURATE_SIZE if accurate else _PAPERS_SIZE)[self.ndim]
+
+    def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
+        """For `Problem`, all but the Lagrangian and the scheme."""
+        raise NotImplementedError
+
+    def exact_cost(self, lagrangian: Lagrangian, boundary: Boundary) -> float | None:
+        """The continuous cost, if it is known."""
+        return None
+
+    def exact_mass(self, t: float, grid: Grid) -> Array:
+        """The path that has that cost."""
+        raise NotImplementedError
+
+
+@dataclass(frozen=True)
+class Known(Subject):
+    case: Case
+
+    @property
+    def name(self) -> str:
+        return self.case.name
+
+    @property
+    def handle(self) -> object:
+        return self.case
+
+    @property
+    def ndim(self) -> int:
+        return self.case.ndim
+
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        return BOUNDARIES if self.case.grid(16).periodic else ("box",)
+
+    def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
+        return self.case.arguments(n, boundary=boundary)
+
+    def exact_cost(self, lagrangian: Lagrangian, boundary: Boundary) -> float | None:
+        try:
+            return self.case.cost(lagrangian, boundary=boundary)
+        except ValueError:  # no closed form for this L
+            return None
+
+    def exact_mass(self, t: float, grid: Grid) -> Array:
+        return self.case.mass(t, grid)
+
+
+@dataclass(frozen=True, eq=False)
+class Own(Subject):
+    mu: Array
+    nu: Array
+    grid: Grid
+
+    @property
+    def name(self) -> str:
+        return "your data"
+
+    @property
+    def ndim(self) -> int:
+        return self.grid.ndim
+
+    @property
+    def boundaries(self) -> tuple[Boundary, ...]:
+        return tuple(dict.fromkeys((self.grid.boundary, *BOUNDARIES)))
+
+    def first_size(self, accurate: bool) -> int:
+        given = max(self.grid.shape)
+        if self.grid.walls is not None:  # fewer cells might shut a door
+            return given
+        return min(given, max(2 * _PAPERS_SIZE[self.ndim], super().first_size(accurate)))
+
+    def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
+        mu, nu, grid, walls = resample(self.mu, n), resample(self.nu, n), self.grid, None
+        if grid.walls is not None:  # any cell that a wall touches is one, so that none leaks
+            walls = resample(grid.walls.astype(float), n) > 0
+            mu, nu = mu * ~walls, nu * ~walls
+        return dict(mu=mu, nu=nu, grid=Grid(mu.shape, grid.length, grid.origin, boundary, walls))
+
+
+@dataclass(frozen=True)
+class Maze(Subject):
+    """Two ways round a block, of which the shorter is muddy."""
+
+    strengths = ("mud",)
+    tol = 1e-2
+
+    @property
+    def name(self) -> str:
+        return "maze"
+
+    def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
+        x, y = Grid((n, n), boundary="box").nodes
+        walls = _within(x, 4, 12) & _within(y, 7, 9)
+        walls |= _within(x, 11, 12) & _within(y, 5, 11)
+        mu = np.maximum(1 - ((x - 0.45) ** 2 + (y - 0.17) ** 2) / 0.12**2, 0)
+        muddy = _within(x, 0, 4) & _within(y, 6, 10)
+        return dict(
+            mu=mu,
+            nu=mu[:, ::-1],
+            grid=Grid((n, n), boundary="box", walls=walls),
+            terrain=np.where(muddy, strengths["mud"], 1.0),
+        )
+
+
+@dataclass(frozen=True)
+class Crowd(Subject):
+    """A crowd that changes rooms through one door."""
+
+    strengths = ("congestion",)
+    tol = 2e-2
+
+    @property
+    def name(self) -> str:
+        return "crowd"
+
+    def first_size(self, accurate: bool) -> int:
+        return 32
+
+    def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
+        x, y = Grid((n, n), boundary="box").nodes
+        mu = 1.0 * (_within(x, 3, 13) & _within(y, 2, 6))
+        return dict(
+            mu=mu,
+            nu=mu[:, ::-1],
+            grid=Grid((n, n), boundary="box", walls=_within(y, 7, 9) & ~_within(x, 7, 9)),
+            costs=[Congestion(strengths["congestion"])] if strengths["congestion"] else [],
+        )
+
+
+MODELS = {model.name: model for model in (Maze(), Crowd())}
+
+
+def _within(x: Array, first: int, last: int) -> Any:
+    """In sixteenths, which every N on offer resolves exactly."""
+    return (first < 16 * x) & (16 * x < last)
