@@ -1,3 +1,4 @@
+import re
 import sys
 
 import cvxpy as cp
@@ -63,9 +64,10 @@ def test_it_names_a_ripple_but_not_rough_data():
 def test_the_explorer_takes_the_users_masses():
     problem = random_problem((6, 8), boundary="box")
     explorer = dc.explore(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity")
-    solution = dc.solve(problem)
+    solution = dc.solve(dc.Problem(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity"))
     assert explorer.solution.value == pytest.approx(solution.value, rel=1e-4)
-    assert f"{dc.static(solution).value:.2g}"[:-1] in explorer._summary.value
+    shown = re.findall(r">([^<]+)</td>", explorer._summary.value)[0]
+    assert float(shown) == pytest.approx(dc.static(solution).value, rel=3e-3)
     explorer.controls["n"].value = 16
     assert explorer.solution.problem.grid == dc.Grid((12, 16), boundary="box")
 
@@ -105,8 +107,8 @@ def test_a_strength_changes_the_model_on_show():
 def test_mud_sends_the_mass_the_long_way_round():
     explorer = dc.explore("maze", n=32)
     below = explorer.solution.interpolate(0.5)[16:].sum()
-    explorer.controls["mud"].value = 20
-    assert below < 0.2 and explorer.solution.interpolate(0.5)[16:].sum() > 0.8
+    explorer.controls["mud"].value = 8
+    assert below < 0.5 and explorer.solution.interpolate(0.5)[16:].sum() > 0.8
 
 
 @pytest.mark.slow

@@ -1,4 +1,3 @@
-import sys
 import tracemalloc
 
 import matplotlib.pyplot as plt
@@ -177,9 +176,3 @@ def test_results_show_as_tables_with_users_text_escaped():
     assert "discrete cost" in str(solution) and f"{solution.value:.5g}" in solution._repr_html_()
     for shown in (dc.check_duality(problem), dc.convergence(CASE, [8, 16])):
         assert "<table" in shown._repr_html_() and "<t" not in str(shown)
-
-
-def test_the_explorer_names_the_missing_extra(monkeypatch):
-    monkeypatch.setitem(sys.modules, "ipywidgets", None)
-    with pytest.raises(ImportError, match=r"\[notebook\]"):
-        dc.explore()

@@ -50,6 +50,8 @@ class Answer(NamedTuple):
         exact = self.between_nodes if self.continuous is None else self.continuous
         if exact is None or abs(exact) <= model_of(self.solution.problem).negligible_cost:
             return None
+        if self.fitted.shortfall:  # then the error is the solver's too
+            return None
         return (self.solution.value - exact) / abs(exact)
 
 

@@ -1,4 +1,4 @@
-"""The explorer's figure: L, the mass at one time, and the whole path or its velocity."""
+"""The explorer's figure: L, the mass at one time, and the whole path."""
 
 import io
 from typing import Any
@@ -11,16 +11,16 @@ from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._plots.animation import Frame
 from .._plots.canvas import as_density
-from .._plots.fields import velocity
 from .._plots.masses import density
+from .._plots.tracks import trajectories
 from .answers import Answer
 
 # Left edges and widths. A layout engine would take longer than most solves.
 _PANELS = {
     1: ((0.075, 0.19), (0.335, 0.30), (0.70, 0.22)),
-    2: ((0.065, 0.19), (0.32, 0.235), (0.685, 0.235)),
+    2: ((0.065, 0.19), (0.345, 0.235), (0.73, 0.235)),
 }
-_LEVELS = 9
+_LEVELS, _TRACKS = 9, 24
 
 
 class Board:
@@ -28,7 +28,7 @@ class Board:
         solution, self._subject = answer.solution, answer.question.subject
         self._grid = grid = solution.problem.grid
         self.figure = Figure(figsize=(11, 3.3), dpi=90)
-        law, moment, self._whole = (
+        law, moment, whole = (
             self.figure.add_axes((left, 0.15, width, 0.76))
             for left, width in _PANELS[min(grid.ndim, 2)]
         )
@@ -36,10 +36,9 @@ class Board:
         self._frame = Frame(solution, moment)
         self._exact: Any = None
         if grid.ndim > 1:
-            velocity(solution, ax=self._whole)
-            self._whole.title.set_fontsize("medium")
+            trajectories(solution, _TRACKS, ax=whole)
             return
-        density(solution, ax=self._whole)
+        density(solution, ax=whole)
         if answer.continuous is not None:
             x = grid.axes[0]
             (self._exact,) = moment.plot(x, 0 * x, "--", color="tab:red", label="exact")
@@ -68,5 +67,4 @@ def _draw_lagrangian(ax: Axes, lagrangian: Lagrangian, grid: Grid) -> None:
     levels = np.unique(np.quantile(values.compressed(), np.linspace(0, 1, _LEVELS + 1)[1:-1] ** 2))
     ax.contour(speeds, speeds, values, levels, cmap="viridis", linewidths=1)
     ax.set(xlabel="$v_2$", ylabel="$v_1$", title="contours of $L(v)$", aspect="equal")
-    ax.yaxis.labelpad = -4
     ax.invert_yaxis()

@@ -29,14 +29,13 @@ class Strength(NamedTuple):
     step: float
 
 
-STRENGTHS = {"congestion": Strength(0.02, 0.0, 0.1, 0.005), "mud": Strength(1.0, 1.0, 20.0, 1.0)}
+STRENGTHS = {"congestion": Strength(0.02, 0.0, 0.05, 0.005), "mud": Strength(1.0, 1.0, 8.0, 0.5)}
 
 
 class Subject:
     """Masses at any resolution. It is hashable, since answers are remembered."""
 
     strengths: ClassVar[tuple[str, ...]] = ()  # the sliders that it reads
-    tol: ClassVar[float] = 1e-3  # on the accurate setting
 
     @property
     def name(self) -> str:
@@ -59,6 +58,11 @@ class Subject:
     @property
     def sizes(self) -> tuple[int, ...]:
         return _SIZES[self.ndim]
+
+    @property
+    def tol(self) -> float:
+        """For the accurate setting: about as small as the grid's own error."""
+        return 1e-3 if self.ndim == 1 else 1e-2
 
     def first_size(self, accurate: bool) -> int:
         return (_ACCURATE_SIZE if accurate else _PAPERS_SIZE)[self.ndim]
@@ -143,10 +147,9 @@ class Own(Subject):
 
 @dataclass(frozen=True)
 class Maze(Subject):
-    """Two ways round a block, of which the shorter is muddy."""
+    """Two ways through some walls, of which the shorter is muddy."""
 
     strengths = ("mud",)
-    tol = 1e-2
 
     @property
     def name(self) -> str:
@@ -155,7 +158,8 @@ class Maze(Subject):
     def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
         x, y = Grid((n, n), boundary="box").nodes
         walls = _within(x, 4, 12) & _within(y, 7, 9)
-        walls |= _within(x, 11, 12) & _within(y, 5, 11)
+        walls |= _within(x, 10, 11) & _within(y, 4, 7) | _within(x, 4, 5) & _within(y, 9, 12)
+        walls |= _within(x, 12, 16) & _within(y, 11, 12) | _within(x, 0, 3) & _within(y, 3, 4)
         mu = np.maximum(1 - ((x - 0.45) ** 2 + (y - 0.17) ** 2) / 0.12**2, 0)
         muddy = _within(x, 0, 4) & _within(y, 6, 10)
         return dict(
@@ -171,11 +175,14 @@ class Crowd(Subject):
     """A crowd that changes rooms through one door."""
 
     strengths = ("congestion",)
-    tol = 2e-2
 
     @property
     def name(self) -> str:
         return "crowd"
+
+    @property
+    def tol(self) -> float:
+        return 2e-2
 
     def first_size(self, accurate: bool) -> int:
         return 32

@@ -3,6 +3,7 @@
 import numpy as np
 
 from .._lagrangians.survey import survey
+from .._model.problem import Problem
 from .._results.solution import Solution, frames_of
 from .._support.checks import Array
 from .._support.display import Table
@@ -47,9 +48,8 @@ def cautions(answer: Answer) -> list[str]:
             "The ripple from node to node or from step to step comes from the scheme, not from "
             f"the transport. {'Raise N' if accurate else f'Choose {ACCURATE}'} for a smooth path."
         )
-    facts = survey(problem.lagrangian, problem.grid.length, problem.grid.periodic)
-    # Where L grows linearly a jump costs what the journey does, so a right cost clears the doubt.
-    cleared = not facts.superlinear and error is not None and abs(error) <= _LARGE_ERROR
+    # Where L is straight a jump costs what the journey does, so a right cost clears the doubt.
+    cleared = _is_straight(problem) and error is not None and abs(error) <= _LARGE_ERROR
     if fitted.doubt and not cleared:
         found.append(fitted.doubt)
     return found
@@ -58,17 +58,27 @@ def cautions(answer: Answer) -> list[str]:
 def remarks(answer: Answer) -> list[str]:
     """What is true of the problem itself, however well it is solved."""
     problem = answer.solution.problem
-    facts = survey(problem.lagrangian, problem.grid.length, problem.grid.periodic)
-    if facts.superlinear:
-        return [facts.caveat] if facts.caveat else []
-    return [
-        "L grows only linearly. Where it is straight, as for p = 1, the path is not unique: mass "
-        "may wait, hurry or jump at the same cost, and this is one path among many."
-    ]
+    if _is_straight(problem):
+        return [
+            "L is straight over a range of velocities, so the path is not unique: mass may "
+            "change its pace or its partner at the same cost. This is one path among many."
+        ]
+    caveat = survey(problem.lagrangian, problem.grid.length, problem.grid.periodic).caveat
+    return [caveat] if caveat else []
+
+
+def _is_straight(problem: Problem) -> bool:
+    """Whether L is affine on part of a few lines, among the velocities that the domain needs."""
+    d, along = problem.grid.ndim, np.linspace(-0.5, 0.5, 17)
+    lines = np.zeros((3, 3, len(along)))
+    lines[0], lines[1, 1], lines[1, 2] = along, 0.3, 0.3 - along
+    with np.errstate(invalid="ignore"):
+        values = problem.lagrangian.value(lines[:d] * max(problem.grid.length))
+        return bool((np.abs(np.diff(values, 2)) < 1e-9 * np.abs(values[:, 1:-1])).any())
 
 
 def ripple_share(solution: Solution) -> float:
-    """The zigzag of the middle frames, beyond that of the data, over the mass that they displace."""
+    """The zigzag of the middle frames, beyond that of the data, over the mass displaced."""
     mass, steps = frames_of(solution, "mass"), solution.problem.steps
     if steps < 5:
         return 0.0
