@@ -10,7 +10,7 @@ import ot
 
 import dualot_cvx as dc
 
-REGULARISATIONS = (4e-3, 1e-3, 4e-4)  # from POT's usual one to about the least that stays finite
+REGULARISATIONS = (4e-3, 1e-3)  # POT's usual one, and a finer one; at 4e-4 these shapes give NaN
 
 
 def shapes(n: int) -> list[np.ndarray]:

@@ -43,7 +43,7 @@ def moments(grid, mass):
 
 @pytest.mark.filterwarnings("ignore::dualot_cvx.AccuracyWarning")  # the limits are meant to bind
 @pytest.mark.parametrize(
-    "name", [n if n in ("line", "walls") else pytest.param(n, marks=slow) for n in MODELS]
+    "name", [n if n == "line" else pytest.param(n, marks=slow) for n in MODELS]
 )
 def test_the_sweeps_bracket_holds_the_optimum_of_the_cvxpy_program(name):
     options = {"scheme": UPWIND} | MODELS[name]

@@ -37,7 +37,7 @@ def test_a_step_meets_its_closed_form(case):
     assert (np.diff(np.abs(errors), axis=0) < 0).all() and np.abs(errors[-1]).max() < 0.03
 
 
-@pytest.mark.parametrize("tau", [0.05, 1e-3, 1e-6])
+@pytest.mark.parametrize("tau", [0.05, 1e-3, pytest.param(1e-6, marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     ("lagrangian", "speed"), [(dc.Power(2), 3), (dc.Power(3), 3**0.5), (dc.Cosh(), np.arcsinh(3))]
 )
@@ -49,6 +49,7 @@ def test_a_uniform_force_moves_mass_at_the_speed_that_h_gives(lagrangian, speed,
     np.testing.assert_allclose(np.diff(frames @ x) / tau, speed, rtol=0.01)
 
 
+@pytest.mark.slow
 def test_the_porous_medium_follows_barenblatt_and_loses_energy_at_each_step():
     grid, tau, count = dc.Grid((64, 64), boundary="box"), 2e-5, 50
     frames = dc.gradient_flow(bump(grid, (0.5, 0.5), 0.15), dc.Congestion(2), tau=tau, count=count)

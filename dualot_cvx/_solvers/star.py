@@ -1,5 +1,6 @@
 """Solve a barycentre's model, by the sweep or as a CVXPY program."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -29,12 +30,29 @@ from .sweep.solver import Stage, ascend, preconditioner, stages, uneven_stages
 from .sweep.star import StarDual
 
 _CONIC_ATTEMPTS = 2
+_POLISHED = 0.2  # of the tolerance
 
 
 @dataclass
 class _Scales:
     units: Units
     softness: Any
+
+
+class Polishing(Monitor):
+    """Aims past the tolerance, for at most as many iterations again as it took to reach it.
+
+    The cost hardly sees fine ripples in a barycentre, so they outlast the gap.
+    """
+
+    def __init__(self, name: str, tol: float, *budget: Any) -> None:
+        super().__init__(name, _POLISHED * tol, *budget)
+        self._enough = tol
+
+    def show(self, gap: float, goal: float | None = None) -> None:
+        if gap <= self._enough:
+            self.max_iter = min(self.max_iter or sys.maxsize, 2 * self.iterations + 1)
+        super().show(gap, goal)
 
 
 def solve_star(

@@ -11,15 +11,18 @@ from numpy.typing import ArrayLike
 
 from .._geometry.differences import Differences
 from .._geometry.grid import Grid
+from .._lagrangians import interface
 from .._model import coarse
 from .._model.assembly import balanced
 from .._model.problem import Problem, checked_arguments, model_of, rows_of
 from .._model.star import Star
 from .._results.certificate import LowerBound, certifiable
 from .._results.star import StarOutcome
+from .._schemes.size import check_cells
 from .._solvers.base import Outcome, marching_refusal
+from .._solvers.conic import Conic
 from .._solvers.monitor import Monitor
-from .._solvers.star import solve_star
+from .._solvers.star import Polishing, solve_star
 from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular, yes_no
@@ -229,8 +232,13 @@ class _StarFit(Fit):
     ) -> _Found:
         settings = self._budget(rough=rough)
         name = settings.solvers(problem, None)[0].name
+        if name != "sweep" and settings.max_cells is None:  # its program holds every leg at once
+            most = Conic(name).max_cells(problem) // (2 * star.count)
+            check_cells(star.scheme, f"each leg under {name}", most, None, "solver='sweep'")
         guess = None if last is None else _carried(last.outcome, star)
-        with Monitor(
+        # Under a table for H, the last digits would need a finer table.
+        polish = name == "sweep" and not rough and interface.as_power(star.scheme.lagrangian)
+        with (Polishing if polish else Monitor)(
             name, settings.tol, settings.max_iter, settings.time_limit, settings.progress
         ) as monitor:
             outcome = solve_star(star, name, monitor, settings.solver_options or {}, guess)
