@@ -1,6 +1,5 @@
 """Solve a barycentre's model, by the sweep or as a CVXPY program."""
 
-import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -31,6 +30,7 @@ from .sweep.star import StarDual
 
 _CONIC_ATTEMPTS = 2
 _POLISHED = 0.2  # of the tolerance
+_CHEAP = 96  # iterations; soon after, the sweep starts to factorise
 
 
 @dataclass
@@ -51,7 +51,7 @@ class Polishing(Monitor):
 
     def show(self, gap: float, goal: float | None = None) -> None:
         if gap <= self._enough:
-            self.max_iter = min(self.max_iter or sys.maxsize, 2 * self.iterations + 1)
+            self.max_iter = min(self.max_iter or _CHEAP, 2 * self.iterations + 1, _CHEAP)
         super().show(gap, goal)
 
 
