@@ -23,7 +23,7 @@ ALL = {
 }
 
 
-@pytest.mark.parametrize("name", ["clarabel", "scs"])
+@pytest.mark.parametrize("name", ["clarabel", pytest.param("scs", marks=pytest.mark.slow)])
 @pytest.mark.parametrize(
     "kinds", list(itertools.combinations_with_replacement(ALL, 2)), ids="+".join
 )

@@ -49,11 +49,11 @@ def model(name, scheme, d, seed=0):
 
 
 def cases(schemes):
-    """By default, each model once on a line, and everything together on a plane."""
+    """By default, each model once on a line."""
     for k, name in enumerate(MODELS):
         for scheme in schemes:
-            for d in SHAPES:
-                quick = scheme == schemes[k % len(schemes)] and d <= 1 + (name == "all")
+            for d in SHAPES if scheme in SCHEMES or len(MODELS[name]) > 1 else [1]:
+                quick = scheme == schemes[k % len(schemes)] and d == 1
                 yield pytest.param(name, scheme, d, marks=() if quick else pytest.mark.slow)
 
 

@@ -134,13 +134,22 @@ def with_term(term, size, scheme):
     }[term]()
 
 
-@pytest.mark.parametrize("size", [24, *(pytest.param(n, marks=pytest.mark.slow) for n in (64, 9))])
+@pytest.mark.parametrize("size", [24, *(pytest.param(n, marks=pytest.mark.slow) for n in (64, 7))])
 @pytest.mark.parametrize("term", ["cap", "wall", "congestion", "entropy", "potential"])
 def test_each_kind_of_term_converges_at_the_first_attempt(scheme, term, size):
     program = with_term(term, size, scheme)
     solution = dc.solve(program, max_iter=70)
     assert solution.converged and solution.iterations < 70
     assert solution.value == pytest.approx(program.cost.value, rel=1e-5)
+
+
+@pytest.mark.slow
+def test_upwind_finds_the_way_round_a_wall_from_a_few_cells():
+    mu, nu = np.zeros((2, 9, 9))
+    mu[1:3, 1] = nu[6:8, 1] = 1
+    program = dc.primal(dc.Problem(mu, nu, grid=dc.Grid((9, 9), boundary="box"), scheme="upwind"))
+    solution = dc.solve(program.subject_to(program.mass[:, 4, :6] == 0))
+    assert solution.iterations < 70 and solution.value > (2 * np.hypot(2, 4.5) / 9) ** 2 / 2
 
 
 def test_rounding_does_not_carry_mass_faster_than_the_scheme():
@@ -236,8 +245,8 @@ def test_scs_refuses_a_senseless_limit(bump, count):
 
 @pytest.mark.parametrize("name", ["cvxopt", "ecos"])
 def test_any_solver_that_runs_out_of_iterations_warns(scheme, name):
-    problem = dc.cases.bump().problem(6, scheme=scheme)
+    problem = dc.cases.bump().problem(8, scheme=scheme)
     with pytest.warns(dc.ConvergenceWarning, match="ran out of iterations"):
-        early = dc.solve(problem, solver=name, max_iter=2)
-    assert not early.converged and early.iterations == 2
+        early = dc.solve(problem, solver=name, max_iter=4)
+    assert not early.converged and early.iterations == 4
     assert not early.certified or early.lower <= dc.solve(problem).value <= early.upper

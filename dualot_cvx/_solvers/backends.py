@@ -28,7 +28,8 @@ from .monitor import Monitor
 
 _CLARABEL_ITERATIONS = 200
 _LARGE_CELLS = 10_000
-_QDLDL_ROWS = {1: 100_000, 2: 100_000, 3: 10_000}  # up to here the simpler factorisation is faster
+_QDLDL_ROWS = 100_000  # in 1-D, the simpler factorisation is the faster one up to here
+_QDLDL_FILL = 35  # and otherwise up to this many entries of faer's factor for each row
 _PATIENCE = 8  # iterations without progress, once only the last digits are left
 _SCS_ITERATIONS = 20_000
 _SCS_BATCH = 250
@@ -53,10 +54,15 @@ class Request:
     options: Mapping[str, Any]
     retry: int
 
+    @property
+    def rich(self) -> bool:
+        """Whether the program is more than plain transport."""
+        return self.draft.modelled or bool(self.draft.model.features)
+
 
 def _clarabel_settings(request: Request) -> dict[str, Any]:
     draft, monitor, retry = request.draft, request.monitor, request.retry
-    d, rich = draft.model.scheme.grid.ndim, draft.modelled or bool(draft.model.features)
+    d, rich = draft.model.scheme.grid.ndim, request.rich
     # The certified gap can be far above the solver's, and the last digits take few iterations.
     slow = draft.modelled or draft.model.scheme.cells > _LARGE_CELLS
     accuracy = min(1e-10 if retry else 1e-8 if slow else 1e-9, 1e-3 * monitor.tol)
@@ -67,7 +73,7 @@ def _clarabel_settings(request: Request) -> dict[str, Any]:
     return {
         "verbose": False,
         "max_iter": min(monitor.iterations_left(10**6), monitor.max_iter or _CLARABEL_ITERATIONS),
-        "direct_solve_method": "qdldl" if len(request.form.b) < _QDLDL_ROWS[d] else "faer",
+        "direct_solve_method": "qdldl" if d == 1 and len(request.form.b) < _QDLDL_ROWS else "faer",
         "max_threads": 1 if d == 1 else clarabel_threads(),
         "max_step_fraction": (0.9, 0.8)[retry % 2] if jams else 0.99,
         "iterative_refinement_enable": rich or retry > 0,
@@ -85,6 +91,11 @@ def run_clarabel(request: Request) -> Iterator[Point]:
     accuracy = chosen["tol_feas"]
     rows = clarabel_rows(form.cones)
     solver = _clarabel(form, rows, {**chosen, **request.options})
+    factor = solver.get_info().linsolver
+    if request.rich and factor.name == "faer" and factor.nnzL < _QDLDL_FILL * len(rows):
+        solver = _clarabel(
+            form, rows, {**chosen, "direct_solve_method": "qdldl", **request.options}
+        )
     before = monitor.iterations
     errors: list[float] = []
 
@@ -96,7 +107,7 @@ def run_clarabel(request: Request) -> Iterator[Point]:
         stalled = earlier < 1000 * accuracy and earlier / 2 < errors[-1] < 2 * min(errors)
         # Only the slacks are off, and they have begun to drift.
         drifting = max(info.gap_rel, info.res_dual) < accuracy and errors[-1] > 2 * min(errors)
-        return monitor.seconds_left <= 0 or stalled or drifting
+        return monitor.seconds_left <= 0 or stalled or (drifting and request.draft.modelled)
 
     with reraising(should_stop) as callback:
         solver.set_termination_callback(callback)
