@@ -32,7 +32,7 @@ def model(name, scheme, d, seed=0):
         "potential": dc.Potential(lambda t: t * field),
         "congestion": dc.Congestion(0.02, 2 if len(parts) == 1 else 3),
         "entropy": dc.Entropy(0.02),
-        "cap": dc.Cap(lambda t: peak + 4 * t * (1 - t) * (1.4 - peak)),
+        "cap": dc.Cap(lambda t: peak + 4 * t * (1 - t) * (1.4 / np.prod(grid.length) - peak)),
     }
     if scheme in SCHEMES:
         scheme = SCHEMES[scheme](speed=1.0 if "speed" in parts else None)

@@ -119,7 +119,7 @@ class ConeForm:
         matrix = sp.kron(sp.eye_array(count), sp.csc_array(block), format="csc")
         offsets = (self.rows[:, :d] @ points + self.rows[:, -1:]).T.ravel()
         settings = clarabel.DefaultSettings()
-        settings.verbose = False
+        settings.verbose, settings.max_threads = False, 1  # its threads do not survive a fork
         settings.tol_feas = settings.tol_gap_abs = settings.tol_gap_rel = 1e-11
         quadratic = sp.csc_array((len(cost), len(cost)))
         cones = clarabel_cones(self.cones) * count

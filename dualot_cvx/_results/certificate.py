@@ -38,6 +38,7 @@ class UpperBound:
     excess: float = 0.0
     scheme: HamiltonJacobi | None = None  # whose controls the mass followed
     glimpses: dict[int, Glimpse] = field(default_factory=dict)
+    fades: bool = True  # whether mass lost outright may be shown fading, unseen by added terms
 
 
 def shortfall(model: Model, lower: float, upper: UpperBound) -> tuple[float, float]:

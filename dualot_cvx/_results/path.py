@@ -58,7 +58,7 @@ class UsersPath:
 
     @cached_property
     def _vanished(self) -> Any:
-        fading = model_of(self.problem).fading
+        fading = model_of(self.problem).fading if self.upper.fades else None
         return 0.0 if fading is None else fading(self.upper.mass[0])
 
     def _turned(self, index: int, span: int = 0) -> int:

@@ -136,6 +136,7 @@ def _recomputed(draft: Draft, estimate: Estimate, form: StandardForm, point: Poi
         made=_made(draft, estimate, mass) if model.growth else None,
         clamp_flux=estimate.clamp_flux,
         added=own - plain + sum(charged),
+        fades=not draft.modelled,
     )
     residual = float(np.nan_to_num(residual, nan=np.inf))
     return Outcome(LowerBound(lower + shift, estimate.potential), flow, False, residual)
