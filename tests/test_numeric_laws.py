@@ -62,7 +62,7 @@ def by_cvxpy(function, point):
 
 
 def tabulated(law, d, speed=0.25):
-    return Tabulated.of(law, Traffic(np.full(d, speed), np.inf, 0.1, 0.1), 2e-4)
+    return Tabulated.of(law, Traffic(np.full(d, speed), 0.1, 0.1), 2e-4)
 
 
 @pytest.mark.parametrize("name", ATOMS)

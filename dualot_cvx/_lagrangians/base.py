@@ -179,6 +179,11 @@ class Lagrangian:
         return float(speed) if np.isfinite(speed) and speed > 0 else 1.0
 
     @property
+    def _superlinear(self) -> bool:
+        """False if L is known to grow only linearly. An expression is surveyed for that."""
+        return True
+
+    @property
     def _top_speed(self) -> float:
         """The limit that the package has put on |v|."""
         return math.inf

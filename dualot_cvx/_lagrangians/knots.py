@@ -40,6 +40,7 @@ class Target:
     gentle: float  # nor where the slope is within this of that at 0
     large: float  # care fades past this |x|
     end: tuple[float, float]  # the range of each component
+    gauge: Callable[[Array], Array] | None = None  # of directions, for a `Spline` on rays
 
 
 class _Plan(NamedTuple):
@@ -58,7 +59,10 @@ def fit(target: Target, accuracy: float, *, rays: bool = False) -> Spline:
     nodes = np.array(np.meshgrid(*(a.middles[a.mirrored :] for a in axes), indexing="ij"))
     values = _sample(target, nodes.reshape(len(axes), -1), rays, accuracy)[0]
     padding = [(int(axis.mirrored), 0) for axis in axes]
-    return Spline(tuple(axes), np.pad(values.reshape(nodes.shape[1:]), padding, "edge"), rays)
+    gauge = _gauge(target, axes[1].middles) if rays and target.gauge else None
+    return Spline(
+        tuple(axes), np.pad(values.reshape(nodes.shape[1:]), padding, "edge"), rays, gauge
+    )
 
 
 def is_full(spline: Spline) -> bool:
@@ -144,19 +148,29 @@ def _errors(
     with np.errstate(invalid="ignore"):
         rounding = 1e-14 * np.abs(values[1:-1])
         errors = np.maximum(axes[k].overshoot(values) - rounding, 0) / scales[1:-1]
+    if rays and k and target.gauge:  # where the gauge is too high, the kink is out of place
+        gauge = _gauge(target, axes[k].middles)[:, None]
+        errors += np.abs(axes[k].overshoot(gauge)) / gauge[1:-1]
     return np.nan_to_num(errors, posinf=0.0)
+
+
+def _gauge(target: Target, angles: Array) -> Array:
+    assert target.gauge is not None
+    distinct, places = np.unique(angles, return_inverse=True)
+    return target.gauge(np.abs([distinct, 1 - distinct]))[places]
 
 
 def _sample(target: Target, nodes: Array, rays: bool, accuracy: float) -> tuple[Array, Array]:
     """The values, and the sizes that their errors are measured by."""
-    points = np.pad(from_rays(nodes) if rays else nodes, ((0, 0), (0, 1)))
+    gauge = _gauge(target, nodes[1]) if rays and target.gauge else 1.0
+    points = np.pad(from_rays(nodes) / gauge if rays else nodes, ((0, 0), (0, 1)))
     # The errors of the entries are rough, so they must be far below that of the spline.
     values, slopes = target.function(points, accuracy * (1e-2 if len(nodes) > 1 else 1e-5))
     sizes, steepness = norm(points), norm(slopes - slopes[:, -1:])
     scales = (
         (sizes + target.small) * (steepness + target.gentle) * np.maximum(sizes / target.large, 1)
     )
-    return values[:-1], scales[:-1]
+    return gauge * values[:-1], gauge * scales[:-1]
 
 
 def _spaced(axis: Axis, spacing: Array, most: float, *, exactly: bool = False) -> Axis:

@@ -13,6 +13,7 @@ from .ranges import into_ball, norm, star
 
 _FAR = 1e14
 _ROUNDS = 12
+_BALL_POINTS = 2**14 + 1
 _MARGIN = 1 - 1e-11  # inside the edge of the domain, where L may be infinite
 
 
@@ -105,6 +106,26 @@ class Pair:
         inside = self.restrict(further := 1.01 * v)
         return np.where((inside == further).all(axis=0), v, inside / 1.01)
 
+    def hamiltonian_reach(self, directions: Array) -> Array:
+        """About how far the domain of a symmetric H in 2-D goes along these directions."""
+        swapped = Pair(self.known_hamiltonian, self.known_cost)
+        if not self.known_cost:
+            far = 2 * swapped.edges.max()
+            return (
+                far * swapped._share_inside(far * directions)
+                if far < np.inf
+                else np.full(directions.shape[1], far)
+            )
+        with np.errstate(divide="ignore"):
+            return 1 / (directions.T @ self._unit_ball).max(axis=1)
+
+    @cached_property
+    def _unit_ball(self) -> Array:
+        """In one quadrant, that of the norm which L is like far away; 0 if L is steeper."""
+        shares = np.linspace(0, 1, _BALL_POINTS)
+        ways = np.array([shares, 1 - shares])
+        return ways / np.maximum(self._final_slopes(ways), 1e-100)
+
     def _share_inside(self, v: Array) -> Array:
         """How much of the way from 0 to each velocity lies in the domain of L."""
         share = np.zeros(v.shape[1])
@@ -124,7 +145,7 @@ class Pair:
         return np.where(self._is_finite(v * share), share, 0.0)
 
     def _final_slopes(self, directions: Array) -> Array:
-        """The slope at which H ends up along each direction, which is where L ends."""
+        """The slope that the known side ends up with, which is where the other side ends."""
         near, far = (self.known.oracle(size * directions)[0] / size for size in (_FAR, _FAR**2))
         return np.where(far <= near + 1e-3 * np.abs(near), far, np.inf)
 

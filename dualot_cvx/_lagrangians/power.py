@@ -62,6 +62,10 @@ class _PowerLaw(Lagrangian):
             return np.full(dimension, self._limit)
         return super().speed_bounds(slope, dimension)
 
+    @property
+    def _superlinear(self) -> bool:
+        return self.p > 1
+
     def _sizes(self, v: Array) -> Array:
         """The length of each group of components, along the first axis."""
         raise NotImplementedError

@@ -65,7 +65,7 @@ class Axis:
         up = np.concatenate([[self.mirrored], rate / gaps[1:], [0.0]])
         # Solving for the change alone keeps the digits of a table whose values are far from 0.
         bends = rate[:, None] * np.diff(np.diff(values, axis=0) / gaps[:, None], axis=0)
-        return values + np.maximum(_walked(down, up, np.pad(bends, ((1, 1), (0, 0)))), 0)
+        return values + _walked(down, up, np.pad(bends, ((1, 1), (0, 0))))
 
 
 def _walked(down: Array, up: Array, sources: Array) -> Array:
@@ -84,17 +84,40 @@ def _walked(down: Array, up: Array, sources: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Spline:
-    """A tensor product over `axes`, which are the components or, with `rays`, `to_rays` of them."""
+    """A tensor product over `axes`, which are the components or, with `rays`, `to_rays` of them.
+
+    In 2-D, rays may have a `gauge`: a spline n of the angle, by which sizes are multiplied so that
+    a curved kink has one size all along. Coefficients then hold n × the function, and the spline
+    is divided by n, which keeps it a mean of the function's values about the point.
+    """
 
     axes: tuple[Axis, ...]
     coefficients: Array
     rays: bool = False
+    gauge: Array | None = None
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """Values and gradients at the columns of `points`, which must be in its range."""
-        coordinates = to_rays(points) if self.rays else points
+        if not self.rays:
+            return self._at(points)
+        coordinates = to_rays(points)
+        if self.gauge is None:
+            values, slopes = self._at(coordinates)
+        else:
+            size, angle = coordinates
+            n, (turn,) = Spline(self.axes[1:], self.gauge)(angle[None])
+            values, slopes = self._at(np.array([size * n, angle]))
+            values /= n
+            slopes[1] = (slopes[1] + (slopes[0] * size - values) * turn) / n
+        return values, _from_ray_slopes(coordinates, slopes)
+
+    @property
+    def heights(self) -> Array:
+        return self.coefficients if self.gauge is None else self.coefficients / self.gauge
+
+    def _at(self, coordinates: Array) -> tuple[Array, Array]:
         first, weights, slopes = zip(*map(Axis.basis, self.axes, coordinates), strict=True)
-        shape, d = self.coefficients.shape, len(points)
+        shape, d = self.coefficients.shape, len(coordinates)
         offsets = np.ravel_multi_index(tuple(np.indices((3,) * d)), shape)
         block = self.coefficients.take(offsets[..., None] + np.ravel_multi_index(first, shape))
         centre = block[(1,) * d].copy()
@@ -103,8 +126,7 @@ class Spline:
         for weight, slope in zip(weights, slopes, strict=True):
             gradient = [*(_blend(weight, part) for part in gradient), _blend(slope, value)]
             value = _blend(weight, value)
-        found = np.array(gradient)
-        return centre + value, _from_ray_slopes(coordinates, found) if self.rays else found
+        return centre + value, np.array(gradient)
 
     def blurred(self, reach: float, size: float) -> "Spline":
         """Smoothed over the distance `reach`, which holds at points of that `size` for angles."""
@@ -117,7 +139,8 @@ class Spline:
             moved = np.moveaxis(values, k, 0)
             flat = axis.blurred(moved.reshape(len(moved), -1), reaches)
             values = np.moveaxis(flat.reshape(moved.shape), 0, k)
-        return replace(self, coefficients=np.ascontiguousarray(values))
+        gauge = None if self.gauge is None else axis.blurred(self.gauge[:, None], reaches)[:, 0]
+        return replace(self, coefficients=np.ascontiguousarray(values), gauge=gauge)
 
 
 def _blend(weights: Array, block: Array) -> Array:

@@ -20,6 +20,11 @@ class Survey:
     superlinear: bool
     caveat: str | None  # why L lies outside the convergence theorem, if it does
 
+    @property
+    def regular(self) -> bool:
+        """Whether L is finite everywhere and superlinear."""
+        return self.superlinear and not self.caveat
+
 
 def survey(lagrangian: Lagrangian, sides: tuple[float, ...], periodic: bool) -> Survey:
     if not isinstance(lagrangian, Lagrangian):
@@ -79,7 +84,7 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
             "L grows only linearly, but the theorem needs it superlinear. Speeds are limited to "
             "the diameter of the domain, and the path may not be unique."
         )
-    return Survey(symmetric, not linear, caveat)
+    return Survey(symmetric, lagrangian._superlinear and not linear, caveat)
 
 
 def _check_conjugate(cost: Formula, hamiltonian: Formula, reach: Array) -> None:

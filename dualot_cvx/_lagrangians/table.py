@@ -1,6 +1,7 @@
 """L or H as splines: along one line if it is radial, one for each axis if it is a sum over them."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -14,6 +15,7 @@ from .spline import Spline
 
 _STEEPEST = {True: 2.0**30, False: 2.0**12}  # of the slope at the top speed
 _POINTS_AT_ONCE = 8192
+_FAR_EDGE = 20.0  # times the slope at the top speed; further out, the edge of H is never met
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,7 +43,7 @@ class Table:
         """The most that blurring adds, at points of up to twice that size."""
         most = 0.0
         for spline in self.splines:
-            rise = spline.blurred(reach, size).coefficients - spline.coefficients
+            rise = spline.blurred(reach, size).heights - spline.heights
             near = [
                 np.abs(axis.middles) <= 2 * size for axis in spline.axes[: 1 if spline.rays else 3]
             ]
@@ -78,8 +80,9 @@ def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: boo
         )
         large = large or 1.0
         small, end = min(small or 1e-3 * large, large), _STEEPEST[d == 1] * large
+        gauge = _edge_gauge(part, large) if d == 2 and known.symmetric else None
         function = partial(_limited_hamiltonian, part, top)
-        targets.append(Target(function, d, known.symmetric, small, slow, large, (-end, end)))
+        targets.append(Target(function, d, known.symmetric, small, slow, large, (-end, end), gauge))
     return _fitted(pair, targets, top, accuracy)
 
 
@@ -94,6 +97,14 @@ def cost_table(pair: Pair, top: float, accuracy: float) -> Table:
         function = partial(_cost, part)
         targets.append(Target(function, d, pair.known.symmetric, slow, gentle, top, (-low, high)))
     return _fitted(pair, targets, math.inf, accuracy)
+
+
+def _edge_gauge(pair: Pair, large: float) -> Callable[[Array], Array] | None:
+    """Where L grows linearly, H has a kink along the edge of its domain. This is its gauge."""
+    reach = pair.hamiltonian_reach(np.eye(2))
+    if not (reach.min() > 0 and reach.max() < _FAR_EDGE * large):
+        return None
+    return lambda directions: reach.min() / pair.hamiltonian_reach(directions)
 
 
 def _slowest(dimension: int, accuracy: float) -> float:

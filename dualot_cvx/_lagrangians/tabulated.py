@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 
 from .._support.checks import Array
 from .._support.errors import SolverError
-from . import ranges
 from .base import Lagrangian, Numbers
 from .knots import is_full
 from .pair import Pair
@@ -26,7 +25,6 @@ class Traffic(NamedTuple):
     """What a solve will ask of H."""
 
     speeds: Array  # the most that the scheme can carry along each axis
-    cut: float  # no component of a slope is larger
     speed: float  # typical
     slope: float  # typical
 
@@ -47,10 +45,9 @@ class Tabulated(Lagrangian):
         pair, top = law._pair(d), law._top_speed
         assert pair is not None
         each_axis = top == math.inf and pair.known.separable
-        if top == math.inf:  # then any limit will do that the slopes in use do not reach
-            reached = law.hamiltonian_gradient(ranges.faces(np.full(d, 1.01 * traffic.cut)))
-            top = np.abs(reached).max() if each_axis else ranges.radius(reached)
-            top = 2 ** (math.ceil(4 * math.log2(1.01 * top)) / 4)
+        if top == math.inf:  # then any limit will do that the scheme cannot reach
+            top = traffic.speeds.max() if each_axis else math.hypot(*traffic.speeds)
+            top = 2 ** (math.ceil(4 * math.log2(1.05 * top)) / 4)
         accuracy /= 5 * (_LINE_GAIN if each_axis or pair.known.radial or d == 1 else 1)
         accuracy = min(max(2.0 ** math.floor(math.log2(accuracy)), _FINEST), _COARSEST)
         return cls._made(law, traffic, (top, each_axis), accuracy)
@@ -90,12 +87,12 @@ class Tabulated(Lagrangian):
         """
         hamiltonian, own = self.table(w)
         if not self.pair.known_cost:  # then the function to trust is H
-            least, best = self.pair.hamiltonian(w, self.table.top)
+            least, best = self.pair.hamiltonian(w, self.law._top_speed)
             gain = np.einsum("kn,kn->n", own, w)
             self._require(hamiltonian, least, gain, w)
             self._require(self.value(own), gain - self.pair.known.oracle(w)[0], gain, w)
             return
-        best = self.pair.known.conjugate(w, self.table.top, 1e-9)[1]
+        best = self.pair.known.conjugate(w, self.law._top_speed, 1e-9)[1]
         for v in map(self._restrict, (own, best)):
             gain = np.einsum("kn,kn->n", v, w)
             self._require(hamiltonian, gain - self.pair.cost(v)[0], gain, w)
@@ -120,13 +117,13 @@ class Tabulated(Lagrangian):
     def _rounded(self, excess: float, dimension: int) -> Lagrangian:
         if not excess or not self._is_stiff:
             return self
-        _, _, speed, slope = self.traffic
+        _, speed, slope = self.traffic
         return replace(self, table=self.table.blurred(excess / speed, slope))
 
     @cached_property
     def _is_stiff(self) -> bool:
         """Whether blurring H raises it far more than it would a quadratic, at the slopes in use."""
-        _, _, speed, slope = self.traffic
+        _, speed, slope = self.traffic
         return (
             self.table.raised_by_blur(_TRIAL_REACH * slope, slope)
             > _STIFF * _TRIAL_REACH**2 * slope * speed

@@ -39,6 +39,7 @@ class Lookup(NamedTuple):
     buckets: Any  # the first interval that reaches into each
     pieces: Array
     coefficients: Array
+    gauge: int  # where that of a spline on rays starts among them, or 0 if it has none
 
 
 def no_lookup() -> Lookup:
@@ -46,7 +47,9 @@ def no_lookup() -> Lookup:
         Ruler(1.0, 0, 0, 0.0, 0.0, 0, 0),
         (np.zeros(0, np.int32), np.zeros((0, 4)), np.zeros(0)),
     )
-    return Lookup((0, 1, 2), 0, False, False, False, False, 0.0, (0.0,) * 3, (ruler,) * 3, *empty)
+    return Lookup(
+        (0, 1, 2), 0, False, False, False, False, 0.0, (0.0,) * 3, (ruler,) * 3, *empty, 0
+    )
 
 
 def lookup_of(table: Table) -> Lookup:
@@ -64,6 +67,7 @@ def lookup_of(table: Table) -> Lookup:
             buckets.append(row + firsts)
             pieces += [axis.pieces, np.full((1, 4), 1e300)]  # no x reaches the last
         held += spline.coefficients.size
+    gauges = [spline.gauge for spline in table.splines if spline.gauge is not None]
     return Lookup(
         rows=([(2, 0, 1), (0, 2, 1), (0, 1, 2)][d - 1]),
         dimension=d,
@@ -76,7 +80,10 @@ def lookup_of(table: Table) -> Lookup:
         rulers=_padded(rulers),
         buckets=np.concatenate(buckets).astype(np.int32),
         pieces=np.vstack(pieces),
-        coefficients=np.concatenate([spline.coefficients.ravel() for spline in table.splines]),
+        coefficients=np.concatenate(
+            [spline.coefficients.ravel() for spline in table.splines] + gauges
+        ),
+        gauge=held if gauges else 0,
     )
 
 
@@ -169,8 +176,13 @@ def _on_plane(table: Lookup, x: Array, y: Array, out: Array) -> None:
         inverse = 1 / (a + b + 1e-300)
         if table.rays:
             a, b = a + b, a * inverse
-        (i, across), (j, along) = _basis(table, first, a), _basis(table, second, b)
+        j, along = _basis(table, second, b)
+        gauge, swell = _blend_at(table, table.gauge + j, along) if table.gauge else (1.0, 0.0)
+        i, across = _basis(table, first, a * gauge)
         value, slope_a, slope_b = _patch(table, i + j, first.stride, across, along)
+        if table.gauge:
+            value /= gauge
+            slope_b = (slope_b + (slope_a * a - value) * swell) / gauge
         if table.rays:
             turn = slope_b * inverse
             slope_a, slope_b = slope_a + (1 - b) * turn, slope_a - b * turn

@@ -68,7 +68,8 @@ def choose_motion(
 ) -> Motion:
     """`corner` is how far past the clamp the slopes reach that the scheme passes to H."""
     grid, lagrangian, speed = setting.grid, setting.lagrangian, speed or setting.speed
-    warn_of_caveat(setting)
+    if speed is None:  # under a limit every L ends, and it need not grow
+        warn_of_caveat(setting)
     steepest = setting.slope or steepest_slope(grid, lagrangian)
     if speed is None:
         clamp = _choose_clamp(clamp, steepest, steepest)

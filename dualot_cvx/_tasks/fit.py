@@ -5,11 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._lagrangians import ranges
+from .._geometry.grid import Grid
+from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
 from .._model.model import Model
 from .._results.certificate import certifiable
-from .._schemes.defaults import slope_at
+from .._schemes.defaults import slope_at, steepest_slope
 from .._solvers.base import Outcome
 from .._support.checks import Array
 
@@ -39,6 +40,16 @@ def steepness(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
     return min(p / 2, 5.0) ** 2 if p > 3.01 else 1.0
 
 
+def irregular_limits(lagrangian: Lagrangian, grid: Grid, farthest: float) -> Limits:
+    """Generous limits for an L that grows only linearly, or that ends at some speed.
+
+    At the steepest slope of a linear L, skipping would cost mass no more than moving does.
+    """
+    corners = farthest * ranges.faces(np.ones(grid.ndim))
+    speed = min(farthest, 1.05 * ranges.radius(interface.restrict(lagrangian, corners)))
+    return Limits(speed, _CLAMP_MARGIN * steepest_slope(grid, lagrangian))
+
+
 class Evidence:
     """A few steps of a path, from which to judge other limits to first order.
 
@@ -51,6 +62,7 @@ class Evidence:
         self._scheme, self._enough = scheme, enough
         self.limits = Limits(scheme.speed, scheme.clamp)
         marched = outcome.upper.scheme or scheme
+        self._lagrangian = marched.lagrangian  # the quickest L, whose value ignores the limit
         terrain, rows = scheme.terrain(scheme.grid.size), []
         glimpses = list(outcome.upper.glimpses.values())[:: 1 if model.features else 2]
         for potential, mass in glimpses:
@@ -138,7 +150,7 @@ class Evidence:
             return ratio * self._push[nodes] - self._cost(ratio * self._velocity[:, nodes])
 
     def _cost(self, velocity: Array) -> Array:
-        return self._scheme.setting.lagrangian.value(velocity) if velocity.size else velocity[0]
+        return self._lagrangian.value(velocity) if velocity.size else velocity[0]
 
     def _clamp_for(self, speed: float) -> float:
         scheme = self._scheme

@@ -21,7 +21,7 @@ from .._schemes.upwind import Upwind
 from .._solvers.solve import Attempt, Hurried, Rough
 from .._support.checks import Array
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
-from .fit import Evidence, Limits, on_ladder, steepness
+from .fit import Evidence, Limits, irregular_limits, on_ladder, steepness
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
 _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
@@ -106,15 +106,18 @@ class Fit:
         self._deadline = started + (settings.time_limit or math.inf)
         self._settings, self._given = settings, given
         scheme = given.pop("scheme", None)
+        facts = survey(lagrangian, grid.length, grid.periodic)
         if scheme is None:
-            symmetric = survey(lagrangian, grid.length, grid.periodic).symmetric
-            scheme = "upwind" if symmetric else "viscosity"
+            scheme = "upwind" if facts.symmetric else "viscosity"
         self._scheme = as_scheme(scheme)
         self._stated = {k: v for k, v in vars(self._scheme).items() if v is not None}
-        self.generous = Problem(**given, scheme=self._scheme)
+        farthest = ranges.radius(ranges.displacements(lagrangian, grid.length, grid.periodic))
+        start = self._scheme
+        if not facts.regular and not self._stated and start.name != "staggered":
+            start = with_limits(start, *reversed(irregular_limits(lagrangian, grid, farthest)))
+        self.generous = Problem(**given, scheme=start)
         model = model_of(self.generous)
         self._fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
-        farthest = ranges.radius(ranges.displacements(lagrangian, grid.length, grid.periodic))
         self._first = Limits(on_ladder(model.scheme.speed or farthest), model.scheme.clamp)
         bounded = set(model.features) <= {"walls"}  # then no way is longer than the longest
         self._enough = self._first if bounded else Limits(math.inf, math.inf)

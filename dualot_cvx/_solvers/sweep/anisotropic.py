@@ -20,6 +20,7 @@ from .quasi_newton import Inverse
 
 _UNEVEN = 25.0  # between the most and least that H bends, past which factorising pays
 _UNEVEN_BELOW_P, _UNEVEN_ABOVE_P = 1.35, 4.5
+_EARLY_CALLS, _KEPT_FOR = (0, 2, 4), 2  # calls, each of which serves about four iterations
 _PROBES = 400
 _SPAN, _SPAN_OF_ROUNDING = 0.02, 0.5  # for secants: of the typical slope, or of a rounded kink
 _LEAST_BEND = 0.03  # of the typical one; flat parts would otherwise ask for endless steps
@@ -36,12 +37,23 @@ def is_uneven(dual: ReducedDual) -> bool:
     random = np.random.default_rng(0)
     slopes = random.normal(size=(d, _PROBES))
     slopes *= random.uniform(0.2, 1, _PROBES) * units.slope / np.linalg.norm(slopes, axis=0)
-    bends = np.linalg.eigvalsh(_secants(law.hamiltonian_gradient, slopes, _SPAN * units.slope))
+    bends = np.linalg.eigvalsh(_secants(law.hamiltonian_gradient, slopes, _SPAN * units.slope).T)
     return bool(np.quantile(bends[:, -1], 0.95) > _UNEVEN * np.quantile(bends[:, 0], 0.05))
 
 
 def anisotropic(dual: ReducedDual, curvature: Curvature, *_: object) -> Iterator[Head]:
-    return itertools.repeat(partial(_inverse, dual, curvature))
+    """The factors are kept while nothing much has changed."""
+    inverse: Inverse = np.copy
+    age, excess = 0, dual.excess
+
+    def head(call: int, stiffness: Array, bend: Array) -> Inverse:
+        nonlocal inverse, age, excess
+        age += 1
+        if call in _EARLY_CALLS or age >= _KEPT_FOR or excess != dual.excess:
+            inverse, age, excess = _inverse(dual, curvature, stiffness, bend), 0, dual.excess
+        return inverse
+
+    return (partial(head, call) for call in itertools.count())
 
 
 def _inverse(dual: ReducedDual, curvature: Curvature, stiffness: Array, bend: Array) -> Inverse:
@@ -49,15 +61,13 @@ def _inverse(dual: ReducedDual, curvature: Curvature, stiffness: Array, bend: Ar
     mass = curvature.mass() + _EMPTY_SHARE / n
     span = _SPAN_OF_ROUNDING * dual.excess / units.speed or _SPAN * units.slope
     slopes = np.clip(scheme.slopes_of(dual.start), -scheme.cut, scheme.cut)
-    sizes, axes = np.linalg.eigh(_secants(scheme.controls, slopes, span))
-    sizes = (np.maximum(sizes, 0) + _LEAST_BEND * units.speed / units.slope) * mass[:, None]
-    blocks = np.einsum("nij,nj,nkj->ikn", axes, sizes, axes)
-    blocks[np.abs(blocks) < 1e-12 * sizes.min(axis=1)] = 0  # rounding would fill in the factors
+    least = _LEAST_BEND * units.speed / units.slope
+    blocks = _definite(_secants(scheme.controls, slopes, span), least) * mass
     weights = sp.block_array([[sp.diags_array(part) for part in row] for row in blocks])
     moving = scheme.slopes.T @ (sp.csr_array(weights) @ scheme.slopes)
 
     blur, centred = scheme.blur(units.speed)
-    level = sizes.mean(axis=1) / (2 * blur)
+    level = np.trace(blocks) / (2 * blur * len(blocks))
     held, forward = bend + 1e-12 * level, scheme.differences.forward
     held[dual.model.pins] += level.max()
     system = forward.T @ sp.diags_array(stiffness) @ forward + sp.diags_array(held)
@@ -71,7 +81,18 @@ def _inverse(dual: ReducedDual, curvature: Curvature, stiffness: Array, bend: Ar
 
 
 def _secants(gradient: Callable[[Array], Array], points: Array, span: float) -> Array:
-    """A symmetric matrix for each column of `points`."""
+    """A symmetric matrix for each column of `points`, along the last axis."""
     nudges = span * np.eye(len(points))[:, :, None]
     rises = np.array([gradient(points + e) - gradient(points - e) for e in nudges])
-    return np.moveaxis(rises + rises.swapaxes(0, 1), 2, 0) / (4 * span)
+    return (rises + rises.swapaxes(0, 1)) / (4 * span)
+
+
+def _definite(blocks: Array, least: float) -> Array:
+    """Nearby matrices with no eigenvalue under `least`, by a Cholesky that cuts what it must."""
+    left, every = blocks.copy(), np.arange(len(blocks))
+    factor = np.zeros(blocks.shape)
+    for k in every:
+        roots = np.sqrt(np.maximum(left[every[k:], every[k:]], 0))
+        factor[k:, k] = np.clip(left[k:, k] / np.maximum(roots[0], 1e-150), -roots, roots)
+        left[k:, k:] -= factor[k:, k, None] * factor[k:, k]
+    return np.einsum("ijn,kjn->ikn", factor, factor) + least * np.eye(len(blocks))[:, :, None]

@@ -63,6 +63,7 @@ class ReducedDual:
         self.scheme = scheme = self._tables.scheme if self._tables else scheme
         self.losses, self.residual, self.spent = Losses(), np.inf, False
         self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain, single=single)
+        self._measured: Return | None = None
         self.marches = Marches(model, self.recipe.stepper())
         self._searched = [k for k, searched in enumerate(model.searched) if searched]
         self.charges = [model.charges[k] for k in self._searched]
@@ -168,6 +169,11 @@ class ReducedDual:
             self.marches.stepper = self.recipe.stepper()
             self.move_to(self.point)
 
+    def measure_losses(self) -> None:
+        if self._tables and self._measured is not self.back:
+            self.losses = self._tables.losses(self.recipe.scheme, self.back.glimpses)
+            self._measured = self.back
+
     def sharpened(self) -> bool:
         """If the table holds the gap open, put a better H in its place, and say whether it did."""
         if not (self._tables and table_is_to_blame(self, self._tol)):
@@ -210,8 +216,8 @@ class ReducedDual:
             else self.joined([prices[k] for k in self._searched])
         )
         value = self.value if point is self.point else self.value_at(point)
-        if self._tables and self.tabulated:
-            self.losses = self._tables.losses(self.recipe.scheme, self.back.glimpses)
+        if self.tabulated:
+            self.measure_losses()
             recipe = replace(self.recipe, prices=prices)
         else:
             value, recipe = value - self.excess, self._true(prices)

@@ -27,8 +27,7 @@ class Smoothing(Penalty):
         super().__init__(dual, curvature, tol)
         self._checks_left = _PATH_CHECKS
         self._earlier: tuple[Array, float] | None = None
-        if not dual.excess:
-            dual.round_off(_FIRST * dual.units.cost)
+        dual.round_off(_FIRST * dual.units.cost)
 
     def eased(self, rise: float) -> bool:
         dual = self._dual
@@ -37,12 +36,14 @@ class Smoothing(Penalty):
         due = dual.excess and self._iteration % _CHECK_EVERY == _CHECK_EVERY - 1
         if not due or rise > _SETTLED * (dual.losses.total or dual.excess):
             return False
-        dual.update_bounds([self.flux])
+        dual.measure_losses()
         cost = self._scale(dual.value)
         loss, last = dual.losses.total - dual.losses.table, _LAST * self._tol * cost
+        for_path = _PATH_AT * math.sqrt(self._tol) * cost
+        if loss < 1.5 * for_path:
+            dual.update_bounds([self.flux])
         if loss < max(1.4 * last - dual.losses.table, 0.4 * last, 0.2 * dual.losses.table):
             return False
-        for_path = _PATH_AT * math.sqrt(self._tol) * cost
         if self._checks_left and loss < 1.5 * for_path:
             self._checks_left = self._checks_left - 1 if dual.residual > last else 0
             if self._checks_left:

@@ -142,9 +142,12 @@ def stages(model: Model) -> list[Stage]:
 
 
 def uneven_stages(dual: ReducedDual) -> list[Stage]:
-    grid = dual.scheme.grid
-    suits = grid.ndim > 1 and grid.size <= _FACTORABLE_NODES[grid.ndim] and is_uneven(dual)
-    return [Stage(Penalty, anisotropic, _ITERATIONS[1])] if suits else []
+    """An H with kinks or flat parts needs its own model, which in 1-D only backs up the barrier."""
+    grid, own = dual.scheme.grid, Stage(Penalty, anisotropic, _ITERATIONS[1])
+    if grid.size > _FACTORABLE_NODES[grid.ndim] or not is_uneven(dual):
+        return []
+    last = stages(dual.model)[-1]
+    return [last, own] if grid.ndim == 1 else [own, last]
 
 
 def preconditioner(stage: Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor) -> Any:

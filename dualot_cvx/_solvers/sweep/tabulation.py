@@ -4,7 +4,6 @@ from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
-import scipy.sparse as sp
 
 from ..._lagrangians import interface
 from ..._marches.marches import Glimpse
@@ -15,7 +14,7 @@ from ..._support.checks import Array
 _SHARE_OF_TOL = 0.2  # what a table is built to lose
 _FINER = 8.0
 _REFINEMENTS = 2
-_SAMPLED, _CHECKED = 2048, 64  # nodes of each frame, for an estimate and for a check
+_SAMPLED, _CHECKED = 512, 64  # nodes of each frame, for an estimate and for a check
 
 
 class Losses(NamedTuple):
@@ -30,9 +29,8 @@ class Tabulation:
 
     def __init__(self, true: HamiltonJacobi, units: Units, tol: float) -> None:
         self._true, self._refinements = true, 0
-        terrain = true.terrain(true.grid.size)
-        cut, slope = true.cut / np.min(terrain), units.slope / np.mean(terrain)
-        traffic = interface.Traffic(true.speeds, float(cut), units.speed, float(slope))
+        slope = units.slope / float(np.mean(true.terrain(true.grid.size)))
+        traffic = interface.Traffic(true.speeds, units.speed, slope)
         self._law = interface.tabulated(true.lagrangian, traffic, _SHARE_OF_TOL * tol)
         self.scheme = replace(true, lagrangian=self._law)
 
@@ -56,20 +54,21 @@ class Tabulation:
 
     def check(self, glimpses: dict[int, Glimpse]) -> None:
         """Hold the table to the user's own function, at the slopes that the mass meets."""
-        true = self._true
-        slopes, _ = _sampled(true, true.differences.centred, glimpses, _CHECKED)
-        self._law.check(slopes * true.setting.direction)
+        slopes, _ = _sampled(self._true, glimpses, _CHECKED)
+        # Upwind sees only the rising slopes, and the centred scheme sees all.
+        seen = [self._true.velocity(part) for part in (np.maximum(slopes, 0), slopes)]
+        self._law.check(np.hstack(seen))
 
 
 def _loss(scheme: HamiltonJacobi, glimpses: dict[int, Glimpse]) -> float:
-    slopes, weights = _sampled(scheme, scheme.slopes, glimpses, _SAMPLED)
+    slopes, weights = _sampled(scheme, glimpses, _SAMPLED)
     controls = scheme.level_controls(slopes)
     slack = scheme.level_cost(controls) + scheme.level_hamiltonian(slopes)
     return max(float(weights @ (slack - np.einsum("kn,kn->n", controls, slopes))), 0.0)
 
 
 def _sampled(
-    scheme: HamiltonJacobi, operator: sp.csr_array, glimpses: dict[int, Glimpse], count: int
+    scheme: HamiltonJacobi, glimpses: dict[int, Glimpse], count: int
 ) -> tuple[Array, Array]:
     """Slopes on level ground at `count` nodes of each frame, and the mass that each stands for."""
     n, slopes, weights = scheme.grid.size, [], []
@@ -78,7 +77,7 @@ def _sampled(
         shares = (np.arange(count) + 0.5) / count
         drawn = np.searchsorted(np.cumsum(mass), shares * mass.sum()).clip(max=n - 1)
         nodes, times = np.unique(drawn, return_counts=True)
-        chosen = (operator @ frame).reshape(-1, n)[:, nodes]
+        chosen = scheme.slopes_of(frame)[:, nodes]
         slopes.append(np.clip(chosen, -scheme.cut, scheme.cut) / terrain[nodes])
         weights.append(terrain[nodes] * times * (mass.sum() / count / len(glimpses)))
     return np.hstack(slopes), np.concatenate(weights)
