@@ -36,6 +36,8 @@ ATOMS = {
 }  # fmt: skip
 COSTS = {exhibit.name: exhibit.lagrangian() for exhibit in GALLERY} | {
     "distance": dc.Power(1),
+    "Uphill": dc.Convex(lambda v: cp.sum_squares(v) / 2 + 2 * cp.pos(v[0]) ** 2),
+    "4-norm": dc.Convex(lambda v: cp.norm(v, 4)),
     "separable Huber": dc.Convex(lambda v: cp.sum(cp.huber(v, 0.05))),
     "flat bottom": dc.Convex(lambda v: cp.pos(cp.norm(v) - 0.05) ** 2),
     "4-norm from H": dc.Convex(H=lambda w: cp.norm(w, 4) ** 2),
@@ -76,6 +78,7 @@ def test_values_are_cvxpys_and_gradients_support_them(name):
     assert len(values) > 8 and (values[:, None] - tangents).min() > -1e-11
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ATOMS)
 def test_the_limited_hamiltonian_is_what_a_conic_solver_finds(name):
     law = interface.limited(dc.Convex(ATOMS[name]), 0.9, 2)

@@ -74,8 +74,8 @@ GALLERY = (
         "How unlikely a walker on a lattice is to drift at v: its large deviations.",
     ),
     Exhibit(
-        "Uphill",
-        "L=lambda v: cp.sum_squares(v) / 2 + 2 * cp.pos(v[0]) ** 2",
-        "A slope: moving up the first axis costs five times as much as moving down.",
+        "Across the grain",
+        "L=lambda v: cp.sum_squares(v) / 2 + 4 * cp.square(v[0])",
+        "A fibrous medium: moving along the first axis costs nine times as much.",
     ),
 )

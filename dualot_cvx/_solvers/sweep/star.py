@@ -139,6 +139,11 @@ class StarDual:
         if any(leg.recipe.scheme is not old for leg, old in zip(self.legs, schemes, strict=True)):
             self._remarch()
 
+    def measure_losses(self) -> None:
+        for leg in self.legs:
+            leg.measure_losses()
+        self.losses = Losses(*self.star.shares @ np.array([leg.losses for leg in self.legs]))
+
     def sharpened(self) -> bool:
         if not (self.tabulated and table_is_to_blame(self, self._tol)):
             return False
@@ -165,7 +170,7 @@ class StarDual:
         value -= 0.0 if self.tabulated else self.excess  # a table is too high even when rounded
         self.lower = max(self.lower, value)
         if self.tabulated:
-            self.losses = Losses(*self.star.shares @ np.array([leg.losses for leg in self.legs]))
+            self.measure_losses()
         self.residual = path.value - value - self.losses.total
 
     def confirm(self) -> None:
