@@ -35,7 +35,7 @@ def make_controls(
             description="scheme",
             style={"button_width": "115px"},
             layout={"width": "604px"},
-        ),
+        ).add_class("widget-inline-hbox"),  # or its label stands above it
         "solver": widgets.Dropdown(options=solver_names(), value=solver, description="solver"),
         "p": _slider("p", p, 1.0, max(p, _GREATEST_P), 0.1),
         "n": widgets.SelectionSlider(options=[0], description="N", continuous_update=False),
