@@ -13,6 +13,7 @@ from .._results.certificate import certifiable
 from .._schemes.defaults import slope_at, steepest_slope
 from .._solvers.base import Outcome
 from .._support.checks import Array
+from .static.solve import between_nodes
 
 _RUNG = 2**0.25  # speeds lie on a ladder, so that work on L alone can be reused
 _FEWEST_CELLS = 4.0  # the least limit, in cells: sharp edges need that much to undo the blur
@@ -20,7 +21,7 @@ _ALLOWED = 3e-3  # what either limit may add to the cost or take from it, as a s
 _AIMED = 0.07  # the part of that which a fit for the next grid spends, lest it need a refit
 _CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
 _CLAMP_MARGIN = 1.5  # over the slope at the limit; less converges sooner, but lets mass skip
-_PILOTED = 0.8  # of the cost; the rest is the blur of a coarse grid, magnified
+_PLAN_TOL = 1e-2
 _RUNGS = 60
 
 
@@ -34,13 +35,27 @@ def on_ladder(speed: float) -> float:
 
 
 def steepness(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
-    """About (p/2)² where L grows like a power p > 3 just under `speed`, and otherwise 1."""
+    """About (p/2)² where L grows like a power p > 4 just under `speed`, and otherwise 1."""
     with np.errstate(over="ignore"):
         if not np.isfinite(lagrangian.value(speed * ranges.star(dimension))).all():
             return 1.0  # L ends there, and is like no power
     high, low = (slope_at(lagrangian, dimension, share * speed) for share in (1, 0.5))
     p = 1 + math.log2(high / low) if 0 < low <= high < math.inf else 2.0
-    return min(p / 2, 5.0) ** 2 if p > 3.01 else 1.0
+    return min(p / 2, 5.0) ** 2 if p > 4.2 else 1.0
+
+
+def limits_of_plan(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Limits:
+    """Limits that cover the moves of the exact static plan, for an L that is symmetric."""
+    plan = between_nodes(mu, nu, grid, lagrangian, None, tol=_PLAN_TOL)[0].plan.tocoo()
+    nodes, sides = grid.nodes.reshape(grid.ndim, -1), np.array(grid.length)[:, None]
+    moves = np.abs(nodes[:, plan.col] - nodes[:, plan.row])
+    moves = np.where(np.array(grid.wraps)[:, None], np.minimum(moves, sides - moves), moves)
+    speeds, at_rest = ranges.norm(moves), lagrangian.value(np.zeros((grid.ndim, 1)))
+    order = np.argsort(speeds)
+    spent = np.cumsum((plan.data * (lagrangian.value(moves) - at_rest))[order])
+    speed = speeds[order[np.searchsorted(spent, (1 - _CUT_OFF) * spent[-1])]] + max(grid.spacing)
+    clamp = _CLAMP_MARGIN * slope_at(lagrangian, grid.ndim, speed)
+    return Limits(on_ladder(_RUNG * speed), clamp)
 
 
 def irregular_limits(lagrangian: Lagrangian, grid: Grid, farthest: float) -> Limits:
@@ -136,15 +151,6 @@ class Evidence:
             rare = np.searchsorted(np.cumsum(spent[order]), _CUT_OFF * spent.sum())
             clamp = min(clamp, _RUNG * float(self._start[order[rare]]))
         return Limits(speed, max(clamp, self._clamp_for(speed)))
-
-    def limits_for(self, lagrangian: Lagrangian) -> Limits:
-        """Limits within which this path has nearly all of its cost, under a steeper L."""
-        order, d = np.argsort(self._speed), self._scheme.grid.ndim
-        costs = lagrangian.value(self._velocity) - lagrangian.value(np.zeros((d, 1)))
-        spent = np.cumsum((self._weight * costs)[order])
-        speed = self._speed[order[np.searchsorted(spent, _PILOTED * spent[-1])]]
-        speed = on_ladder(max(speed, _FEWEST_CELLS * max(self._scheme.grid.spacing) / 2))
-        return Limits(speed, _CLAMP_MARGIN * slope_at(lagrangian, d, speed))
 
     def _gains(self, nodes: Any, speed: Any) -> Array:
         """v·w − L(v) at some nodes, for the same direction at another speed."""

@@ -17,16 +17,16 @@ from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, mod
 from .._results.certificate import certifiable
 from .._results.solution import Solution, amended
 from .._schemes.base import as_scheme, with_limits
-from .._schemes.upwind import Upwind
 from .._solvers.solve import Attempt, Hurried, Rough
 from .._support.checks import Array
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
-from .fit import Evidence, Limits, irregular_limits, on_ladder, steepness
+from .fit import Evidence, Limits, irregular_limits, limits_of_plan, on_ladder, steepness
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
 _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
 _COARSEST_NODES = 600  # fewer are no quicker to solve, and see less of the data
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-2, 150  # a fit needs no more
+_PLANNED_NODES = 5000  # a static plan takes a fraction of a second
 _REFITS = 5
 _SKIPPING = 0.2  # the clamp flux's share of the cost, past which the path is no real one
 _FEWEST_STEPS = {"costs": 0.5, "growth": 0.25}  # for each node of a side, where time matters itself
@@ -132,7 +132,8 @@ class Fit:
             attempt = self._solve(self.generous, None)
             return Fitted(*attempt[:2], None, attempt.outcome.lower.prices)
         levels, iterations = [] if before else self._coarse_levels(), 0
-        limits = self._first if before else self._piloted((levels or [self._given])[0])
+        planned = None if before else self._planned(levels)
+        limits, self._enough = planned or self._first, planned or self._enough
         if before is not None:
             scheme = model_of(before.solution.problem).scheme
             limits = Limits(scheme.speed or limits.speed, scheme.clamp)
@@ -144,8 +145,9 @@ class Fit:
                 continue
             attempt = self._solve(problem, last, rough=True)
             last = attempt.outcome.lower.prices, model_of(problem)
-            evidence = Evidence(model_of(problem), attempt.outcome, self._enough)
-            limits = evidence.fitted(max(self._given["grid"].spacing))
+            if planned is None:
+                evidence = Evidence(model_of(problem), attempt.outcome, self._enough)
+                limits = evidence.fitted(max(self._given["grid"].spacing))
         for _ in range(_REFITS + 1):
             problem = self._problem(self._given, limits)
             attempt = self._solve(problem, last)
@@ -167,20 +169,15 @@ class Fit:
             amended(attempt.solution, iterations=iterations), attempt.shortfall, doubt, last[0]
         )
 
-    def _piloted(self, level: dict[str, Any]) -> Limits:
-        """Under a steep L, limits that are too generous stall a solve. So p = 2 goes ahead."""
-        lagrangian, d = level["lagrangian"], level["grid"].ndim
-        steep = steepness(lagrangian, d, self._first.speed) > 1
-        if not steep or self._enough != self._first or self._stated:
-            return self._first
-        speed = self._first.speed
-        try:
-            pilot = problem_with(level | {"lagrangian": QUADRATIC}, Upwind(speed, speed))
-        except ValueError:  # its walls did not survive the coarsening
-            return self._first
-        outcome = self._solve(pilot, None, rough=True).outcome
-        found = Evidence(model_of(pilot), outcome, self._enough).limits_for(lagrangian)
-        return Limits(*map(min, found, self._first))
+    def _planned(self, levels: list[dict[str, Any]]) -> Limits | None:
+        """Under a steep L the blur of a coarse solve swamps its speeds, so a static plan decides."""
+        grid, lagrangian = self._given["grid"], self._given["lagrangian"]
+        steep = steepness(lagrangian, grid.ndim, self._first.speed) > 1
+        if not steep or self._features or self._stated or self._scheme.name != "upwind":
+            return None
+        level = next(x for x in [self._given, *levels[::-1]] if x["grid"].size <= _PLANNED_NODES)
+        mu, nu = (level[name] / level[name].sum() for name in ("mu", "nu"))
+        return Limits(*map(min, limits_of_plan(mu, nu, level["grid"], lagrangian), self._first))
 
     def _coarse_levels(self) -> list[dict[str, Any]]:
         levels = [self._given]
