@@ -170,7 +170,7 @@ class Fit:
         )
 
     def _planned(self, levels: list[dict[str, Any]]) -> Limits | None:
-        """Under a steep L the blur of a coarse solve swamps its speeds, so a static plan decides."""
+        """Under a steep L, blur swamps the speeds of a coarse solve, so a static plan decides."""
         grid, lagrangian = self._given["grid"], self._given["lagrangian"]
         steep = steepness(lagrangian, grid.ndim, self._first.speed) > 1
         if not steep or self._features or self._stated or self._scheme.name != "upwind":

@@ -13,6 +13,7 @@ _UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
 _CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
 _FIRST_LIFT, _LIFT_EVERY = 12, 40  # sooner, Φ[0] is still unsettled where there is mass
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
+_WARM_ROUNDING = 0.1  # of the cost; less keeps more of a start, but is slower to mend it
 _ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it saves
 
 
@@ -28,7 +29,9 @@ class Penalty:
         self.flux, self._promised = dual.clamp_flux, first * tol
         self._awaited = 0.0  # the gap at the last certificate is to be set against this promise
         if curvature.units.growth > _ROUND_PAST_P and not dual.excess:
-            dual.round_off(0.1 * curvature.units.cost)
+            # The typical cost is a guess that a steep L magnifies. A warm start knows better.
+            known = _WARM_ROUNDING * dual.value if dual.value > 0 else np.inf
+            dual.round_off(min(0.1 * min(curvature.units.cost, self._clamp * curvature.units.speed), known))
 
     def stiffness(self, iteration: int) -> Array | None:
         self._iteration = iteration
