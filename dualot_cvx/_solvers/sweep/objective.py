@@ -24,6 +24,9 @@ from .tabulation import Losses, Tabulation
 _SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
 
 _EMPTY = 1e-7  # of the mean mass; lifting Φ[0] over so little costs next to nothing
+# Under a rounded power, the bounds that the marches give are off by most of `excess`, and the true
+# ones by far less. Within this many tolerances the true ones are worth their price.
+_NEARLY_SHARP, _OVERSTATED = 4.0, 0.3
 _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at its bound for now
 
 
@@ -215,18 +218,21 @@ class ReducedDual:
             if prices is self.recipe.prices
             else self.joined([prices[k] for k in self._searched])
         )
-        value = self.value if point is self.point else self.value_at(point)
+        value, overstated = self.value if point is self.point else self.value_at(point), 0.0
         if self.tabulated:
             self.measure_losses()
             recipe = replace(self.recipe, prices=prices)
         else:
             value, recipe = value - self.excess, self._true(prices)
+            if 0 < self.excess < _NEARLY_SHARP * self._tol * value:
+                value = self.model.gain(prices, recipe.forward(Marches(self.model, recipe.stepper())))
+                overstated = _OVERSTATED * self.excess
         if value > self.lower or self._upper is None:
             self._lower = certificate.lower_bound(recipe, value)
         opening = certificate.opening(self.recipe, self.back.second)
         first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
         bound = certificate.upper_bound(
-            self.recipe, self.back, self._cost() - opening.action + self.losses.total, first
+            self.recipe, self.back, self._cost() - opening.action + self.losses.total - overstated, first
         )
         self.residual = bound.value - value - self.losses.total
         rank = partial(certificate.shortfall, self.model, self.lower)

@@ -14,6 +14,7 @@ _CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
 _FIRST_LIFT, _LIFT_EVERY = 12, 40  # sooner, Φ[0] is still unsettled where there is mass
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
 _WARM_ROUNDING = 0.1  # of the cost; less keeps more of a start, but is slower to mend it
+_BLAME = 0.15, 0.8  # the rounding over the gap at which to ease it, far from the end and near it
 _ROUND_PAST_P = 4.5  # below this, rounding H costs more iterations than it saves
 
 
@@ -53,7 +54,8 @@ class Penalty:
         if not (settled and dual.excess > 0.3 * self._tol * self._scale(dual.lower)):
             return False
         dual.update_bounds([self.flux])
-        if to_blame := dual.excess > 0.15 * (dual.upper - dual.lower):
+        near = dual.excess < 4 * self._tol * self._scale(dual.lower)
+        if to_blame := dual.excess > _BLAME[near] * (dual.upper - dual.lower):
             dual.round_off(0.3 * dual.excess)
         return to_blame
 
