@@ -24,7 +24,7 @@ from .fit import Evidence, Limits, irregular_limits, limits_of_plan, on_ladder, 
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
 _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
-_COARSEST_NODES = 600  # fewer are no quicker to solve, and see less of the data
+_COARSEST_NODES = {1: 48, 2: 600, 3: 600}  # fewer are no quicker to solve, and see less of the data
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-2, 150  # a fit needs no more
 _PLANNED_NODES = 5000  # a static plan takes a fraction of a second
 _REFITS = 5
@@ -181,7 +181,9 @@ class Fit:
 
     def _coarse_levels(self) -> list[dict[str, Any]]:
         levels = [self._given]
-        while levels[0]["grid"].size > _COARSEST_NODES and (level := coarse.coarser(levels[0])):
+        while levels[0]["grid"].size > _COARSEST_NODES[self._given["grid"].ndim] and (
+            level := coarse.coarser(levels[0])
+        ):
             levels.insert(0, dict(level, steps=None))
         return levels[:-1]
 

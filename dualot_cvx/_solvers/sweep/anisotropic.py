@@ -61,7 +61,7 @@ def _inverse(dual: ReducedDual, curvature: Curvature, stiffness: Array, bend: Ar
     mass = curvature.mass() + _EMPTY_SHARE / n
     span = _SPAN_OF_ROUNDING * dual.excess / units.speed or _SPAN * units.slope
     slopes = np.clip(scheme.slopes_of(dual.start), -scheme.cut, scheme.cut)
-    least = _LEAST_BEND * units.speed / units.slope
+    least = _LEAST_BEND * units.speed / units.slope / max(units.growth - 1, 1)
     blocks = _definite(_secants(scheme.controls, slopes, span), least) * mass
     weights = sp.block_array([[sp.diags_array(part) for part in row] for row in blocks])
     moving = scheme.slopes.T @ (sp.csr_array(weights) @ scheme.slopes)

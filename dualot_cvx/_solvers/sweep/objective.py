@@ -225,14 +225,19 @@ class ReducedDual:
         else:
             value, recipe = value - self.excess, self._true(prices)
             if 0 < self.excess < _NEARLY_SHARP * self._tol * value:
-                value = self.model.gain(prices, recipe.forward(Marches(self.model, recipe.stepper())))
+                value = self.model.gain(
+                    prices, recipe.forward(Marches(self.model, recipe.stepper()))
+                )
                 overstated = _OVERSTATED * self.excess
         if value > self.lower or self._upper is None:
             self._lower = certificate.lower_bound(recipe, value)
         opening = certificate.opening(self.recipe, self.back.second)
         first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
         bound = certificate.upper_bound(
-            self.recipe, self.back, self._cost() - opening.action + self.losses.total - overstated, first
+            self.recipe,
+            self.back,
+            self._cost() - opening.action + self.losses.total - overstated,
+            first,
         )
         self.residual = bound.value - value - self.losses.total
         rank = partial(certificate.shortfall, self.model, self.lower)

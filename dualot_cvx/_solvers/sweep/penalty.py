@@ -32,7 +32,9 @@ class Penalty:
         if curvature.units.growth > _ROUND_PAST_P and not dual.excess:
             # The typical cost is a guess that a steep L magnifies. A warm start knows better.
             known = _WARM_ROUNDING * dual.value if dual.value > 0 else np.inf
-            dual.round_off(min(0.1 * min(curvature.units.cost, self._clamp * curvature.units.speed), known))
+            dual.round_off(
+                min(0.1 * min(curvature.units.cost, self._clamp * curvature.units.speed), known)
+            )
 
     def stiffness(self, iteration: int) -> Array | None:
         self._iteration = iteration

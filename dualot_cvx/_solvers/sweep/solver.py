@@ -30,6 +30,7 @@ from .smoothing import Smoothing
 
 _MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is read
 _ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
+_PRICED_ITERATIONS = 2500  # a cap that binds over a whole region is met slowly
 _COARSE_FROM_CELLS = 800_000  # below this, a coarse start costs as much as it saves
 _COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150  # a start needs no more
 _DRAFT_FROM_CELLS = 400_000  # below this, single precision saves less than its recheck costs
@@ -131,10 +132,13 @@ def stages(model: Model) -> list[Stage]:
         return [*[quick] * slow, Stage(Penalty, pinned, most)]
     priced = any(c.running and free for c, free in zip(model.charges, model.searched, strict=True))
     if grid.ndim == 1:
-        return [exact]
+        return [sturdy._replace(iterations=_PRICED_ITERATIONS) if priced else exact]
     # Waves know nothing of walls, and beside so many prices a factorisation costs little.
     if priced or model.scheme.differences.walled:
-        return [sturdy._replace(iterations=3 * _BEFORE_BARRIER), exact]
+        return [
+            sturdy._replace(iterations=_PRICED_ITERATIONS if priced else 3 * _BEFORE_BARRIER),
+            exact,
+        ]
     if _is_patchy(model):
         quick = quick._replace(iterations=_BEFORE_FACTORING // 2)
     stages = (Stage(Penalty, heads, _BEFORE_BARRIER) for heads in (floored, anisotropic))
