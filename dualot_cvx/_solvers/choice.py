@@ -39,9 +39,9 @@ def choose(
     name, modelled = name.lower(), program is not None and draft_of(program).modelled
     fastest = next((s for s in _STRUCTURED if not s.refusal(problem, modelled)), _CLARABEL)
     if name == "auto":
-        quick = (
-            not hurry and model_of(problem).scheme.cells <= _QUICK_FOR_CLARABEL[problem.grid.ndim]
-        )
+        # With no closed forms, certifying Clarabel's answer takes a search at every step.
+        few = _QUICK_FOR_CLARABEL[problem.grid.ndim] / (1 if problem.lagrangian.exact else 4)
+        quick = not hurry and model_of(problem).scheme.cells <= few
         # Whoever passes a program expects its variables to be filled in.
         solver = _CLARABEL if quick or program is not None else fastest
     else:
@@ -56,4 +56,11 @@ def choose(
     affordable = model_of(problem).scheme.cells <= _CLARABEL.max_cells(problem) / 4
     if name == "auto" and solver is not _CLARABEL and affordable:
         return [solver, _CLARABEL]  # in case the sweep stalls
+    if (
+        name == "auto"
+        and program is None
+        and not problem.lagrangian.exact
+        and solver is not fastest
+    ):
+        return [solver, fastest]  # exponential cones can stall Clarabel
     return [solver]
