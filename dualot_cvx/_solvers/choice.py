@@ -56,11 +56,4 @@ def choose(
     affordable = model_of(problem).scheme.cells <= _CLARABEL.max_cells(problem) / 4
     if name == "auto" and solver is not _CLARABEL and affordable:
         return [solver, _CLARABEL]  # in case the sweep stalls
-    if (
-        name == "auto"
-        and program is None
-        and not problem.lagrangian.exact
-        and solver is not fastest
-    ):
-        return [solver, fastest]  # exponential cones can stall Clarabel
     return [solver]
