@@ -34,12 +34,14 @@ toc_object_entries = False
 default_role = "literal"  # docstrings mark code with single backticks
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
+autodoc_inherit_docstrings = False
 autodoc_preserve_defaults = True
 autodoc_mock_imports = ["torch"]
 napoleon_use_ivar = True
 napoleon_use_param = False
 add_module_names = False
 
+_MARKUP = r"(`[^`]*`)|\||(?<!\\)\*(?=shape|grid)"  # but not within backticks
 NAMES = [
     *(name for name in dc.__all__ if not inspect.ismodule(getattr(dc, name))),
     *(f"cases.{name}" for name in dc.cases.__all__),
@@ -67,9 +69,9 @@ def write_api_pages(app: Sphinx) -> None:
 
 
 def escape_formulas(app: Sphinx, *context: Any) -> None:
-    """In a docstring, |v| is a length, not a substitution."""
+    """In a docstring, |v| is a length and *shape a tuple, not markup."""
     lines = context[-1]
-    lines[:] = [re.sub(r"(`[^`]*`)|\|", lambda m: m[1] or r"\|", line) for line in lines]
+    lines[:] = [re.sub(_MARKUP, lambda found: found[1] or "\\" + found[0], line) for line in lines]
 
 
 def link_names(app: Sphinx, tree: nodes.document) -> None:

@@ -32,7 +32,10 @@ class _Crowding(Cost):
 
 @dataclass(frozen=True)
 class Congestion(_Crowding):
-    """strength·ρ^m / m, for m = `exponent` > 1."""
+    """strength·ρ^m / m, for m = `exponent` > 1: a cost of crowding, which spreads mass out.
+
+    ρ is mass over the volume of a cell. Pass it in `costs` or `final`, or to `gradient_flow`.
+    """
 
     exponent: float = 2
 
@@ -70,7 +73,10 @@ class Congestion(_Crowding):
 
 @dataclass(frozen=True)
 class Entropy(_Crowding):
-    """strength·ρ log ρ."""
+    """strength·ρ log ρ: a cost that spreads mass out as diffusion does.
+
+    ρ is mass over the volume of a cell. Pass it in `costs` or `final`, or to `gradient_flow`.
+    """
 
     def expression(self, density: cp.Expression) -> cp.Expression:
         return -self.strength * cp.entr(density) if self.strength else 0 * density
