@@ -72,6 +72,11 @@ def test_the_explorer_takes_the_users_masses():
     assert explorer.solution.problem.grid == dc.Grid((12, 16), boundary="box")
 
 
+def test_a_thin_strip_opens_on_a_grid_that_holds_it():
+    mu = np.random.default_rng(0).random((3, 100))
+    assert dc.explore(mu, mu[:, ::-1]).solution.problem.grid.shape == (3, 100)
+
+
 def test_the_boundary_decides_whether_mass_may_wrap():
     mu = dc.Grid(64).project(lambda x: abs(x - 0.15) < 0.1)
     explorer = dc.explore(mu, np.roll(mu, 44), n=128)

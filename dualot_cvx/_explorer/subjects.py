@@ -1,5 +1,6 @@
 """What the explorer can solve: a closed-form case, the user's masses, or a ready-made model."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
@@ -135,7 +136,8 @@ class Own(Subject):
         given = max(self.grid.shape)
         if self.grid.walls is not None:  # fewer cells might shut a door
             return given
-        return min(given, max(2 * _PAPERS_SIZE[self.ndim], super().first_size(accurate)))
+        thinnest = math.ceil(3 * given / min(self.grid.shape))  # leaves three nodes across
+        return min(given, max(2 * _PAPERS_SIZE[self.ndim], super().first_size(accurate), thinnest))
 
     def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
         mu, nu, grid, walls = resample(self.mu, n), resample(self.nu, n), self.grid, None

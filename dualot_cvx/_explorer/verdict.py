@@ -23,7 +23,8 @@ def summary(answer: Answer, title: str) -> Table:
     if answer.between_nodes is not None:
         cells["exact cost between nodes"] = f"{answer.between_nodes:.4g}"
     error = answer.grid_error
-    cells["grid error"] = "unknown" if error is None else f"{error:+,.1%}"
+    label = "grid error" if answer.between_nodes is None else "difference"
+    cells[label] = "unknown" if error is None else f"{error:+,.1%}"
     cells["certified gap" if solution.certified else "gap, not certified"] = f"{solution.gap:.1e}"
     cells["scheme"] = f"{solution.problem.scheme.name}, {solution.problem.steps} steps"
     cells["solver"] = f"{solution.solver}, {solution.seconds:.2f} s"
@@ -39,10 +40,14 @@ def cautions(answer: Answer) -> list[str]:
         ]
     found, accurate = [], answer.question.scheme == ACCURATE
     if error is not None and abs(error) > _LARGE_ERROR:
-        found.append(
-            f"The grid's error is {error:+,.0%} of the exact cost, so much of what you see is the "
-            f"scheme's blur, not L. Raise N{'' if accurate else f', or choose {ACCURATE}'}."
+        cause = (
+            f"The cost is {error:+,.0%} off that between the nodes, so the grid decides much of "
+            "one or both. They also part when mass moves less than a cell."
+            if answer.continuous is None
+            else f"The grid's error is {error:+,.0%} of the exact cost, so much of what you see "
+            "is the scheme's blur, not L."
         )
+        found.append(f"{cause} Raise N{'' if accurate else f', or choose {ACCURATE}'}.")
     if ripple_share(answer.solution) > _LARGE_RIPPLE:
         found.append(
             "The ripple from node to node or from step to step comes from the scheme, not from "
