@@ -77,7 +77,7 @@ class Toll(Term, Charge):
 
 
 def test_a_toy_term_is_covered_by_the_duality_check_and_the_sweep(monkeypatch):
-    options = {"scheme": dc.Upwind(speed=1.0)}
+    options = {"scheme": dc.Upwind(1.0, 1.0)}
     known = random_problem((9,), costs=dc.Potential(0.05 * np.eye(9)[4]), **options)
     assemble = problems.assemble
 

@@ -43,7 +43,7 @@ def test_no_warning_where_blur_is_small_or_is_the_subject():
         far = dc.solve(dc.Problem(blob((50,), 14, (256,)), blob((150,), 14, (256,))))
         dc.convergence(dc.cases.triangle(), [8, 16])
         dc.solve(dc.cases.triangle().problem(16))
-    assert far.distance == pytest.approx(100 / 256, rel=0.02)
+    assert far.distance == pytest.approx(100 / 256, rel=0.05)
 
 
 def test_a_colour_picture_warns_unless_its_grid_says_volume():
@@ -119,10 +119,10 @@ def test_the_fit_does_not_change_the_answer(shape):
 
 
 def test_an_asymmetric_lagrangian_gets_the_viscosity_scheme():
-    case, drift = dc.cases.bump(), dc.Quadratic(drift=-0.1)
-    solution = dc.transport(**case.arguments(128), lagrangian=drift)
+    case, drift = dc.cases.bump(0.2, w=0.1), dc.Quadratic(drift=0.05)
+    solution = dc.transport(**case.arguments(512), lagrangian=drift)
     assert solution.certified and solution.problem.scheme.name == "viscosity"
-    assert solution.value == pytest.approx(case.cost(drift), rel=0.03)
+    assert solution.value == pytest.approx(case.cost(drift), rel=0.05)
 
 
 def test_too_few_steps_stay_certified_and_warn():

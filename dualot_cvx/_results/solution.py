@@ -32,7 +32,7 @@ class _WhenRead:
 
     def __get__(self, solution: Any, owner: type) -> Any:
         path = None if solution is None else vars(solution).get(self._name)
-        if path is not None:
+        if isinstance(path, Frames) or (path is not None and np.asarray(path).flags.writeable):
             path = vars(solution)[self._name] = checks.read_only(np.asarray(path).view())
         return path
 

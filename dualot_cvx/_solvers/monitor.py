@@ -5,6 +5,7 @@ import sys
 import time
 from typing import Any
 
+from .._support import clock
 from .._support.display import watched
 from .._support.errors import hushed
 
@@ -23,7 +24,7 @@ class Monitor:
     ) -> None:
         self.tol, self.max_iter, self.iterations = tol, max_iter, 0
         self._started = time.perf_counter()
-        self._time_limit = math.inf if time_limit is None else time_limit
+        self._deadline = clock.now() + (math.inf if time_limit is None else time_limit)
         self._bar = progress_bar(progress, desc=name, total=100, bar_format=_BAR)
 
     def __enter__(self) -> "Monitor":
@@ -39,7 +40,7 @@ class Monitor:
 
     @property
     def seconds_left(self) -> float:
-        return self._time_limit - self.seconds
+        return self._deadline - clock.now()
 
     def iterations_left(self, default: int) -> int:
         return (self.max_iter or default) - self.iterations

@@ -15,6 +15,7 @@ import numba
 from numba.core import caching, event
 from numba.extending import is_jitted
 
+from . import clock
 from .display import notice
 
 _PACKAGE = __name__.partition(".")[0]
@@ -96,6 +97,7 @@ class _Announcer(event.Listener):
         module = event.data["dispatcher"].py_func.__module__ or ""
         if self._outermost is None and module.partition(".")[0] == _PACKAGE:
             self._outermost = event.data
+            self._shown.enter_context(clock.stopped())
             self._shown.enter_context(notice("Compiling a kernel for its first use..."))
 
     def on_end(self, event: Any) -> None:

@@ -109,7 +109,7 @@ def barycenter(
     _check_walls(masses, shares, given["grid"])
     kept = np.flatnonzero(shares)
     given["mu"] = given["nu"] = np.tensordot(shares, masses, 1)
-    fit = _StarFit(given, transport.settings, started)
+    fit = _StarFit(given, transport.settings)
     found = fit.find([masses[k] for k in kept], shares[kept])
 
     outcome, tol = found.outcome, transport.settings.tol

@@ -18,6 +18,7 @@ from .._results.certificate import certifiable
 from .._results.solution import Solution, amended
 from .._schemes.base import as_scheme, with_limits
 from .._solvers.solve import Attempt, Hurried, Rough
+from .._support import clock
 from .._support.checks import Array
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .fit import Evidence, Limits, irregular_limits, limits_of_plan, on_ladder, steepness
@@ -89,7 +90,7 @@ class Transport:
         """`before`, from a like problem on the same grid, takes the place of the coarse solves."""
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
-        found = Fit(given, self.settings, started).run(before)
+        found = Fit(given, self.settings).run(before)
         return found._replace(
             solution=amended(found.solution, seconds=time.perf_counter() - started)
         )
@@ -97,13 +98,13 @@ class Transport:
     def generous(self, mu: ArrayLike, nu: ArrayLike | None) -> Problem:
         """The problem before any fit. Making it checks the arguments."""
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
-        return Fit(given, self.settings, 0.0).generous
+        return Fit(given, self.settings).generous
 
 
 class Fit:
-    def __init__(self, given: dict[str, Any], settings: Hurried, started: float) -> None:
+    def __init__(self, given: dict[str, Any], settings: Hurried) -> None:
         grid, lagrangian = given["grid"], given["lagrangian"]
-        self._deadline = started + (settings.time_limit or math.inf)
+        self._deadline = clock.now() + (settings.time_limit or math.inf)
         self._settings, self._given = settings, given
         scheme = given.pop("scheme", None)
         facts = survey(lagrangian, grid.length, grid.periodic)
@@ -115,9 +116,11 @@ class Fit:
         start = self._scheme
         if not facts.regular and not self._stated and start.name != "staggered":
             start = with_limits(start, *reversed(irregular_limits(lagrangian, grid, farthest)))
-        self.generous = Problem(**given, scheme=start)
+        self.generous = Problem(**dict(given, steps=None), scheme=start)
         model = model_of(self.generous)
         self._fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
+        if given["steps"] and not self._fits:
+            self.generous = Problem(**given, scheme=start)
         self._first = Limits(on_ladder(model.scheme.speed or farthest), model.scheme.clamp)
         bounded = set(model.features) <= {"walls"}  # then no way is longer than the longest
         self._enough = self._first if bounded else Limits(math.inf, math.inf)
@@ -202,7 +205,7 @@ class Fit:
         return self._budget(rough=rough).attempt(problem, None, guess)
 
     def _budget(self, *, rough: bool) -> Hurried:
-        left = max(self._deadline - time.perf_counter(), 1e-9)
+        left = max(self._deadline - clock.now(), 1e-9)
         settings = dataclasses.replace(self._settings, time_limit=left, max_cells=self._max_cells)
         if rough:
             settings = Rough(
