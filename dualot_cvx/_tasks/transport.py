@@ -116,7 +116,8 @@ class Fit:
         start = self._scheme
         if not facts.regular and not self._stated and start.name != "staggered":
             start = with_limits(start, *reversed(irregular_limits(lagrangian, grid, farthest)))
-        self.generous = Problem(**dict(given, steps=None), scheme=start)
+        unstepped: dict[str, Any] = given | {"steps": None}
+        self.generous = Problem(**unstepped, scheme=start)
         model = model_of(self.generous)
         self._fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
         if given["steps"] and not self._fits:
