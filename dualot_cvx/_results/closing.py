@@ -39,11 +39,14 @@ class Opening:
         self.action = self._scheme.action(controls, mass)
 
     def closed(self, clamp_flux_guesses: Sequence[Array], *, thorough: bool) -> FirstStep:
-        """The cheapest of a few ways. To be `thorough` takes a sparse factorisation."""
+        """The cheapest of a few ways. To be `thorough` with the last guess takes a factorisation."""
         if self._model.clamp == math.inf:
             landing, no_flux = np.maximum(self._landing, 0), np.zeros(self._nodes.here.size)
             return FirstStep(self.action, landing, self._scheme.net(self._flux), no_flux)
-        ways = (way for guess in clamp_flux_guesses for way in self._ways(guess, thorough))
+        best = clamp_flux_guesses[-1]
+        ways = (
+            w for guess in clamp_flux_guesses for w in self._ways(guess, thorough and guess is best)
+        )
         return min(ways, key=lambda way: np.nan_to_num(way.cost, nan=np.inf))
 
     def _ways(self, guess: Array, thorough: bool) -> Iterator[FirstStep]:

@@ -32,6 +32,8 @@ class Monitor:
 
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
+            if not self._bar.leave:  # in a notebook, a bar that ends short would stay, in red
+                self._bar.n = self._bar.total
             self._bar.close()
 
     @property

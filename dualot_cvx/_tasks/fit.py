@@ -22,6 +22,7 @@ _AIMED = 0.07  # the part of that which a fit for the next grid spends, lest it 
 _CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
 _CLAMP_MARGIN = 1.5  # over the slope at the limit; less converges sooner, but lets mass skip
 _PLAN_TOL = 1e-2
+_STRAINED = 3.0  # a clamp this far above what the limit needs suggests too low a limit
 _RUNGS = 60
 
 
@@ -122,6 +123,9 @@ class Evidence:
                 speed = on_ladder(tried[np.argmax(left <= allowed / 4)])
         # The cost is concave in the clamp, and the flux is its derivative.
         if self._skipped * min(self._enough.clamp / clamp - 1, 1.0) > allowed:
+            # Mass also skips what the limit does not let it leave in time, at any price.
+            if speed == self.limits.speed and clamp > _STRAINED * self._clamp_for(speed):
+                speed = min(on_ladder(2 * speed), max(self._enough.speed, speed))
             clamp = min(clamp * (4 if self._skipped > 8 * allowed else 2), self._enough.clamp)
         if (speed, clamp) == self.limits:
             return self.limits

@@ -48,7 +48,7 @@ class Barrier:
 
     def worth_certifying(self, step: Array, rise: float) -> Sequence[Array]:
         self._predicted = self._pressure() + self._multipliers * self._closing(step)
-        return [np.subtract(*self._predicted)]
+        return [np.subtract(*self._multipliers), np.subtract(*self._predicted)]
 
     def longest(self, step: Array) -> float:
         return _TO_BOUNDARY / max(self._closing(step).max(), _TO_BOUNDARY)

@@ -114,7 +114,8 @@ def ascend(
     for stage in plan:
         if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted() or dual.spent):
             return
-        dual.thorough = stage.heads is not spectral or _is_patchy(dual.model)
+        one_way = dual.model.scheme.grid.ndim == 1  # so there is no route to choose
+        dual.thorough = not one_way and (stage.heads is not spectral or _is_patchy(dual.model))
         rounds = stage.keeper is Penalty and dual.tabulated
         keeper = (Smoothing if rounds else stage.keeper)(dual, scales, monitor.tol)
         climb(dual, keeper, prepare(stage), monitor, stage.iterations, dual.sharpened)
