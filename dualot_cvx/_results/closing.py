@@ -39,7 +39,7 @@ class Opening:
         self.action = self._scheme.action(controls, mass)
 
     def closed(self, clamp_flux_guesses: Sequence[Array], *, thorough: bool) -> FirstStep:
-        """The cheapest of a few ways. To be `thorough` with the last guess takes a factorisation."""
+        """The cheapest of a few ways. `thorough` spends a factorisation on the last guess."""
         if self._model.clamp == math.inf:
             landing, no_flux = np.maximum(self._landing, 0), np.zeros(self._nodes.here.size)
             return FirstStep(self.action, landing, self._scheme.net(self._flux), no_flux)

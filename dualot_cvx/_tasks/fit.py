@@ -168,4 +168,4 @@ class Evidence:
     def _clamp_for(self, speed: float) -> float:
         scheme = self._scheme
         slope = slope_at(scheme.setting.lagrangian, scheme.grid.ndim, speed)
-        return _CLAMP_MARGIN * min(slope, scheme.steepest)
+        return min(_CLAMP_MARGIN * min(slope, scheme.steepest), self._enough.clamp)
