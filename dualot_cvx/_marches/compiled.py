@@ -11,7 +11,7 @@ from .._support import jit
 from .._support.checks import Array
 from .._support.threads import one_core
 from . import kernels, laws
-from .rows import Scene, Scratch
+from .rows import Scene, Scratch, law_address
 from .stepper import Stepper
 from .team import Team
 
@@ -54,6 +54,7 @@ class Compiled(Stepper):
             growth=real(growth),
             closed=self._frames(closed),
             terrain=self._frames(np.zeros(0) if terrain is None else terrain.copy()),
+            apply=law_address(law),
         )
         most = min(scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
         threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1

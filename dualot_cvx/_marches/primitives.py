@@ -1,9 +1,10 @@
-"""What the kernels need and Numba lacks: a power that vectorises, and counters for threads."""
+"""What the kernels need and Numba lacks: a power that vectorises, counters, and far calls."""
 
 import math
 from typing import Any
 
 import numba
+from numba.core.cgutils import unpack_tuple
 from numba.extending import intrinsic
 
 from .._support.jit import compiler
@@ -38,6 +39,25 @@ def _store_release(context: Any, array: Any, value: Any) -> Any:
     return numba.void(array, numba.int64), generate
 
 
+def _call_at(context: Any, address: Any, arguments: Any) -> Any:
+    """Call a kernel that returns nothing. A call by name would compile it into every caller."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        kind = context.call_conv.get_function_type(numba.void, list(arguments))
+        callee, each = builder.inttoptr(values[0], kind.as_pointer()), unpack_tuple(builder, values[1])
+        context.call_conv.call_function(builder, callee, numba.void, list(arguments), each)
+
+    return numba.void(numba.int64, arguments), generate
+
+
+def address_of(kernel: Any, *arguments: Any) -> int:
+    """Where `call_at` finds `kernel`, compiled for arguments like these."""
+    kinds = tuple(map(numba.typeof, arguments))
+    kernel.compile(kinds)
+    compiled = kernel.overloads[kinds]
+    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+
+
 def _load_acquire(context: Any, array: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         first = context.make_array(array)(context, builder, arguments[0]).data
@@ -48,6 +68,7 @@ def _load_acquire(context: Any, array: Any) -> Any:
 
 bits: Any = intrinsic(_reinterpret)
 publish: Any = intrinsic(_store_release)
+call_at: Any = intrinsic(_call_at)
 _published: Any = intrinsic(_load_acquire)
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from .._support.checks import Array
 from . import laws
-from .primitives import bare, bare_inlined
+from .primitives import address_of, bare, bare_inlined, call_at
 from .stepper import aligned
 
 # Constants in single precision, which would otherwise drag such a march into double.
@@ -29,6 +29,7 @@ class Scene(NamedTuple):
     growth: float
     closed: Any  # a bit for each face of a node: behind and ahead along each axis in turn
     terrain: Array
+    apply: int  # from `law_address`
 
 
 class Scratch(NamedTuple):
@@ -120,12 +121,17 @@ def respond(rows: Any, place: Any, tools: Any, h0: Any, h1: Any, h2: float, epsi
         x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
         w0[k], w1[k], w2[k] = (x[2], y[2], z[2]) if epsilon is None else (x[0], y[0], z[0])
     terrain = scene.terrain[place[0], place[1]] if len(scene.terrain) else w2[:0]
-    _apply(law, epsilon is None, terrain, scratch.work)
+    call_at(scene.apply, (law, epsilon is None, terrain, scratch.work))
 
 
 @bare_inlined
 def response(work: Array, k: int) -> tuple[float, float, float, float]:
     return work[3, k], work[4, k], work[5, k], work[6, k]
+
+
+def law_address(law: laws.Law) -> int:
+    """The laws compile once for all variants of the kernels, which call them at this address."""
+    return address_of(_apply, law, True, np.zeros(0), np.zeros((8, 1)))
 
 
 @bare
