@@ -9,12 +9,13 @@ import scipy.sparse as sp
 from scipy.ndimage import distance_transform_edt
 
 from .._costs.base import resampled
-from .._geometry.differences import Differences
+from .._geometry.differences import Differences, factorised
 from .._geometry.grid import Grid, has_walls
 from .._support.checks import Array
 from .model import Model
 
 _FEWEST_NODES = 8  # an axis that halving would leave with fewer stays as it is
+_MIXED = 1e-9  # the weight of walls in an interpolation, past which it is not trusted
 _DETOUR = 0.25  # by how much coarse walls may change the ways, before they mislead a start
 
 
@@ -62,10 +63,22 @@ def carried(prices: Sequence[Array], source: Model, target: Model) -> list[Array
             frames = frames.reshape(-1, *coarse.shape)
             for axis, (n, wraps) in enumerate(zip(fine.shape, fine.wraps, strict=True)):
                 frames = _along(_cubic(coarse.shape[axis], n, wraps), frames, axis + 1)
+            if has_walls(coarse) and not target.charges[k].running:
+                frames = _round_walls(frames.ravel(), coarse, target.scheme.differences)
         if target.charges[k].running:
             frames = _along(_overlaps(len(frames), target.scheme.steps), frames, 0)
         results[k] = np.ascontiguousarray(frames).reshape(results[k].shape)
     return results
+
+
+def _round_walls(frame: Array, coarse: Grid, fine: Differences) -> Array:
+    """Near a wall, interpolation mixes its two sides. So fill those nodes in along open faces."""
+    assert coarse.walls is not None
+    mixed = coarse.walls.astype(float)
+    for axis, (n, wraps) in enumerate(zip(fine.grid.shape, fine.grid.wraps, strict=True)):
+        mixed = _along(abs(_cubic(coarse.shape[axis], n, wraps)), mixed, axis)
+    trust = np.where(mixed.ravel() < _MIXED, 1e4, 1e-9) / min(fine.grid.spacing) ** 2
+    return factorised(sp.diags_array(trust) - fine.laplacian)(trust * frame)
 
 
 def _with_walls(fine: Grid, coarse: Grid, mu: Array) -> Grid | None:

@@ -87,7 +87,7 @@ def _may_draft(model: Model, stage: Stage, tol: float) -> bool:
     scheme, power = model.scheme, interface.as_power(model.scheme.lagrangian)
     in_range = power is not None and 1.5 <= power.p <= 3 and 1e-3 < max(scheme.grid.length) < 1e4
     worthwhile = scheme.cells >= _DRAFT_FROM_CELLS and tol >= _DRAFT_TOL and not model.running
-    return in_range and worthwhile and stage.heads is spectral
+    return in_range and worthwhile and stage.keeper is Penalty and model.clamp < np.inf
 
 
 def _is_patchy(model: Model) -> bool:
