@@ -125,6 +125,11 @@ def test_an_asymmetric_lagrangian_gets_the_viscosity_scheme():
     assert solution.value == pytest.approx(case.cost(drift), rel=0.05)
 
 
+def test_the_blur_that_an_asymmetric_lagrangian_brings_is_not_passed_over():
+    with pytest.warns(dc.AccuracyWarning, match="viscosity.*static"):
+        dc.transport(**dc.cases.bump(0.2, w=0.05).arguments(32), lagrangian=dc.Quadratic(drift=0.15))
+
+
 def test_too_few_steps_stay_certified_and_warn():
     with pytest.warns(dc.AccuracyWarning, match="skips its way"):
         solution = dc.transport(blob((5,), 2, (40,)), blob((35,), 2, (40,)), steps=8)

@@ -145,12 +145,6 @@ def problem_with(given: dict[str, Any], scheme: Scheme, steps: int | None = None
         return Problem(**arguments)
 
 
-def between(problem: Problem, mu: Array, nu: Array) -> Problem:
-    """The same settings, for other masses that are already checked."""
-    arguments: dict[str, Any] = arguments_of(problem) | {"mu": mu, "nu": nu}
-    return settled(**arguments, unnamed=problem._unnamed)
-
-
 def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, Any]:
     """The arguments of `Problem` as it holds them. `boundary` is for a grid that is left out."""
     growth, steps = given.get("growth"), given.get("steps")

@@ -6,6 +6,8 @@ from .._model.problem import model_of
 from .._schemes.viscosity import DiscreteViscosity
 from .solution import Solution, flow_at, handy_steps
 
+TOO_BLURRED = 0.2  # the share past which users are told
+
 
 def blur_share(solution: Solution) -> float:
     """Sets the cost against that of the same masses with no diffusion to help or hinder them."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from .._model.problem import Problem, model_of, names_no_scheme
 from .._programs.program import Program
-from .._results.blur import blur_share
+from .._results.blur import TOO_BLURRED, blur_share
 from .._results.path import UsersPath
 from .._results.solution import Solution
 from .._support import checks
@@ -19,7 +19,6 @@ from .choice import choose
 from .monitor import Monitor
 
 _ROUNDING = 1e-9
-_TOO_BLURRED = 0.2
 
 
 def solve(
@@ -138,7 +137,7 @@ class Rough(Hurried):
 
 def blur_note(solution: Solution) -> str | None:
     """What to tell a user who named no scheme, if its blur is a large part of the answer."""
-    if not names_no_scheme(solution.problem) or (share := blur_share(solution)) <= _TOO_BLURRED:
+    if not names_no_scheme(solution.problem) or (share := blur_share(solution)) <= TOO_BLURRED:
         return None
     return (
         f"The default scheme blurs, and here that accounts for roughly {min(share, 1):.0%} of the "

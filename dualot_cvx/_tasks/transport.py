@@ -14,6 +14,7 @@ from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
 from .._model import coarse
 from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, model_of, problem_with
+from .._results.blur import TOO_BLURRED, blur_share
 from .._results.certificate import certifiable
 from .._results.solution import Solution, amended
 from .._schemes.base import as_scheme, with_limits
@@ -91,7 +92,9 @@ class Transport:
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
         found = Fit(given, self.settings).run(before)
+        doubt = found.doubt or (None if "scheme" in self.modelling else _blur_doubt(found.solution))
         return found._replace(
+            doubt=doubt,
             solution=amended(found.solution, seconds=time.perf_counter() - started)
         )
 
@@ -179,7 +182,8 @@ class Fit:
         steep = steepness(lagrangian, grid.ndim, self._first.speed) > 1
         if not steep or self._features or self._stated or self._scheme.name != "upwind":
             return None
-        level = next(x for x in [self._given, *levels[::-1]] if x["grid"].size <= _PLANNED_NODES)
+        small = [x for x in (*levels, self._given) if x["grid"].size <= _PLANNED_NODES]
+        level = small[-1] if small else (*levels, self._given)[0]
         mu, nu = (level[name] / level[name].sum() for name in ("mu", "nu"))
         return Limits(*map(min, limits_of_plan(mu, nu, level["grid"], lagrangian), self._first))
 
@@ -218,6 +222,16 @@ class Fit:
                 max_cells=_MAX_CELLS,
             )
         return settings
+
+
+def _blur_doubt(solution: Solution) -> str | None:
+    if (share := blur_share(solution)) <= TOO_BLURRED:
+        return None
+    return (
+        "lagrangian is not symmetric in each coordinate, so it needs the viscosity scheme, whose "
+        f"blur accounts for roughly {min(share, 1):.0%} of the cost here. Use static(solution) for "
+        "the exact cost, a finer grid, or on a small one scheme='staggered'."
+    )
 
 
 def doubt_about(evidence: Evidence) -> str:
