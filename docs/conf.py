@@ -28,20 +28,19 @@ extensions = [
 ]
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-smartquotes = False
+smartquotes_action = "D"  # dashes only
 toc_object_entries = False
 
 default_role = "literal"  # docstrings mark code with single backticks
 autodoc_typehints = "none"
 autodoc_member_order = "bysource"
 autodoc_inherit_docstrings = False
-autodoc_preserve_defaults = True
 autodoc_mock_imports = ["torch"]
-napoleon_use_ivar = True
+napoleon_custom_sections = [("Attributes", "params_style")]  # one entry may hold several names
 napoleon_use_param = False
 add_module_names = False
 
-_MARKUP = r"(`[^`]*`)|\||(?<!\\)\*(?=shape|grid)"  # but not within backticks
+_MARKUP = r"(`[^`]*`)|\||(?<= )\*(?=shape|grid\.)"  # but not within backticks
 NAMES = [
     *(name for name in dc.__all__ if not inspect.ismodule(getattr(dc, name))),
     *(f"cases.{name}" for name in dc.cases.__all__),
@@ -74,6 +73,11 @@ def escape_formulas(app: Sphinx, *context: Any) -> None:
     lines[:] = [re.sub(_MARKUP, lambda found: found[1] or "\\" + found[0], line) for line in lines]
 
 
+def hide_private_arguments(app: Sphinx, *context: Any) -> tuple[str | None, str | None]:
+    signature, returned = context[-2:]
+    return signature and re.sub(r"(, \*)?, _\w+(=(\{\}|[\w.]+))?", "", signature), returned
+
+
 def link_names(app: Sphinx, tree: nodes.document) -> None:
     """Code that is a public name, or a call of one, leads to that name's page."""
     for code in list(tree.findall(nodes.literal)):
@@ -87,4 +91,5 @@ def link_names(app: Sphinx, tree: nodes.document) -> None:
 def setup(app: Sphinx) -> None:
     app.connect("builder-inited", write_api_pages)
     app.connect("autodoc-process-docstring", escape_formulas)
+    app.connect("autodoc-process-signature", hide_private_arguments)
     app.connect("doctree-read", link_names)

@@ -24,6 +24,7 @@ RUNNABLE = [
 ]
 
 
+@pytest.mark.filterwarnings("error::dualot_cvx.AccuracyWarning")
 @pytest.mark.parametrize("page", RUNNABLE)
 def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)

@@ -13,7 +13,7 @@ class Convex(Lagrangian):
     """The Lagrangian given by `L`, by its Legendre transform `H`, or by both.
 
     Each is a function from a CVXPY vector of length d to a convex scalar expression, such as
-    `lambda v: cp.sum(cp.exp(v) + cp.exp(-v))`. A missing one follows by conic duality, and two
+    `lambda v: cp.sum(cp.exp(v) + cp.exp(-v))`. A missing one follows from the other, and two
     are checked against each other. Solves are certified for the function as it is written.
     """
 
