@@ -75,7 +75,7 @@ def escape_formulas(app: Sphinx, *context: Any) -> None:
 
 def hide_private_arguments(app: Sphinx, *context: Any) -> tuple[str | None, str | None]:
     signature, returned = context[-2:]
-    return signature and re.sub(r"(, \*)?, _\w+(=(\{\}|[\w.]+))?", "", signature), returned
+    return signature and re.sub(r"(, \*)?, _\w+(=(\(\)|[\w.]+))?", "", signature), returned
 
 
 def link_names(app: Sphinx, tree: nodes.document) -> None:

@@ -9,7 +9,7 @@ import dualot_cvx as dc
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = {"places.md", "tutorial.md"}
+SLOW_PAGES = {"lagrangians.md", "places.md", "tutorial.md"}
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
@@ -31,7 +31,7 @@ def test_examples_run_and_print_what_they_say(page, tmp_path, monkeypatch, capsy
     code = "\n".join(examples(page))
     exec(compile(code, page.name, "exec"), {"__name__": "example"})
     promised = re.findall(r"^print\(.*\)  # (.*)$", code, re.MULTILINE)
-    assert promised and set(promised) <= set(capsys.readouterr().out.splitlines())
+    assert promised and capsys.readouterr().out.splitlines() == promised
 
 
 def test_the_reference_lists_every_public_name():
