@@ -50,6 +50,14 @@ def test_a_damaged_cache_is_replaced(fresh_kernel, tmp_path, suffix, content):
     assert again(1) == 4 and again.stats.cache_hits
 
 
+def test_a_file_that_another_process_took_for_another_signature_is_a_miss(fresh_kernel, tmp_path):
+    twice = fresh_kernel()
+    assert (twice(1), twice(0.25)) == (4, 2.5)
+    whole, fractional = sorted(tmp_path.rglob("caller.*.nbc"))
+    fractional.write_bytes(whole.read_bytes())
+    assert fresh_kernel()(0.25) == 2.5
+
+
 @pytest.mark.parametrize(
     "owner, method, code",
     [

@@ -48,8 +48,24 @@ kernel = compiler()  # assumes that no number is infinite or NaN
 inlined = compiler(forceinline=True)
 
 
+class _LabelledFiles(caching.IndexDataCacheFile):
+    """Two processes may pick one file name for two kernels, so each file says which it holds."""
+
+    def save(self, key: Any, data: Any) -> None:
+        super().save(key, (key, data))
+
+    def load(self, key: Any) -> Any:
+        label, data = super().load(key) or (None, None)
+        return data if label == key else None
+
+
 class _Cache(caching.FunctionCache):
     """Takes a damaged file or a full disk for a miss, and also watches the kernels called."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        stamp = self._impl.locator.get_source_stamp()
+        self._cache_file = _LabelledFiles(self._cache_path, self._impl.filename_base, stamp)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:
