@@ -80,7 +80,7 @@ def test_a_patchy_map_with_shifts_under_a_cell_converges_in_few_steps():
     assert solution.converged and solution.iterations < 400 and solution.problem.steps < 48
 
 
-@pytest.mark.parametrize("p", [2, 6])
+@pytest.mark.parametrize("p", [2, pytest.param(6, marks=pytest.mark.slow)])
 def test_a_small_part_that_travels_far_is_most_of_the_answer(p):
     still, grid = blob((10, 10), 2, (32, 32)), dc.Grid((32, 32), boundary="box")
     mu, nu = (still + 2e-3 * blob((row, 26), 2, (32, 32)) for row in (5, 27))
@@ -127,7 +127,9 @@ def test_an_asymmetric_lagrangian_gets_the_viscosity_scheme():
 
 def test_the_blur_that_an_asymmetric_lagrangian_brings_is_not_passed_over():
     with pytest.warns(dc.AccuracyWarning, match="viscosity.*static"):
-        dc.transport(**dc.cases.bump(0.2, w=0.05).arguments(32), lagrangian=dc.Quadratic(drift=0.15))
+        dc.transport(
+            **dc.cases.bump(0.2, w=0.05).arguments(32), lagrangian=dc.Quadratic(drift=0.15)
+        )
 
 
 def test_too_few_steps_stay_certified_and_warn():

@@ -44,7 +44,10 @@ def _call_at(context: Any, address: Any, arguments: Any) -> Any:
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
         kind = context.call_conv.get_function_type(numba.void, list(arguments))
-        callee, each = builder.inttoptr(values[0], kind.as_pointer()), unpack_tuple(builder, values[1])
+        callee, each = (
+            builder.inttoptr(values[0], kind.as_pointer()),
+            unpack_tuple(builder, values[1]),
+        )
         context.call_conv.call_function(builder, callee, numba.void, list(arguments), each)
 
     return numba.void(numba.int64, arguments), generate

@@ -92,10 +92,10 @@ class Transport:
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
         found = Fit(given, self.settings).run(before)
-        doubt = found.doubt or (None if "scheme" in self.modelling else _blur_doubt(found.solution))
+        # Blur comes first, since it is also what makes mass skip.
+        doubt = (None if "scheme" in self.modelling else _blur_doubt(found.solution)) or found.doubt
         return found._replace(
-            doubt=doubt,
-            solution=amended(found.solution, seconds=time.perf_counter() - started)
+            doubt=doubt, solution=amended(found.solution, seconds=time.perf_counter() - started)
         )
 
     def generous(self, mu: ArrayLike, nu: ArrayLike | None) -> Problem:
