@@ -92,6 +92,7 @@ def test_bad_input_exits_with_2_before_solving(capsys, command, message):
     assert not out and err.startswith("dualot-cvx: error: ") and message in err
 
 
+@pytest.mark.slow
 def test_verify_passes_and_can_fail(capsys, monkeypatch):
     assert main(["verify", "--plot", "errors.png"]) == 0
     assert "11 of 11 checks pass" in capsys.readouterr().out

@@ -101,6 +101,7 @@ def test_a_square_does_not_go_round_the_back(run):
     assert not run(solve)["said"]
 
 
+@pytest.mark.filterwarnings("default:The default scheme blurs")
 def test_solve_warns_of_blur_only_under_its_default_scheme(run):
     (
         np.save("a.npy", norm.pdf(np.arange(32), 14, 2)),

@@ -69,7 +69,8 @@ def test_convex_equals_power(side, given, shape, p):
     assert solution.converged and solution.certified and solution.distance is None
     assert solution.value == pytest.approx(dc.solve(power).value, rel=1e-5)
     defaults = random_problem(shape, lagrangian=convex).scheme
-    assert vars(defaults) == pytest.approx(vars(power.scheme), rel=1e-3)
+    for name, setting in vars(power.scheme).items():
+        assert vars(defaults)[name] == (setting and pytest.approx(setting, rel=1e-3))
 
 
 @pytest.mark.parametrize("lagrangian", READY, ids=repr)

@@ -36,6 +36,7 @@ def test_processes_take_a_lambda():
     np.testing.assert_allclose(matrix, one_by_one(lagrangian=L), rtol=1e-6)
 
 
+@pytest.mark.slow
 def test_a_dask_cluster_gives_the_same_matrix():
     settings = {"n_workers": 2, "threads_per_worker": 2, "dashboard_address": None}
     with LocalCluster(host="127.0.0.1", **settings) as cluster, Client(cluster) as client:
