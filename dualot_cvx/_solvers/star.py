@@ -1,5 +1,6 @@
 """Solve a barycentre's model, by the sweep or as a CVXPY program."""
 
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import partial
@@ -47,12 +48,17 @@ class Polishing(Monitor):
 
     def __init__(self, name: str, tol: float, *budget: Any) -> None:
         super().__init__(name, _POLISHED * tol, *budget)
-        self._enough = tol
+        self.enough, self._met, self._until = tol, False, _CHEAP
 
     def show(self, gap: float, goal: float | None = None) -> None:
-        if gap <= self._enough:
-            self.max_iter = min(self.max_iter or _CHEAP, 2 * self.iterations + 1, _CHEAP)
+        self._met = gap <= self.enough
+        if self._met:
+            self._until = min(self._until, 2 * self.iterations + 1)
         super().show(gap, goal)
+
+    def exhausted(self, default_iterations: int = sys.maxsize) -> bool:
+        polished = self._met and self.iterations >= self._until
+        return polished or super().exhausted(default_iterations)
 
 
 def solve_star(

@@ -91,7 +91,7 @@ def climb(
 
 
 def closed(dual: Objective, monitor: Monitor) -> bool:
-    if dual.error <= monitor.tol:
+    if dual.error <= monitor.enough:
         dual.confirm()
     monitor.show(dual.error)
     return dual.error <= monitor.tol
