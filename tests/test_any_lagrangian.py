@@ -92,14 +92,14 @@ def test_scs_is_certified_and_a_solution_pickles():
 
 @slow
 def test_every_cost_of_the_gallery_is_close_to_the_exact_one():
-    grid = dc.Grid((24, 24), boundary="box")
+    grid = dc.Grid((48, 48), boundary="box")
     mu, nu = blob(grid, (0.4, 0.4), 0.1), blob(grid, (0.6, 0.5), 0.13)
     costs = [exhibit.lagrangian() for exhibit in GALLERY]
     solutions = [dc.transport(mu, nu, lagrangian=L, tol=1e-2) for L in costs]
     assert all(solution.certified for solution in solutions)
     exact = [static_cost(mu, nu, grid, lambda v, L=L: np.minimum(L.value(v), 1e3)) for L in costs]
-    # The scheme is of first order, and at 24² the quartic cost is 14 % high.
-    np.testing.assert_allclose([solution.value for solution in solutions], exact, rtol=0.15)
+    # The scheme is of first order, and at 48² the quartic cost is 7 % high.
+    np.testing.assert_allclose([solution.value for solution in solutions], exact, rtol=0.08)
 
 
 @slow

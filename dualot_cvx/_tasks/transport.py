@@ -188,11 +188,12 @@ class Fit:
         return Limits(*map(min, limits_of_plan(mu, nu, level["grid"], lagrangian), self._first))
 
     def _coarse_levels(self) -> list[dict[str, Any]]:
+        """A small grid gets one too, since steps that it does not need would blur it more."""
         levels = [self._given]
-        while levels[0]["grid"].size > _COARSEST_NODES[self._given["grid"].ndim] and (
-            level := coarse.coarser(levels[0])
-        ):
+        while level := coarse.coarser(levels[0]):
             levels.insert(0, dict(level, steps=None))
+            if level["grid"].size <= _COARSEST_NODES[level["grid"].ndim]:
+                break
         return levels[:-1]
 
     def _problem(self, given: dict[str, Any], limits: Limits) -> Problem:
