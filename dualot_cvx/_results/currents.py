@@ -1,6 +1,7 @@
 """How fast the mass of a path crosses the faces of each cell."""
 
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +19,17 @@ _FAINT = 1e-6  # of the fullest cell: in one that holds less, the drift outweigh
 _REACH = 3  # cells, past which a monotone step takes no point
 
 
+class Current(NamedTuple):
+    """The fluxes of one step, which change each cell's mass evenly in time."""
+
+    fluxes: Array  # mass × cells per step at the lower and upper faces, shape (2, d, n)
+    masses: Array  # before and after
+
+    def velocities(self, cells: NDArray[np.intp], moment: float) -> Array:
+        """At the faces of `cells`, once that share of the step has passed."""
+        return self.fluxes[:, :, cells] / (np.array([1 - moment, moment]) @ self.masses[:, cells])
+
+
 class Currents:
     """A velocity is a face's flux over its cell's mass, so it includes a scheme's diffusion."""
 
@@ -32,18 +44,15 @@ class Currents:
             scheme = None
         self._marched = scheme if isinstance(scheme, HamiltonJacobi) else None
 
-    def at(self, step: int, cells: NDArray[np.intp]) -> Array:
-        """Cells per step at the lower and upper faces, shape (2, d, n); 0 at a closed face.
-
-        They are meant for points that start the step in `cells`.
-        """
+    def at(self, step: int, cells: NDArray[np.intp]) -> Current:
+        """For points that start the step in `cells`. A closed face has no flux."""
         problem, nodes, free = self._problem, self._nodes, self._problem.nu is None
         if not free:  # the first step mends what the solver left over
             step = max(step, min(1, problem.steps - 1))
         frames, mass = self._path("mass"), np.maximum(self._carried(step).ravel(), 0)
         momentum = self._path("momentum")[step].reshape(nodes.here.shape)
-        midway = np.maximum(frames[step] + frames[step + 1], 0).ravel() / 2
-        faint = _FAINT * midway.max() or 1.0
+        ends = np.maximum([frames[step].ravel(), frames[step + 1].ravel()], 0)
+        faint = _FAINT * ends.mean(axis=0).max() or 1.0
         if self._marched is None:
             drift, both_ways = self._nearest_drift(mass, momentum, faint), 0.0
         else:
@@ -58,7 +67,7 @@ class Currents:
         upper = crossing(problem.scheme, nodes, traffic) * (nodes.ahead != nodes.here)
         lower = np.take_along_axis(upper, nodes.behind, axis=1) * (nodes.behind != nodes.here)
         spacing = np.array(problem.grid.spacing)[:, None]
-        return np.array([lower, upper]) / (problem.steps * spacing * (midway + faint))
+        return Current(np.array([lower, upper]) / (problem.steps * spacing), ends + faint)
 
     def _potentials_drift(
         self, scheme: HamiltonJacobi, frame: int, cells: NDArray[np.intp]

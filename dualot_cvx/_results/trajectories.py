@@ -13,9 +13,10 @@ from scipy.special import exprel
 from .._geometry.grid import Grid, has_walls
 from .._support import checks
 from .._support.checks import Array
-from .currents import Currents
+from .currents import Current, Currents
 
 Cells = NDArray[np.intp]  # shape (d, points), and not wrapped
+_PARTS = 4  # of a step, in which a sharp front may fill or empty a cell
 _MARGIN = 1e-7  # of a cell, kept from each face so that rounding puts no point in a wall
 
 
@@ -64,19 +65,22 @@ class _Swarm:
         places = self.cells + np.clip(self._within, _MARGIN, 1 - _MARGIN)
         return _corner(self._grid) + places.T * self._grid.spacing
 
-    def advance(self, velocities: Array) -> None:
-        self._owed += 1
-        first, moving = self.cells.copy(), np.arange(len(self._owed))
-        for _ in range(2 * sum(self._grid.shape)):
-            if not len(moving):
-                return
-            moving = self._cross_a_cell(moving, velocities, first)
-        self._owed[moving] = 0
+    def advance(self, current: Current) -> None:
+        first = self.cells.copy()
+        for part in range(_PARTS):
+            self._owed += 1 / _PARTS
+            moving = np.arange(len(self._owed))
+            for _ in range(2 * sum(self._grid.shape)):
+                if not len(moving):
+                    break
+                cells = _flat(self.cells[:, moving], self._grid)
+                velocities = current.velocities(cells, (part + 0.5) / _PARTS)
+                moving = self._cross_a_cell(moving, velocities, first)
+            self._owed[moving] = 0
 
     def _cross_a_cell(self, moving: Cells, velocities: Array, first: Cells) -> Cells:
         """Go to the next face, or as far as time allows. Returns the points with time left."""
-        lower, upper = velocities[:, :, _flat(self.cells[:, moving], self._grid)]
-        within, owed = self._within[:, moving], self._owed[moving]
+        (lower, upper), within, owed = velocities, self._within[:, moving], self._owed[moving]
         now = lower + (upper - lower) * within
         onward = now > 0
         with np.errstate(all="ignore"):
