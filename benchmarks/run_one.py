@@ -14,7 +14,7 @@ from problems import arguments_of, measures_of
 
 import dualot_cvx as dc
 
-REPEAT_UNDER_SECONDS = 1.5
+REPEAT_UNDER_SECONDS, REPEATS, REPEAT_FOR_SECONDS = 20, 7, 4
 
 
 class Run(NamedTuple):
@@ -98,11 +98,11 @@ def main() -> None:
         )()
     action = action_of(run, files, limit)
     result, first = timed(action)
-    # The first call also makes the tables for an L. A long one is not repeated.
-    later, budget = [], REPEAT_UNDER_SECONDS * (10 if run.cost[0].isalpha() else 1)
-    while not run.data.endswith("cold") and len(later) < 5 and first < budget and sum(later) < 1:
-        later.append(timed(action)[1])
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # The first call also loads the other kernels, and makes the tables for an L.
+    later, repeats = [], 0 if run.data.endswith("cold") or first > REPEAT_UNDER_SECONDS else REPEATS
+    while len(later) < repeats and sum(later) < REPEAT_FOR_SECONDS:
+        later.append(timed(action)[1])
     result |= {"seconds": statistics.median(later or [first]), "first call": first}
     result |= {"peak MB": peak / (1e6 if sys.platform == "darwin" else 1e3)}
     print(json.dumps(result))
