@@ -41,6 +41,13 @@ class Differences:
     def behind(self) -> Indices:
         return self._neighbours(-1)
 
+    def from_ahead(self, values: Array) -> Array:
+        """Row k of `values` at the next node along axis k, and 0 across a closed face."""
+        return self._moved(values, -1)
+
+    def from_behind(self, values: Array) -> Array:
+        return self._moved(values, 1)
+
     def quotient(self, plus: Indices, minus: Indices, scale: float = 1.0) -> sp.csr_array:
         """scale·(Φ[plus] − Φ[minus])/Δx, for any number of stacked rounds of the d axes."""
         weights = (plus != minus) * np.resize(scale / np.array(self.grid.spacing), (len(plus), 1))
@@ -133,6 +140,11 @@ class Differences:
             np.append(graph.indptr, graph.nnz + len(sources)).astype(np.int32),
         )
         return dijkstra(sp.csr_array(entries, (n + 1, n + 1)), indices=n)[:n]
+
+    def _moved(self, values: Array, shift: int) -> Array:
+        rows = [np.roll(row.reshape(self.grid.shape), shift, k) for k, row in enumerate(values)]
+        closed = (self.ahead if shift < 0 else self.behind) == self.here
+        return np.where(closed, 0.0, np.reshape(rows, values.shape))
 
     def _neighbours(self, step: int) -> Indices:
         grid, index = self.grid, self.here[0].reshape(self.grid.shape)

@@ -10,19 +10,24 @@ from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support import jit
 from .._support.checks import Array
 from .._support.threads import one_core
-from . import kernels, laws
+from . import kernels, laws, quadratic
 from .rows import Scene, Scratch, law_address
-from .stepper import Stepper
+from .stepper import Step, Stepper
 from .team import Team
 
 _CELLS_PER_THREAD = 1_000_000  # below this, handing work over costs more than it saves
 _PLANES_PER_THREAD = 8
+_QUADRATIC_FROM_NODES = 4000  # below this, NumPy closes a path in too little time to compile for
 
 
 def compiled_stepper(scheme: HamiltonJacobi, growth: float, single: bool = False) -> Stepper | None:
     """None if the kernels cannot take the scheme or its Lagrangian."""
     law = laws.law_of(scheme) if scheme.stencil and jit.available() else None
-    return None if law is None else Compiled(scheme, growth, law, single)
+    if law is None or scheme.stencil is None:
+        return None
+    plain = law.kind == laws.QUADRATIC and scheme.setting.terrain is None
+    quick = plain and scheme.stencil.epsilon is None and scheme.grid.size >= _QUADRATIC_FROM_NODES
+    return (CompiledQuadratic if quick else Compiled)(scheme, growth, law, single)
 
 
 class Compiled(Stepper):
@@ -47,7 +52,9 @@ class Compiled(Stepper):
             wraps=_three(grid.wraps, False),
             sign=real(sign / 2),
             cut=real(min(scheme.cut, vast**2)),
-            limit=real(min(law.numbers[0], vast) if law.kind == laws.QUADRATIC else 0),
+            limit=real(
+                law.numbers[0] if law.kind == laws.QUADRATIC and law.numbers[0] < vast else 0
+            ),
             dt=real(scheme.dt),
             negligible=real(1e-24 if single else 1e-200),
             steps=scheme.steps,
@@ -62,7 +69,7 @@ class Compiled(Stepper):
         self._scratch = [Scratch.empty(n1, n2, real) for _ in range(threads)]
 
     def advance(self, frames: Array, first: int, price: Array | None) -> None:
-        price = np.zeros(0) if price is None else np.require(price, requirements=["C", "W"])
+        price = np.zeros(0) if price is None else _plain(price)
         self._march(kernels.forward, frames, first, price)
 
     def retreat(self, frames: Array, first: int, masses: Array) -> None:
@@ -82,6 +89,38 @@ class Compiled(Stepper):
 
     def _frames(self, array: Any) -> Array:
         return array.reshape(-1, *self._shape[1:])
+
+
+class CompiledQuadratic(Compiled):
+    """Its marches are so quick that closing a path in NumPy would take as long."""
+
+    def __init__(self, scheme: HamiltonJacobi, growth: float, law: laws.Law, single: bool) -> None:
+        super().__init__(scheme, growth, law, single)
+        nodes, rates = scheme.differences, 1 / np.tile(scheme.grid.spacing, 2)
+        self._faces = np.vstack([nodes.behind, nodes.ahead]).view(np.uint32), rates
+
+    def follow(self, step: int, frame: Array, mass: Array) -> Step:
+        controls = np.empty(self._faces[0].shape)
+        quadratic.slopes(_plain(frame), min(self.scheme.cut, 1e200), self._faces, controls)
+        return self._bounded(controls, mass, 1.0)
+
+    def carry(self, own: Array, mass: Array, route: Array, *, overdraw: bool = False) -> Step:
+        beside, dt, left = self._faces[0], self.scheme.dt, route.reshape(-1, len(mass)).copy()
+        controls, room = np.empty(own.shape), (_plain(mass), _plain(self.scheme.speeds))
+        quadratic.absorb(own, left / dt, room, beside, controls)
+        found = self._bounded(controls, mass, 1e200 if overdraw else 1.0)
+        quadratic.cross(own, found.flux, dt, beside, left)
+        return found._replace(left=left.ravel())
+
+    def _bounded(self, controls: Array, mass: Array, most_leaving: float) -> Step:
+        bounds, before = (self.scheme.dt, self._law.numbers[0], most_leaving), np.empty(len(mass))
+        action = quadratic.step_back(_plain(mass), self._faces, bounds, controls, before)
+        return Step(controls, before, action)
+
+
+def _plain(array: Array) -> Array:
+    """Numba would compile again for an array that is read-only, strided or of another type."""
+    return np.require(array, float, ["C", "W"])
 
 
 def _three(entries: Sequence[Any], filler: Any) -> tuple[Any, Any, Any]:

@@ -41,7 +41,7 @@ def forward(march: Any, share: Any, tools: Any, h0: Any, h1: Any, h2: float, eps
                     for k in range(n2):
                         x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
                         squares = x[2] + y[2] + z[2]
-                        gain = limit / np.sqrt(max(squares, limit * limit))
+                        gain = _gain(squares, limit)
                         hamiltonian = gain * (x[3] + y[3] + z[3] - gain * squares * HALF)
                         out[k] = rows[0][k] + dt * (x[4] + y[4] + z[4] - hamiltonian)
                 else:
@@ -106,7 +106,7 @@ def _share_out(
         if law.kind == QUADRATIC and not len(scene.terrain):
             for k in range(n2):
                 x, y, z = node(rows, k, scene, h0, h1, h2, epsilon)
-                gain = limit / np.sqrt(max(x[2] + y[2] + z[2], limit * limit))
+                gain = _gain(x[2] + y[2] + z[2], limit)
                 u = (
                     (gain, gain, gain)
                     if epsilon is None
@@ -129,6 +129,12 @@ def _share_out(
         for j in range(n1):
             _add(planes[slot, 0, j], crossing[j], 1.0)
             crossing[j].fill(0.0)
+
+
+@bare_inlined
+def _gain(squares: float, limit: float) -> Any:
+    """Speed over slope under the quadratic law. With no limit, the loop is spared the root."""
+    return limit / np.sqrt(max(squares, limit * limit)) if limit else _ONE
 
 
 @bare_inlined

@@ -13,6 +13,7 @@ from .stepper import Stepper, aligned
 
 _HELD_BYTES = 32_000_000  # up to here, holding every frame is quicker than marching twice
 _GLIMPSES = 5
+_STEPS_PER_LEAD = 10  # a longer lead closes a path more cheaply, but its steps run in NumPy
 
 
 class Glimpse(NamedTuple):
@@ -27,6 +28,7 @@ class Return(NamedTuple):
 
     landing: Array  # the first frame
     second: Array
+    led: Array  # the frame after `Marches.lead` steps
     later: Array | None  # every frame but the first, if the model has costs on them
     glimpses: dict[int, Glimpse]  # at a few steps, evenly spread
 
@@ -42,6 +44,10 @@ class Marches:
         self._held = not frugal and (model.running or size <= _HELD_BYTES)
         length = math.ceil(steps / (_GLIMPSES + 1) if self._held else math.sqrt(steps))
         self.legs = list(itertools.pairwise([*range(0, steps, length), steps]))
+        # A closing may change this many steps, if nothing but their fluxes acts on the mass.
+        plain = not (model.running or model.growth or stepper.scheme.diffusion.nnz)
+        lead = min(steps // _STEPS_PER_LEAD, math.isqrt(steps))
+        self.lead = lead if plain and lead > 1 and model.scheme.grid.ndim > 1 else 0
         self._glimpsed = set(np.linspace(0, len(self.legs), _GLIMPSES + 2)[1:-1].round() - 1)
         self._glimpsed = self._glimpsed - {-1} or {0}
         self._frames = aligned(((steps if self._held else length) + 1, n), dtype)
@@ -73,13 +79,10 @@ class Marches:
             self._loaded = leg
         return frames
 
-    def masses(self, leg: int, last: Array, out: Array | None = None) -> Array:
-        """The frames of mass of a leg that ends on `last`. Two rows of `out` hold the first two."""
+    def masses(self, leg: int, last: Array) -> Array:
+        """The frames of mass of a leg that ends on `last`."""
         frames = self.potential(leg)
-        masses = aligned(frames.shape, self._dtype) if out is None else out
-        masses[(len(frames) - 1) % len(masses)] = last
-        self.stepper.retreat(frames, self.legs[leg][0], masses)
-        return masses
+        return self._retreat(frames, self.legs[leg][0], last, aligned(frames.shape, self._dtype))
 
     def backward(self, last: Array | None = None) -> Return:
         """March the mass back under the last Φ, from the model's last frame or from `last`."""
@@ -89,9 +92,14 @@ class Marches:
         for leg, (first, stop) in reversed(list(enumerate(self.legs))):
             if leg in self._glimpsed:
                 glimpses[stop - 1] = Glimpse(self.potential(leg)[-2].copy(), last.copy())
-            last = self.masses(leg, last, kept[first : stop + 1] if running else kept)[0]
+            frames, lead = self.potential(leg), 0 if leg else self.lead
+            out = kept[first : stop + 1] if running else kept
+            last = led = self._retreat(frames[lead:], first + lead, last, out)[0]
+        if self.lead:
+            led = led.astype(float)
+            self._retreat(frames[: self.lead + 1], 0, led, kept)
         kept = kept.astype(float, copy=False)
-        return Return(kept[0], kept[1], kept[1:] if running else None, glimpses)
+        return Return(kept[0], kept[1], led, kept[1:] if running else None, glimpses)
 
     def steps_back(self) -> Iterator[tuple[int, Array, Array, Array]]:
         """Each step from the last to the first, with its Φ and the masses before and after it."""
@@ -101,3 +109,9 @@ class Marches:
             for k in reversed(range(stop - first)):
                 yield first + k, frames[k], masses[k], masses[k + 1]
             last = masses[0]
+
+    def _retreat(self, frames: Array, first: int, last: Array, out: Array) -> Array:
+        """If `out` has only two rows, they end up with the first two frames."""
+        out[(len(frames) - 1) % len(out)] = last
+        self.stepper.retreat(frames, first, out)
+        return out

@@ -22,7 +22,7 @@ class Scene(NamedTuple):
     wraps: tuple[bool, bool, bool]
     sign: float  # of the centred slope, times a half
     cut: float  # past this slope H continues linearly
-    limit: float  # on the speed, for the quadratic law
+    limit: float  # on the speed, for the quadratic law; 0 if it has none
     dt: float
     negligible: float  # a mass to drop, which keeps slow subnormal numbers out of the march
     steps: int

@@ -1,7 +1,7 @@
 """Steps of a model in NumPy, for any monotone scheme. The compiled steps are tested against it."""
 
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,6 +15,20 @@ def aligned(shape: tuple[int, ...], dtype: Any) -> Array:
     size = math.prod(shape) * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     return raw[-raw.ctypes.data % 64 :][:size].view(dtype).reshape(shape)
+
+
+def per_mass(flux: Array, mass: Array) -> Array:
+    """Flux over mass, and 0 where there is no mass to speak of."""
+    return np.divide(flux, mass, out=np.zeros(flux.shape), where=mass > 1e-200)
+
+
+class Step(NamedTuple):
+    """One step back, in full."""
+
+    flux: Array
+    before: Array  # the mass
+    action: float
+    left: Array | float = 0.0  # of a route that it was to carry
 
 
 class Stepper:
@@ -55,9 +69,27 @@ class Stepper:
                 earlier *= mass_before(frames[k], self.growth)
             masses[k % len(masses)] = earlier
 
+    def follow(self, step: int, frame: Array, mass: Array) -> Step:
+        """The step that leads to `mass` under the controls of `frame`."""
+        return self._step(self.controls(step, frame), mass)
+
+    def carry(self, own: Array, mass: Array, route: Array, *, overdraw: bool = False) -> Step:
+        """The step with the flux `own`, and as much of `route` as `mass` can take besides.
+
+        With `overdraw`, the mass before it may be negative.
+        """
+        scheme = self.scheme
+        allowed = scheme.restrict if overdraw else scheme.admissible
+        found = self._step(allowed(per_mass(scheme.absorb(own, mass, route), mass)), mass)
+        return found._replace(left=scheme.unabsorbed(route, found.flux - own))
+
     def controls(self, step: int, frame: Array) -> Array:
         scheme = self.scheme
         if self.steering is not None:
             return scheme.admissible(self.steering[step])
         slopes = np.clip(scheme.slopes_of(frame), -scheme.cut, scheme.cut)
         return scheme.admissible(scheme.controls(slopes))
+
+    def _step(self, controls: Array, mass: Array) -> Step:
+        flux = controls * mass
+        return Step(flux, self.scheme.step_back(mass, flux), self.scheme.action(controls, mass))

@@ -5,18 +5,19 @@ Frames are flattened here, and in the model's units and time.
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
-from typing import NamedTuple
+from dataclasses import dataclass, field
+from functools import cached_property
 
 import numpy as np
 
 from .._lagrangians import interface
 from .._marches.marches import Glimpse, Marches, Return
+from .._marches.stepper import Stepper
 from .._model.model import Model
 from .._model.terms.growth import mass_before
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
-from .closing import FirstStep, Opening
+from .closing import Closing, Lead, Opening, rides
 from .frames import Frames, Path, Recipe, Replay
 
 
@@ -69,7 +70,7 @@ def lower_bound(recipe: Recipe, value: float) -> LowerBound:
     return LowerBound(value, potential, recipe.prices)
 
 
-def upper_bound(recipe: Recipe, back: Return, later_cost: float, first: FirstStep) -> UpperBound:
+def upper_bound(recipe: Recipe, back: Return, later_cost: float, first: Closing) -> UpperBound:
     """The primal objective of a march back, whose steps after the first cost `later_cost`."""
     model, steps = recipe.model, recipe.scheme.steps
     value, added, excess = later_cost + first.cost, 0.0, 0.0
@@ -106,25 +107,36 @@ def later_cost(model: Model, marches: Marches) -> float:
     return total
 
 
-def opening(recipe: Recipe, second_frame: Array) -> Opening:
+def opening(recipe: Recipe, stepper: Stepper, second_frame: Array) -> Opening:
     start = recipe.model.summed(recipe.prices, running=False)
-    controls = replace(recipe, plain=True).stepper().controls(0, start)
-    return Opening(recipe.model, recipe.scheme, start, controls, second_frame)
+    return Opening(recipe.model, stepper, start, second_frame)
 
 
-class _Flow(NamedTuple):
-    """A march back, with the first step that closes it."""
+@dataclass(frozen=True)
+class _Flow:
+    """A march back, with the first steps as its closing has changed them."""
 
     replay: Replay
-    first: FirstStep
+    first: Closing
 
     def mass(self, frame: int) -> Array:
-        return self.replay.mass(frame) if frame else self.first.first_frame
+        if frame >= self.first.span:
+            return self.replay.mass(frame)
+        return self._changed[frame][0].copy() if frame else self.first.first_frame
 
     def momentum(self, step: int) -> Array:
-        return (
-            self.replay.recipe.scheme.net(self.replay.flux(step)) if step else self.first.momentum
-        )
+        if step >= self.first.span:
+            return self.replay.recipe.scheme.net(self.replay.flux(step))
+        return self._changed[step][1].copy() if step else self.first.momentum
+
+    @cached_property
+    def _changed(self) -> list[tuple[Array, Array]]:
+        """The mass before each of those steps, and its momentum."""
+        recipe, span, route = self.replay.recipe, self.first.span, self.first.route
+        assert route is not None
+        lead = Lead(span, self.replay.potential, self.replay.mass(span))
+        steps = rides(recipe.stepper(), lead, route.riding)
+        return [(np.maximum(x.before, 0), recipe.scheme.net(x.flux)) for _, x in steps][::-1]
 
     def made(self, frame: int) -> Array:
         before = mass_before(self.replay.potential(frame), self.replay.recipe.model.growth)

@@ -81,6 +81,10 @@ class HamiltonJacobi(Discretization):
         """A flux that also moves what `route` does across the faces, so far as `mass` can."""
         raise NotImplementedError
 
+    def unabsorbed(self, route: Array, added_flux: Array) -> Array | float:
+        """What `added_flux` leaves of `route`. With 0, a Poisson solve finds it, dearly."""
+        return 0.0
+
     def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         raise NotImplementedError
 

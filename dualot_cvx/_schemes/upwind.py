@@ -122,17 +122,19 @@ class DiscreteUpwind(HamiltonJacobi):
     def absorb(self, flux: Array, mass: Array, route: Array) -> Array:
         # Across each face runs the upward flux of the cell ahead and the downward flux of the
         # cell behind. Cancelling the opposing one comes first, since that lowers the cost.
-        d, ahead = self.grid.ndim, self.differences.ahead
-        change = route.reshape(d, -1) / self.dt
-        up, down = np.take_along_axis(flux[:d], ahead, axis=1), flux[d:]
-        more_up = np.clip(change - down, 0, self.speeds[:, None] * mass[ahead])
-        more_down = np.clip(-change - up, 0, self.speeds[:, None] * mass)
+        d, nodes = self.grid.ndim, self.differences
+        change, room = route.reshape(d, -1) / self.dt, self.speeds[:, None] * mass
+        up, down = nodes.from_ahead(flux[:d]), flux[d:]
+        more_up = np.minimum(np.maximum(change - down, 0), nodes.from_ahead(room))
+        more_down = np.minimum(np.maximum(-change - up, 0), room)
         up = np.maximum(up + np.minimum(change, 0), 0) + more_up
         down = np.maximum(down - np.maximum(change, 0), 0) + more_down
-        faces = ahead != np.arange(self.grid.size)
-        result = np.vstack([np.zeros_like(up), down])
-        result[np.nonzero(faces)[0], ahead[faces]] = up[faces]
-        return result
+        return np.vstack([nodes.from_behind(up), down])
+
+    def unabsorbed(self, route: Array, added_flux: Array) -> Array:
+        d, nodes = self.grid.ndim, self.differences
+        down = added_flux[d:] * (nodes.ahead != nodes.here)
+        return route - self.dt * (nodes.from_ahead(added_flux[:d]) - down).ravel()
 
     def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         unit = interface.slope_unit(self.lagrangian, self.grid.ndim, speed)

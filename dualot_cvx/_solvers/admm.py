@@ -9,10 +9,10 @@ import numpy as np
 from scipy.linalg.lapack import dpttrf, dpttrs
 
 from .._lagrangians import interface, ranges
+from .._marches.stepper import per_mass
 from .._model.model import Model
 from .._model.problem import Problem, model_of
 from .._programs.units import Units, first_speed
-from .._results.closing import per_mass
 from .._schemes.viscosity import DiscreteViscosity
 from .._support import checks
 from .._support.checks import Array

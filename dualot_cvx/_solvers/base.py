@@ -89,7 +89,8 @@ def certified(model: Model, prices: Sequence[Array], controls: Array, clamp_flux
     for steered in (replace(recipe, steering=controls), recipe):
         marches.stepper = steered.stepper()
         cost, back = certificate.later_cost(model, marches), marches.backward()
-        first = certificate.opening(steered, back.second).closed(guesses, thorough=False)
+        opening = certificate.opening(steered, marches.stepper, back.second)
+        first = opening.closed(guesses, thorough=False)
         uppers.append(Outcome(lower, certificate.upper_bound(steered, back, cost, first)))
     return uppers[0].improved(uppers[1], model)
 

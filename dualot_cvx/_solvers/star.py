@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from .._marches.stepper import per_mass
 from .._model.model import Model
 from .._model.star import Star
 from .._programs.program import Draft
@@ -15,7 +16,6 @@ from .._programs.star import StarEstimate, state_star
 from .._programs.statement import state_primal
 from .._programs.units import Units
 from .._results.certificate import UpperBound
-from .._results.closing import per_mass
 from .._results.star import StarOutcome, closed_path
 from .._support.checks import Array
 from .._support.errors import SolverError

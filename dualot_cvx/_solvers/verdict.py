@@ -7,13 +7,13 @@ from functools import partial
 
 import numpy as np
 
+from .._marches.stepper import per_mass
 from .._model.model import Model
 from .._model.terms.growth import mass_before
 from .._programs.program import Draft
 from .._programs.statement import Estimate
 from .._results import certificate
 from .._results.certificate import LowerBound, UpperBound
-from .._results.closing import per_mass
 from .._support.checks import Array
 from .._support.cones import StandardForm, nearest_slack
 from .._support.errors import InfeasibleError, SolverError

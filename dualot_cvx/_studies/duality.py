@@ -4,11 +4,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._marches.stepper import per_mass
 from .._model.problem import Problem, check_problem, model_of
 from .._programs.program import dual, primal
 from .._programs.reach import out_of_reach
 from .._programs.statement import Estimate
-from .._results.closing import per_mass
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._solvers.choice import choose
 from .._solvers.conic import Conic

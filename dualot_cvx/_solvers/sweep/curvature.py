@@ -11,7 +11,6 @@ from scipy.ndimage import gaussian_filter
 
 from ..._geometry.differences import factorised
 from ..._lagrangians import interface, ranges
-from ..._programs.units import Units, first_speed
 from ..._support.checks import Array
 from .interface import Marched
 from .quasi_newton import Inverse
@@ -25,7 +24,7 @@ class Curvature:
     def __init__(self, dual: Marched) -> None:
         self._dual, scheme = dual, dual.scheme
         self._nodes = nodes = scheme.differences
-        self.units = Units.at(dual.model, first_speed(dual.model))
+        self.units = dual.units
         self.blur, self._centred = scheme.blur(self.units.speed)
         self._gradient = nodes.centred if self._centred else nodes.forward
         # Mass × ∇²H, for an even mass at the clamp.
@@ -51,7 +50,9 @@ class Curvature:
         if self._dual.model.floats:  # the scalings mix some of every wave into the constant
             symbol.flat[0] = symbol.flat[1]
         root, gains = 1 / np.sqrt(weights), 1 / np.maximum(symbol, 1e-6 * self._symbol.flat[1])
-        return lambda gradient: root * waves.filter(gains, root * gradient)
+        real = np.float32 if self._dual.recipe.single else float
+        gains = gains.astype(real, copy=False)
+        return lambda gradient: root * waves.filter(gains, np.asarray(root * gradient, real))
 
     def factored(self, empty_share: float, stiffness: Array, bend: Array) -> Inverse:
         """The weighted model itself, by a sparse factorisation."""

@@ -38,6 +38,7 @@ class Marched(Protocol):
 
     model: Model
     scheme: HamiltonJacobi
+    units: Units
     recipe: Recipe
     back: Return
 
@@ -71,6 +72,10 @@ class Objective(Protocol):
 
     @property
     def error(self) -> float: ...
+
+    @property
+    def prospect(self) -> float:
+        """The share of that which a dearer closing of the path should leave."""
 
     @property
     def start(self) -> Array: ...

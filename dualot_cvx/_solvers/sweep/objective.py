@@ -14,11 +14,12 @@ from ..._model.model import Model
 from ..._programs.units import Units, first_speed
 from ..._results import certificate
 from ..._results.certificate import LowerBound, UpperBound
-from ..._results.closing import FirstStep
+from ..._results.closing import Closing, Lead
 from ..._results.frames import Recipe
 from ..._support.checks import Array
 from ..base import Outcome
 from .interface import Faces, line_search, table_is_to_blame
+from .spreading import Spreading
 from .tabulation import Losses, Tabulation
 
 _SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
@@ -33,7 +34,7 @@ _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at i
 class _Upper(NamedTuple):
     bound: UpperBound
     recipe: Recipe
-    first: FirstStep
+    first: Closing
     confirmed: bool
 
 
@@ -54,6 +55,7 @@ class ReducedDual:
         tol: float = 1e-4,
         plain: bool = False,
         single: bool = False,
+        spreads: bool = False,
         units: Units | None = None,
     ) -> None:
         scheme = certificate.certifiable(model)
@@ -73,6 +75,7 @@ class ReducedDual:
         self._shapes = [prices[k].shape for k in self._searched]
         self._bounded = any(np.any(np.isfinite(b)) for c in self.charges for b in (c.low, c.high))
         self.likely_value, self.excess = -np.inf, 0.0
+        self._spreading = Spreading(self.marches.lead if spreads else 0)
         self.thorough = False  # whether closing a path may take a factorisation
         self.clamp_flux = np.zeros(scheme.differences.here.size)  # where the last keeper left it
         self._lower = LowerBound(-np.inf, np.zeros(0))
@@ -92,6 +95,10 @@ class ReducedDual:
     def error(self) -> float:
         excess = self._upper.bound.excess if self._upper else 0.0
         return max(self.model.gap(self.lower, self.upper), excess)
+
+    @property
+    def prospect(self) -> float:
+        return self._spreading.prospect
 
     @property
     def start(self) -> Array:
@@ -183,8 +190,7 @@ class ReducedDual:
             return False
         if self.refined():
             return True
-        allowed = self._tol * max(abs(self.value), self.model.negligible_cost)
-        if self.residual < max(0.3 * allowed, 0.02 * self.losses.table):
+        if self.residual < max(0.3 * self._allowed_gap(), 0.02 * self.losses.table):
             # The table's error is first order in the lower bound only, so one march can shed it.
             self.spent, true = True, certificate.certifiable(self.model)
             if true is not None and true.cells <= _SEARCHED_CELLS:
@@ -212,6 +218,12 @@ class ReducedDual:
 
     def update_bounds(self, clamp_flux_guesses: Sequence[Array]) -> None:
         """Certify the current point, at the price of one more march only if it breaks the clamp."""
+        opening = certificate.opening(self.recipe, self.marches.stepper, self.back.second)
+        first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
+        later = self._cost() - opening.action
+        first = self._spreading.applied(
+            opening, first, self.value - later, self._allowed_gap(), self._lead
+        )
         prices = certificate.feasible(self.model, self.recipe.prices)
         point = (
             self.point
@@ -231,14 +243,8 @@ class ReducedDual:
                 overstated = _OVERSTATED * self.excess
         if value > self.lower or self._upper is None:
             self._lower = certificate.lower_bound(recipe, value)
-        opening = certificate.opening(self.recipe, self.back.second)
-        first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
-        bound = certificate.upper_bound(
-            self.recipe,
-            self.back,
-            self._cost() - opening.action + self.losses.total - overstated,
-            first,
-        )
+        later += self.losses.total - overstated
+        bound = certificate.upper_bound(self.recipe, self.back, later, first)
         self.residual = bound.value - value - self.losses.total
         rank = partial(certificate.shortfall, self.model, self.lower)
         if self._upper is None or rank(bound) < rank(self._upper.bound):
@@ -254,11 +260,9 @@ class ReducedDual:
         marches = Marches(self.model, recipe.stepper())
         recipe.forward(marches)
         cost, back = certificate.later_cost(self.model, marches), marches.backward()
-        first = (
-            certificate.opening(recipe, back.second).closed([first.clamp_flux], thorough=False)
-            if recipe.plain
-            else first
-        )
+        if recipe.plain:
+            opening = certificate.opening(recipe, marches.stepper, back.second)
+            first = opening.closed([first.clamp_flux], thorough=False)
         self._upper = _Upper(
             certificate.upper_bound(recipe, back, cost, first), recipe, first, True
         )
@@ -273,6 +277,13 @@ class ReducedDual:
         # The keepers take H to be too low by `excess`.
         likely = self.likely_value + (self.excess + self.losses.total if self.tabulated else 0.0)
         return Outcome(self._lower, self._upper.bound, likely_value=likely)
+
+    def _lead(self) -> Lead:
+        self.value_at(self.point)  # the marches may hold a point that was only tried
+        return Lead(self.marches.lead, self.marches.potential(0).__getitem__, self.back.led)
+
+    def _allowed_gap(self) -> float:
+        return self._tol * max(abs(self.value), self.model.negligible_cost)
 
     def _march_lower(self, recipe: Recipe) -> None:
         value = self.model.gain(

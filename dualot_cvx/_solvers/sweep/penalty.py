@@ -11,6 +11,7 @@ _UPDATE_EVERY = 4  # sooner follows the flux better, but disturbs L-BFGS more
 # For a plain and a thorough closing: the rise, over tol, at which to try for bounds first; the
 # least share of that to wait for after a miss; and the longest wait. A try costs two iterations.
 _CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
+_NEAR_MISS = 1.5  # in tolerances; the rise is too uneven to say when such a gap has closed
 _FIRST_LIFT, _LIFT_EVERY = 12, 40  # sooner, Φ[0] is still unsettled where there is mass
 _SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
 _WARM_ROUNDING = 0.1  # of the cost; less keeps more of a start, but is slower to mend it
@@ -29,6 +30,7 @@ class Penalty:
         first, self._least_fall, self._wait = _CERTIFYING[dual.thorough]
         self.flux, self._promised = dual.clamp_flux, first * tol
         self._awaited = 0.0  # the gap at the last certificate is to be set against this promise
+        self._retry = -1
         if curvature.units.growth > _ROUND_PAST_P and not dual.excess:
             # The typical cost is a guess that a steep L magnifies. A warm start knows better.
             known = _WARM_ROUNDING * dual.value if dual.value > 0 else np.inf
@@ -65,13 +67,17 @@ class Penalty:
         dual = self._dual
         # Clamping Φ[0] costs the lower bound a first-order error, which the Lagrangian is spared.
         room = self._clamp * np.abs(self.flux).sum() - self.flux @ self._slopes
-        dual.likely_value = dual.value - dual.excess + room
+        # That is too high while the flux is unsettled, by about what its next update takes off.
+        drift = self.flux / self._stiffness - self._shift
+        dual.likely_value = dual.value - dual.excess + room - (self._stiffness * drift) @ drift / 2
         if self._awaited:
-            self._promised = self._awaited * max(
-                self._tol / max(dual.error, self._tol), self._least_fall
-            )
+            miss = max(dual.prospect * dual.error / self._tol, 1.0)
+            self._promised = self._awaited * max(1 / miss, self._least_fall)
+            if dual.prospect < 1 and miss < _NEAR_MISS:
+                self._retry = self._iteration + self._iteration // 8
         promise = rise / self._scale(dual.value)
-        due = promise <= self._promised or self._iteration % self._wait == self._wait - 1
+        due = promise <= self._promised or self._iteration == self._retry
+        due = due or self._iteration % self._wait == self._wait - 1
         self._awaited = promise if due else 0.0
         return [self.flux] if due else []
 

@@ -64,18 +64,20 @@ class Sweep:
 def _maximise(task: Task) -> Outcome:
     model, monitor = task.model, task.monitor
     prices, plan = task.guess or _coarse_start(task) or model.first_prices(), stages(model)
+    objective = partial(ReducedDual, model, tol=monitor.tol, spreads=not task.rough)
     if not _may_draft(model, plan[0], monitor.tol):
-        dual = ReducedDual(model, prices, tol=monitor.tol)
+        dual = objective(prices)
         plan = uneven_stages(dual) or plan
     else:
-        draft = ReducedDual(model, prices, single=True)
+        draft = objective(prices, single=True)
         _climb_through(plan[:1], draft, monitor)
         if task.rough:
             return replace(draft.outcome(), certified=False)
         plan = plan[1:] or plan if draft.error > monitor.tol else plan
         prices, flux, likely = draft.recipe.prices, draft.clamp_flux, draft.likely_value
+        units = draft.units
         del draft  # before its successor takes as much memory again
-        dual = ReducedDual(model, prices)
+        dual = objective(prices, units=units)
         dual.clamp_flux, dual.likely_value = flux, likely
         dual.update_bounds([flux])
     _climb_through(plan, dual, monitor)

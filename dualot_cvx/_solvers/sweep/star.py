@@ -73,6 +73,7 @@ class StarDual:
         forward = sp.block_diag([star.scheme.differences.forward] * len(prices), format="csr")
         self.faces: Faces = _Stacked(forward, forward.T)
         self.likely_value, self.excess, self.lower = -np.inf, 0.0, -np.inf
+        self.prospect = 1.0  # an early end would leave ripples in the centre
         self.thorough, self.clamp_flux = False, np.zeros(forward.shape[0])
         self._best: _Best | None = None
         self._marched: tuple[Array | None, float, list[Array]] = None, 0.0, []
