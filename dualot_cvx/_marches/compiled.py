@@ -16,6 +16,7 @@ from .stepper import Step, Stepper
 from .team import Team
 
 _CELLS_PER_THREAD = 1_000_000  # below this, handing work over costs more than it saves
+_DEARER = {laws.QUADRATIC: 1, laws.POWER: 4, laws.TABLE: 10}  # about what a cell costs
 _PLANES_PER_THREAD = 8
 _QUADRATIC_FROM_NODES = 4000  # below this, NumPy closes a path in too little time to compile for
 
@@ -63,7 +64,7 @@ class Compiled(Stepper):
             terrain=self._frames(np.zeros(0) if terrain is None else terrain.copy()),
             apply=law_address(law),
         )
-        most = min(scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
+        most = min(_DEARER[law.kind] * scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
         threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1
         self._team = Team(threads, n0)
         self._scratch = [Scratch.empty(n1, n2, real) for _ in range(threads)]

@@ -24,7 +24,7 @@ _EARLY_CALLS, _KEPT_FOR = (0, 2, 4), 2  # calls, each of which serves about four
 _PROBES = 400
 _SPAN, _SPAN_OF_ROUNDING = 0.02, 0.5  # for secants: of the typical slope, or of a rounded kink
 _LEAST_BEND = 0.03  # of the typical one; flat parts would otherwise ask for endless steps
-_EMPTY_SHARE = 0.01  # of the mean mass, added everywhere
+_EMPTY_SHARE = 0.03  # of the mean mass, added everywhere; more suits empty regions, less full ones
 
 
 def is_uneven(dual: ReducedDual) -> bool:

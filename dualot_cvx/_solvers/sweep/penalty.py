@@ -42,9 +42,9 @@ class Penalty:
         self._iteration = iteration
         if iteration % _UPDATE_EVERY and iteration >= 3:
             return None
-        if (
-            iteration == _FIRST_LIFT or iteration % _LIFT_EVERY == 0 < iteration
-        ) and self._dual.lifted():
+        due = iteration == _FIRST_LIFT or iteration % _LIFT_EVERY == 0 < iteration
+        # Under a rounded H a lift leaves many faces at the clamp, which costs more than it saves.
+        if due and not self._dual.excess and self._dual.lifted():
             self._slopes = self._nodes.forward @ self._dual.start
         # Faces that carry much flux get a stiffer penalty, or they would take long to load.
         self._stiffness = self._softest + np.abs(self.flux) / self._clamp
