@@ -21,6 +21,8 @@ COSTS = [
     *("Huber", "Elastic net", "Arc length", "Quartic plus quadratic", "Squared 4-norm"),
     *("Squared 1-norm", "Speed barrier", "Relativistic"),
 ]
+# The full size, and about the largest that Clarabel solves in two minutes.
+MODELS = {"one wall": (128, 16), "maze": (128, 16), "congestion": (64, 12), "door": (64, 14)}
 DRAWN = {
     "transport": "transport: cost and path",
     "transport, static": "transport, then static: the exact cost too",
@@ -36,10 +38,11 @@ def plan(quick: bool) -> list[Run]:
     if quick:
         return [run for method in DRAWN for run in photographs(method, 16, 32)]
     runs = [Run("photographs, cold", 128, "transport")]
-    runs += photographs("transport", 32, 64, 128, 256, 512, 1024)
-    runs += photographs("transport", 256, variant="one core")
-    runs += photographs("solve upwind sweep", 32, 64, 128, 256)
-    runs += photographs("solve upwind sweep", 128, 256, variant="baseline")
+    for n in (32, 64, 128, 256):  # rows that are compared run side by side, under the same load
+        runs += photographs("transport", n)
+        runs += photographs("solve upwind sweep", n, variant="baseline") * (n > 64)
+        runs += photographs("solve upwind sweep", n)
+    runs += photographs("transport", 256, variant="one core") + photographs("transport", 512, 1024)
     runs += photographs("transport, static", 32, 64, 128, 256) + photographs("emd2", 32, 64)
     runs += photographs("static", 512, tol=1e-2)
     runs += [Run("photographs", 64, method, "1") for method in ("transport, static", "emd2")]
@@ -50,9 +53,9 @@ def plan(quick: bool) -> list[Run]:
     runs += [Run(data, 128, "transport", p) for data in ("photographs", "shapes") for p in powers]
     runs += [Run("triangle", 512, "solve viscosity sweep", "10", 1e-4)]
 
-    for data, n in (("one wall", 128), ("maze", 128), ("congestion", 64), ("door", 64)):
+    for data, (n, small) in MODELS.items():
         runs += [Run(data, n, "transport")]
-        runs += [Run(data, 20, f"solve fitted {solver}") for solver in ("sweep", "clarabel")]
+        runs += [Run(data, small, f"solve fitted {solver}") for solver in ("sweep", "clarabel")]
     runs += [Run("growth", 128, "transport"), Run("congestion", 64, "fifty JKO steps")]
     runs += [Run("shapes", 128, method) for method in ("barycenter", "three transports")]
 
