@@ -11,9 +11,6 @@ import dualot_cvx as dc
 cases = dc.cases
 SMOOTH = [cases.terrain(), cases.congestion(), cases.entropy()]
 FORMS = [*SMOOTH, cases.cap(), cases.growing_diracs()]
-UNMET_CAP = pytest.param(
-    cases.cap(), marks=pytest.mark.xfail(run=False, reason="from N = 64 the sweep stops short")
-)
 BOX, ROOM = dc.Grid(SHAPE, boundary="box"), dc.Grid(SHAPE, boundary="box", walls=WALLS)
 
 
@@ -57,16 +54,20 @@ def test_errors_fall_on_small_grids(case):
 
 @pytest.mark.slow
 @pytest.mark.parametrize("door", ["transport", "solve"])
-@pytest.mark.parametrize("case", [*SMOOTH, cases.growing_diracs(), UNMET_CAP], ids=name_of)
+@pytest.mark.parametrize("case", [*SMOOTH, cases.growing_diracs()], ids=name_of)
 def test_errors_fall_to_under_three_percent(case, door):
     errors = errors_of(case, door, (64, 128, 256))
     assert errors[-1] < 0.03 and (np.diff(errors) < 0).all()
 
 
 @pytest.mark.slow
-def test_a_binding_cap_is_within_three_percent_on_small_grids():
-    coarse, fine = errors_of(cases.cap(), "transport", (16, 32))
-    assert fine < coarse < 0.03
+def test_the_error_of_a_binding_cap_falls_and_the_limit_covers_its_fast_ends():
+    case = cases.cap()
+    solutions = [dc.transport(**case.arguments(n)) for n in (16, 32, 128)]
+    errors = [abs(solution.value / case.cost() - 1) for solution in solutions]
+    assert errors[0] < 0.03 and (np.diff(errors) < 0).all()
+    fastest = np.abs(case.velocity(0, 128)[0][case.mass(0, 128) > 0]).max()
+    assert solutions[-1].problem.scheme.speed > 0.95 * fastest
 
 
 @pytest.mark.slow
