@@ -21,7 +21,7 @@ COSTS = [
     *("Huber", "Elastic net", "Arc length", "Quartic plus quadratic", "Squared 4-norm"),
     *("Squared 1-norm", "Speed barrier", "Relativistic"),
 ]
-# The full size, and about the largest that Clarabel solves in two minutes.
+# The full size, and about where Clarabel needs two minutes.
 MODELS = {"one wall": (128, 16), "maze": (128, 16), "congestion": (64, 12), "door": (64, 14)}
 DRAWN = {
     "transport": "transport: cost and path",
