@@ -135,7 +135,10 @@ def stages(model: Model) -> list[Stage]:
         return [*[quick] * slow, Stage(Penalty, pinned, most)]
     priced = any(c.running and free for c, free in zip(model.charges, model.searched, strict=True))
     if grid.ndim == 1:
-        return [sturdy._replace(iterations=_PRICED_ITERATIONS) if priced else exact]
+        if priced:
+            return [sturdy._replace(iterations=_PRICED_ITERATIONS)]
+        # Where speeds differ widely, the barrier can stall far from the optimum.
+        return [exact, sturdy] if clamped and not model.steady else [exact]
     # Waves know nothing of walls, and beside so many prices a factorisation costs little.
     if priced or model.scheme.differences.walled:
         return [
@@ -153,8 +156,8 @@ def uneven_stages(dual: ReducedDual) -> list[Stage]:
     grid, own = dual.scheme.grid, Stage(Penalty, anisotropic, _ITERATIONS[1])
     if grid.size > _FACTORABLE_NODES[grid.ndim] or not is_uneven(dual):
         return []
-    last = stages(dual.model)[-1]
-    return [last, own] if grid.ndim == 1 else [own, last]
+    usual = stages(dual.model)
+    return [usual[0], own] if grid.ndim == 1 else [own, usual[-1]]
 
 
 def preconditioner(stage: Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor) -> Any:
