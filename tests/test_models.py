@@ -60,6 +60,31 @@ def test_errors_fall_to_under_three_percent(case, door):
     assert errors[-1] < 0.03 and (np.diff(errors) < 0).all()
 
 
+def far_bumps(n):
+    x = np.arange(n) / n
+    bumps = [np.exp(-(((x - centre) / 0.03) ** 2)) for centre in (0.1, 0.9)]
+    return x, *(bump / bump.sum() for bump in bumps)
+
+
+@pytest.mark.parametrize("kept_cells", [1_000_000, 2000], ids=["whole", "thinned"])
+@pytest.mark.parametrize("light", [(0, 0.22), (0.78, 1), (0.26, 0.34)], ids=str)
+def test_the_limit_covers_a_brief_sprint_over_light_ground(light, kept_cells, monkeypatch):
+    monkeypatch.setattr("dualot_cvx._tasks.fit._WATCHED_CELLS", kept_cells)
+    x, mu, nu = far_bumps(256)
+    terrain = np.where((light[0] <= x) & (x <= light[1]), 0.02, 1.0)
+    way = np.cumsum(np.sqrt(terrain)) / len(x)
+    solution = dc.transport(mu, nu, terrain=terrain)
+    assert solution.converged
+    assert solution.value == pytest.approx(ot.emd2_1d(way, way, mu, nu) / 2, rel=0.02)
+
+
+def test_the_limit_covers_the_quick_start_of_mass_that_grows():
+    _, mu, nu = far_bumps(256)
+    fitted = dc.transport(mu, 20 * nu, growth=0.5)
+    generous = dc.transport(mu, 20 * nu, growth=0.5, scheme=dc.Upwind(speed=6, clamp=12))
+    assert fitted.value == pytest.approx(generous.value, rel=3e-3)
+
+
 @pytest.mark.slow
 def test_the_error_of_a_binding_cap_falls_and_the_limit_covers_its_fast_ends():
     case = cases.cap()

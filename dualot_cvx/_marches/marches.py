@@ -50,8 +50,6 @@ class Marches:
         self.lead = lead if plain and lead > 1 and model.scheme.grid.ndim > 1 else 0
         self._glimpsed = set(np.linspace(0, len(self.legs), _GLIMPSES + 2)[1:-1].round() - 1)
         self._glimpsed = self._glimpsed - {-1} or {0}
-        if model.running:  # mass then changes speed, and is often fastest at the two ends
-            self._glimpsed.add(len(self.legs) - 1)
         self._frames = aligned(((steps if self._held else length) + 1, n), dtype)
         self._starts = np.empty((0 if self._held else len(self.legs), n), dtype)
         self._price: Array | None = None
@@ -100,8 +98,6 @@ class Marches:
         if self.lead:
             led = led.astype(float)
             self._retreat(frames[: self.lead + 1], 0, led, kept)
-        if running:
-            glimpses[0] = Glimpse(self.potential(0)[0].copy(), kept[1].copy())
         kept = kept.astype(float, copy=False)
         return Return(kept[0], kept[1], led, kept[1:] if running else None, glimpses)
 

@@ -56,6 +56,11 @@ class Model:
         return any(charge.running for charge in self.charges)
 
     @cached_property
+    def steady(self) -> bool:
+        """Whether each bit of mass keeps one speed all along its way."""
+        return not (self.running or self.growth) and self.scheme.setting.terrain is None
+
+    @cached_property
     def floats(self) -> bool:
         """Whether Φ is free up to a constant in each region."""
         return all(term.floats for term in self.terms)

@@ -37,7 +37,7 @@ class UpperBound:
     made: Path | None = None  # by growth at each frame but the last; entry 0 is not read
     added: float = 0.0
     excess: float = 0.0
-    scheme: HamiltonJacobi | None = None  # whose controls the mass followed
+    recipe: Recipe | None = None  # whose controls the mass followed
     glimpses: dict[int, Glimpse] = field(default_factory=dict)
     fades: bool = True  # whether mass lost outright may be shown fading, unseen by added terms
 
@@ -89,7 +89,7 @@ def upper_bound(recipe: Recipe, back: Return, later_cost: float, first: Closing)
         clamp_flux=first.clamp_flux,
         added=added,
         excess=excess,
-        scheme=recipe.scheme,
+        recipe=recipe,
         glimpses=back.glimpses,
     )
 

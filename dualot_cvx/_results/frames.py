@@ -1,7 +1,7 @@
 """The arrays of a path as sequences of frames, each marched only when it is read."""
 
 import threading
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Container, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -58,6 +58,14 @@ class Recipe:
     def forward(self, marches: Marches) -> Array:
         start, price = (self.model.summed(self.prices, running=side) for side in (False, True))
         return marches.forward(start, price)
+
+    def glimpses(self, steps: Container[int]) -> Iterator[Glimpse]:
+        """Those steps, last first, from marches of their own. Each is valid until the next."""
+        marches = Marches(self.model, self.stepper(), frugal=True)
+        self.forward(marches)
+        for step, potential, _, mass in marches.steps_back():
+            if step in steps:
+                yield Glimpse(potential, mass)
 
 
 class Replay:

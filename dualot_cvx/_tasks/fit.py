@@ -1,6 +1,7 @@
 """What a solve says about the speed limit and the clamp that its problem needs."""
 
 import math
+from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -8,8 +9,9 @@ import numpy as np
 from .._geometry.grid import Grid
 from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
+from .._marches.marches import Glimpse
 from .._model.model import Model
-from .._results.certificate import certifiable
+from .._results.certificate import UpperBound, certifiable
 from .._schemes.defaults import slope_at, steepest_slope
 from .._solvers.base import Outcome
 from .._support.checks import Array
@@ -24,6 +26,8 @@ _CLAMP_MARGIN = 1.5  # over the slope at the limit; less converges sooner, but l
 _PLAN_TOL = 1e-2
 _STRAINED = 3.0  # a clamp this far above what the limit needs suggests too low a limit
 _RUNGS = 60
+_WATCHED_STEPS = 48  # where speeds change; fewer are quicker, but miss brief sprints
+_WATCHED_CELLS = 1_000_000  # the most to keep from those steps
 
 
 class Limits(NamedTuple):
@@ -69,6 +73,32 @@ def irregular_limits(lagrangian: Lagrangian, grid: Grid, farthest: float) -> Lim
     return Limits(speed, _CLAMP_MARGIN * steepest_slope(grid, lagrangian))
 
 
+def _watched(model: Model, path: UpperBound) -> tuple[Iterable[Glimpse], int]:
+    """Steps that show the speeds of a path, and their number."""
+    if model.steady or path.recipe is None:
+        few = list(path.glimpses.values())[:: 1 if model.features else 2]
+        return few, len(few)
+    # The middles of equal spans: the very first step is far quicker than those it would stand for.
+    steps = {int((k + 0.5) / _WATCHED_STEPS * model.scheme.steps) for k in range(_WATCHED_STEPS)}
+    return path.recipe.glimpses(steps), len(steps)
+
+
+def _thinned(row: Array, count: int) -> Array:
+    """At most `count` columns, which stand for all. Those with more action are likelier kept."""
+    if row.shape[1] <= count:
+        return row
+    action = np.abs(row[0] * row[1])
+    chances = np.abs(row[0]) / (np.abs(row[0]).sum() or 1.0) + action / (action.sum() or 1.0)
+    edges = np.cumsum(chances)
+    if edges[-1] == 0:
+        return row[:, :count]
+    drawn = np.searchsorted(edges, (np.arange(count) + 0.5) / count * edges[-1])
+    nodes, times = np.unique(drawn, return_counts=True)
+    kept = row[:, nodes]
+    kept[0] *= times * edges[-1] / (count * chances[nodes])
+    return kept
+
+
 class Evidence:
     """A few steps of a path, from which to judge other limits to first order.
 
@@ -80,15 +110,16 @@ class Evidence:
         assert scheme is not None and scheme.speed is not None
         self._scheme, self._enough = scheme, enough
         self.limits = Limits(scheme.speed, scheme.clamp)
-        marched = outcome.upper.scheme or scheme
+        marched = outcome.upper.recipe.scheme if outcome.upper.recipe else scheme
         self._lagrangian = marched.lagrangian  # the quickest L, whose value ignores the limit
         terrain, rows = scheme.terrain(scheme.grid.size), []
-        glimpses = list(outcome.upper.glimpses.values())[:: 1 if model.features else 2]
+        glimpses, count = _watched(model, outcome.upper)
         for potential, mass in glimpses:
             slopes = scheme.slopes_of(potential)
             controls = marched.controls(slopes)
             velocity, push = scheme.velocity(controls), (controls * slopes).sum(axis=0) / terrain
-            rows.append(np.vstack([mass * terrain / len(glimpses), push, velocity]))
+            row = np.vstack([mass * terrain / count, push, velocity])
+            rows.append(row if model.steady else _thinned(row, _WATCHED_CELLS // count))
         found = np.hstack(rows)
         self._weight, self._push, self._velocity = found[0], found[1], found[2:]
         self._speed = ranges.norm(self._velocity)
