@@ -59,11 +59,15 @@ class Recipe:
         start, price = (self.model.summed(self.prices, running=side) for side in (False, True))
         return marches.forward(start, price)
 
+    def marched(self, *, frugal: bool = False) -> Marches:
+        """New marches, with Φ already marched forward."""
+        marches = Marches(self.model, self.stepper(), frugal=frugal)
+        self.forward(marches)
+        return marches
+
     def glimpses(self, steps: Container[int]) -> Iterator[Glimpse]:
         """Those steps, last first, from marches of their own. Each is valid until the next."""
-        marches = Marches(self.model, self.stepper(), frugal=True)
-        self.forward(marches)
-        for step, potential, _, mass in marches.steps_back():
+        for step, potential, _, mass in self.marched(frugal=True).steps_back():
             if step in steps:
                 yield Glimpse(potential, mass)
 
@@ -108,9 +112,7 @@ class Replay:
     def _find(self, frame: int) -> tuple[Marches, int, int]:
         """The leg that holds a frame and the one before it, and the frame's place there."""
         if self._marches is None:
-            marches = Marches(self.recipe.model, self.recipe.stepper(), frugal=True)
-            self.recipe.forward(marches)
-            self._marches = marches
+            self._marches = self.recipe.marched(frugal=True)
         length = self._marches.legs[0][1]
         leg = max(frame - 1, 0) // length
         return self._marches, leg, frame - leg * length

@@ -15,6 +15,7 @@ from .._results.certificate import UpperBound, certifiable
 from .._schemes.defaults import slope_at, steepest_slope
 from .._solvers.base import Outcome
 from .._support.checks import Array
+from .._support.sampling import drawn
 from .static.solve import between_nodes
 
 _RUNG = 2**0.25  # speeds lie on a ladder, so that work on L alone can be reused
@@ -75,7 +76,8 @@ def irregular_limits(lagrangian: Lagrangian, grid: Grid, farthest: float) -> Lim
 
 def _watched(model: Model, path: UpperBound) -> tuple[Iterable[Glimpse], int]:
     """Steps that show the speeds of a path, and their number."""
-    if model.steady or path.recipe is None:
+    assert path.recipe is not None
+    if model.steady:
         few = list(path.glimpses.values())[:: 1 if model.features else 2]
         return few, len(few)
     # The middles of equal spans: the very first step is far quicker than those it would stand for.
@@ -89,13 +91,11 @@ def _thinned(row: Array, count: int) -> Array:
         return row
     action = np.abs(row[0] * row[1])
     chances = np.abs(row[0]) / (np.abs(row[0]).sum() or 1.0) + action / (action.sum() or 1.0)
-    edges = np.cumsum(chances)
-    if edges[-1] == 0:
+    if not chances.any():
         return row[:, :count]
-    drawn = np.searchsorted(edges, (np.arange(count) + 0.5) / count * edges[-1])
-    nodes, times = np.unique(drawn, return_counts=True)
+    nodes, times = drawn(chances, count)
     kept = row[:, nodes]
-    kept[0] *= times * edges[-1] / (count * chances[nodes])
+    kept[0] *= times * chances.sum() / (count * chances[nodes])
     return kept
 
 
@@ -107,10 +107,10 @@ class Evidence:
 
     def __init__(self, model: Model, outcome: Outcome, enough: Limits) -> None:
         scheme = certifiable(model)
-        assert scheme is not None and scheme.speed is not None
+        assert scheme is not None and scheme.speed is not None and outcome.upper.recipe is not None
         self._scheme, self._enough = scheme, enough
         self.limits = Limits(scheme.speed, scheme.clamp)
-        marched = outcome.upper.recipe.scheme if outcome.upper.recipe else scheme
+        marched = outcome.upper.recipe.scheme
         self._lagrangian = marched.lagrangian  # the quickest L, whose value ignores the limit
         terrain, rows = scheme.terrain(scheme.grid.size), []
         glimpses, count = _watched(model, outcome.upper)

@@ -33,7 +33,6 @@ _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at i
 
 class _Upper(NamedTuple):
     bound: UpperBound
-    recipe: Recipe
     first: Closing
     confirmed: bool
 
@@ -249,23 +248,21 @@ class ReducedDual:
         rank = partial(certificate.shortfall, self.model, self.lower)
         if self._upper is None or rank(bound) < rank(self._upper.bound):
             tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
-            self._upper = _Upper(bound, self.recipe, first, tight or self.recipe.single)
+            self._upper = _Upper(bound, first, tight or self.recipe.single)
 
     def confirm(self) -> None:
         """Sum the action of the best path afresh, unless the marches have given it exactly."""
         if self._upper is None or self._upper.confirmed:
             return
-        _, recipe, first, _ = self._upper
+        recipe, first = self._upper.bound.recipe, self._upper.first
+        assert recipe is not None
         recipe = replace(recipe, plain=recipe.plain or not self._conserves())
-        marches = Marches(self.model, recipe.stepper())
-        recipe.forward(marches)
+        marches = recipe.marched()
         cost, back = certificate.later_cost(self.model, marches), marches.backward()
         if recipe.plain:
             opening = certificate.opening(recipe, marches.stepper, back.second)
             first = opening.closed([first.clamp_flux], thorough=False)
-        self._upper = _Upper(
-            certificate.upper_bound(recipe, back, cost, first), recipe, first, True
-        )
+        self._upper = _Upper(certificate.upper_bound(recipe, back, cost, first), first, True)
 
     def outcome(self) -> Outcome:
         self.confirm()

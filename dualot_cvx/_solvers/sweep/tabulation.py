@@ -10,6 +10,7 @@ from ..._marches.marches import Glimpse
 from ..._programs.units import Units
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
 from ..._support.checks import Array
+from ..._support.sampling import drawn
 
 _SHARE_OF_TOL = 0.2  # what a table is built to lose
 _FINER = 8.0
@@ -74,9 +75,7 @@ def _sampled(
     n, slopes, weights = scheme.grid.size, [], []
     terrain = np.broadcast_to(scheme.terrain(n), n)
     for frame, mass in glimpses.values():
-        shares = (np.arange(count) + 0.5) / count
-        drawn = np.searchsorted(np.cumsum(mass), shares * mass.sum()).clip(max=n - 1)
-        nodes, times = np.unique(drawn, return_counts=True)
+        nodes, times = drawn(mass, count)
         chosen = scheme.slopes_of(frame)[:, nodes]
         slopes.append(np.clip(chosen, -scheme.cut, scheme.cut) / terrain[nodes])
         weights.append(terrain[nodes] * times * (mass.sum() / count / len(glimpses)))
