@@ -20,7 +20,7 @@ import dualot_cvx as dc
 
 pytestmark = pytest.mark.browser
 
-ROOT = Path(__file__).parent.parent
+ROOT = Path(__file__).parents[2]
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 PICTURE = "docs/figures/explorer.png"
 PATIENCE = 180_000  # milliseconds; the first solve may compile

@@ -14,7 +14,7 @@ from models import Crowding, full_problem
 
 import dualot_cvx as dc
 
-FIXTURES = Path(__file__).parent / "fixtures"
+FIXTURES = Path(__file__).parents[1] / "fixtures"
 VERSION_1, VERSION_2 = FIXTURES / "solution_v1.npz", FIXTURES / "solution_v2.npz"
 
 

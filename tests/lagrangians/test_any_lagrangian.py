@@ -194,5 +194,5 @@ def test_a_conjugate_that_is_wrong_between_the_probes_gives_no_bracket():
 
 
 def test_the_gallery_page_shows_the_lines_that_these_tests_run():
-    page = (Path(__file__).parent.parent / "docs" / "gallery.md").read_text(encoding="utf-8")
+    page = (Path(__file__).parents[2] / "docs" / "gallery.md").read_text(encoding="utf-8")
     assert re.findall(r"<br>`(.*?)`<br>", page) == [exhibit.line for exhibit in GALLERY]
