@@ -1,3 +1,4 @@
+import copy
 import dataclasses
 import itertools
 import pickle
@@ -268,7 +269,36 @@ def test_the_result_shows_what_it_is_and_can_be_kept(solution, capsys):
         result.value = 0
 
 
+def test_two_arrays_give_what_their_solution_gives():
+    mu, nu = np.random.default_rng(0).integers(0, 9, (2, 9, 7))
+    solution = dc.transport(mu, nu, lagrangian=dc.Power(3), tol=0.1)
+    direct = dc.static(mu, nu, lagrangian=dc.Power(3), tol=1e-9)
+    assert direct.grid == solution.problem.grid and direct.between == "nodes"
+    assert direct.value == pytest.approx(dc.static(solution=solution, tol=1e-9).value, rel=1e-9)
+    assert_exact(direct, mu / mu.sum(), nu / nu.sum(), dense_costs(direct.grid, power(3)))
+
+
+def test_a_released_pickle_gains_its_masses(solution):
+    result = dc.static(solution)
+    old = copy.copy(result)
+    del vars(old)["between"], vars(old)["_masses"]
+    loaded = pickle.loads(pickle.dumps(old))
+    assert repr(loaded) == repr(result)
+    np.testing.assert_allclose(loaded._masses, parts(solution)[:2], rtol=0, atol=1e-12)
+
+
 def test_bad_input_is_refused(solution):
+    ones = np.ones(6)
+    with pytest.raises(TypeError, match="nu is missing"):
+        dc.static(ones)
+    with pytest.raises(TypeError, match="brings its own"):
+        dc.static(solution, lagrangian=dc.Power(3))
+    with pytest.raises(TypeError, match="lagrangian must be a Lagrangian"):
+        dc.static(ones, ones, lagrangian=2)
+    with pytest.raises(ValueError, match="nu is negative"):
+        dc.static(ones, -ones)
+    with pytest.raises(ValueError, match="cannot take walls"):
+        dc.static(ones, ones, grid=dc.Grid(6, walls=np.arange(6) == 0))
     with pytest.raises(TypeError, match=r"static\(transport"):
         dc.static(solution.problem)
     for name in ("tol", "time_limit"):

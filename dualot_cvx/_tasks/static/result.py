@@ -2,12 +2,13 @@
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 from scipy import sparse
 
 from ..._geometry.grid import Grid
 from ..._lagrangians.base import Lagrangian
-from ..._support.checks import Array
+from ..._support.checks import Array, read_only
 from ..._support.display import Table, Tabular, yes_no
 
 SCALARS = ("value", "distance", "lower", "upper", "gap", "converged", "seconds")
@@ -15,19 +16,20 @@ SCALARS = ("value", "distance", "lower", "upper", "gap", "converged", "seconds")
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Static(Tabular):
-    """The exact cost of transport between point masses at the nodes, and the evidence.
+    """The exact cost of transport, between points at the nodes or densities on the cells.
 
     Attributes:
         value: The best cost found, which is `upper`. It is infinite if L forbids every plan.
         distance: For a power law, (p·value)^(1/p). Otherwise None.
-        lower, upper: The objective of `potentials` and the cost of `plan`. The exact cost lies
-            between them, converged or not.
+        lower, upper: Bounds on the exact cost, converged or not. Between nodes, they are the
+            objective of `potentials` and the cost of `plan`.
         gap: Their relative difference.
         converged: `gap` is within the requested tolerance.
         potentials: (f, g), of the grid's shape, with f(x) + g(y) ≤ L(y − x) for all nodes.
-            `lower` is Σ f·μ + Σ g·ν.
+            Between nodes, `lower` is Σ f·μ + Σ g·ν.
         plan: A SciPy sparse array over the flattened nodes. Its rows sum to μ, its columns to ν.
-        grid, lagrangian, seconds: What was solved, and how long it took.
+            Between cells, it is the mass that goes from each cell to each.
+        grid, lagrangian, between, seconds: What was solved, and how long it took.
     """
 
     value: float
@@ -41,6 +43,19 @@ class Static(Tabular):
     grid: Grid
     lagrangian: Lagrangian
     seconds: float
+    between: str = "nodes"
+    _masses: tuple[Array, Array] = None  # type: ignore[assignment]  # μ and ν, each of total 1
+
+    def __post_init__(self) -> None:
+        if self._masses is None:  # as in older pickles
+            mu, nu = (self.plan.sum(axis=axis).reshape(self.grid.shape) for axis in (1, 0))
+            object.__setattr__(self, "_masses", (mu, nu))
+        for array in (*self._masses, *self.potentials):
+            read_only(array)
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state)
+        self.__post_init__()
 
     def _table(self) -> Table:
         rows: list[tuple[str, ...]] = [("value", f"{self.value:.5g}")]
@@ -58,6 +73,8 @@ class Static(Tabular):
             "This is the cost between points at the nodes.",
             "For shifts under a cell it can be far above the cost between densities.",
         ]
+        if self.between == "cells":
+            notes = ["This is the continuous cost between densities, constant on each cell."]
         if self.lower == math.inf:
             notes.append("Every plan needs a move at which L is infinite.")
         return Table("Static", rows, notes=notes)

@@ -1,13 +1,15 @@
-"""`static`: from a dynamic solution to bounds on the exact cost between the node masses."""
+"""`static`: bounds on the exact cost between two masses, with no time stepping."""
 
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from ..._geometry.grid import Grid
+from ..._geometry.grid import Grid, has_walls
 from ..._lagrangians.base import Lagrangian
-from ..._model.problem import Problem, model_of
+from ..._model.problem import QUADRATIC, Problem, checked_arguments, model_of
 from ..._results.solution import Solution, check_solution, frames_of
 from ..._solvers.monitor import Monitor
 from ..._support import checks
@@ -25,28 +27,58 @@ _FINES = 1e3 ** np.arange(1, 6)  # in ranges of the finite costs; the last outwe
 
 
 def static(
-    solution: Solution,
+    mu: ArrayLike | Solution | None = None,
+    nu: ArrayLike | None = None,
     *,
+    lagrangian: Lagrangian = QUADRATIC,
+    grid: Grid | None = None,
     tol: float = 1e-3,
     time_limit: float | None = None,
     progress: bool | None = None,
+    solution: Solution | None = None,
 ) -> Static:
-    """Bracket the least Σ plan(x, y)·L(y − x) over plans from the solution's μ to its ν.
+    """Bracket the least Σ plan(x, y)·L(y − x) over plans from `mu` to `nu`.
 
-    The masses are points at the nodes, as in POT's `emd2`. The solution's potential is only a
-    first guess, so the bounds hold whatever its scheme or accuracy.
+    The masses are points at the nodes, as in POT's `emd2`.
 
     Args:
-        solution: From `transport`, `solve` or `load`, of plain transport with no added terms.
+        mu, nu: Arrays of one shape, of non-negative masses. Each is divided by its own total.
+        lagrangian: The cost of motion L.
+        grid: By default a box whose longest side is 1.
         tol: The relative gap to reach.
         time_limit: When to give up, in seconds. The bounds and the plan are still valid, with
             `converged=False`, and a `ConvergenceWarning` is issued.
         progress: Whether to show a bar. By default long runs do, in a terminal or notebook.
+        solution: In place of the first four, as in `static(solution)`: one of plain transport
+            with no added terms. The bounds hold whatever its scheme or accuracy.
     """
-    result, shortfall = of_solution(solution, tol=tol, time_limit=time_limit, progress=progress)
+    limits: dict[str, Any] = {"tol": tol, "time_limit": time_limit, "progress": progress}
+    if solution is None and isinstance(mu, Solution):
+        solution, mu = mu, None
+    if solution is None:
+        result, shortfall = between_nodes(*_checked(mu, nu, grid), lagrangian, None, **limits)
+    elif mu is None and nu is None and grid is None and lagrangian is QUADRATIC:
+        result, shortfall = of_solution(solution, **limits)
+    else:
+        raise TypeError(
+            "solution brings its own mu, nu, lagrangian and grid, so static takes none of them "
+            "beside it. Call static(solution), or static(mu, nu, lagrangian=..., grid=...)."
+        )
     if shortfall:
         warn(shortfall, ConvergenceWarning)
     return result
+
+
+def _checked(mu: Any, nu: Any, grid: Grid | None) -> tuple[Array, Array, Grid]:
+    if mu is None or nu is None:
+        raise TypeError(
+            f"{'mu' if mu is None else 'nu'} is missing: static needs two arrays of masses, or a "
+            "Solution. Call static(mu, nu), or static(transport(mu, nu))."
+        )
+    given = checked_arguments(mu=mu, nu=nu, grid=grid, boundary="box")
+    if has_walls(given["grid"]):
+        _refuse(["walls"], "static", "Use transport, whose paths go round them.")
+    return given["mu"], given["nu"], given["grid"]
 
 
 def of_solution(solution: Solution, **limits: Any) -> tuple[Static, str | None]:
@@ -85,11 +117,12 @@ def between_nodes(
         upper=upper,
         gap=gap,
         converged=bool(gap <= tol),
-        potentials=(checks.read_only(f), checks.read_only(g)),
+        potentials=(f, g),
         plan=plan.matrix(costs.size),
         grid=grid,
         lagrangian=lagrangian,
         seconds=monitor.seconds,
+        _masses=(mu.copy(), nu.copy()),
     )
     return result, None if result.converged else _shortfall(gap, bracket, monitor)
 
@@ -110,10 +143,14 @@ def check_plain(solution: Solution) -> None:
 
 def check_plain_problem(problem: Problem, caller: str, remedy: str) -> None:
     if features := model_of(problem).features:
-        raise ValueError(
-            f"{caller} cannot take {' or '.join(features)}: it carries all of mu to a given nu, "
-            f"and prices each move by L(y − x) alone, whatever lies on the way. {remedy}"
-        )
+        _refuse(features, caller, remedy)
+
+
+def _refuse(features: Iterable[str], caller: str, remedy: str) -> None:
+    raise ValueError(
+        f"{caller} cannot take {' or '.join(features)}: it carries all of mu to a given nu, "
+        f"and prices each move by L(y − x) alone, whatever lies on the way. {remedy}"
+    )
 
 
 def _with_fines(
