@@ -4,6 +4,7 @@ import itertools
 
 import numpy as np
 import ot
+from certificates import Certificate
 
 import dualot_cvx as dc
 
@@ -46,27 +47,7 @@ def scheme_step(frame, problem):
 
 def assert_feasible(solution):
     """The returned arrays are feasible points whose objectives are the two bounds."""
-    problem, phi, mass = solution.problem, solution.potential, solution.mass
-    grid, R, dt = problem.grid, problem.scheme.clamp, 1 / problem.steps
     assert solution.certified and solution.lower <= solution.value <= solution.upper
-    assert np.abs(one_sided(phi[0], grid)[1]).max() <= R * (1 + 1e-10)
-    for now, later in itertools.pairwise(phi):
-        assert (later - scheme_step(now, problem)).max() <= 1e-13
-    dual = (phi[-1] * problem.nu - phi[0] * problem.mu).sum()
-    np.testing.assert_allclose(dual, solution.lower, rtol=1e-9, atol=1e-15)
-
-    assert mass.min() >= 0
-    np.testing.assert_allclose(mass.reshape(len(mass), -1).sum(axis=1), 1, rtol=1e-12)
-    assert np.array_equal(mass[0], problem.mu) and np.array_equal(mass[-1], problem.nu)
-    if problem.scheme.name == "viscosity":
-        # The continuity equation, tested against an arbitrary Φ.
-        probe = np.random.default_rng(1).normal(size=phi.shape)
-        total = (solution.clamp_flux * one_sided(probe[0], grid)[1]).sum()
-        for i in range(problem.steps):
-            a, b = one_sided(probe[i], grid)
-            laplacian = sum((b[k] - a[k]) / dx for k, dx in enumerate(grid.spacing))
-            rate = (probe[i + 1] - probe[i]) / dt - problem.scheme.epsilon * laplacian
-            total += dt * ((mass[i + 1] * rate).sum() + (solution.momentum[i] * (a + b) / 2).sum())
-        assert abs(total - (probe[-1] * problem.nu - probe[0] * problem.mu).sum()) < 1e-11
-        action = dt * (mass[1:] * problem.lagrangian.value(solution.velocity.swapaxes(0, 1))).sum()
-        np.testing.assert_allclose(action + solution.clamp_cost, solution.upper, rtol=1e-9)
+    certificate = Certificate(solution)
+    certificate.check_lower_bound()
+    certificate.check_upper_bound()
