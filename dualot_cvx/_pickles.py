@@ -4,6 +4,8 @@ import importlib
 import sys
 from types import ModuleType
 
+from ._lagrangians.released import keep_released_classes
+
 _MOVED = {
     "_differences": "_geometry.differences",
     "_errors": "_support.errors",
@@ -23,6 +25,7 @@ _LEFT = {
 
 
 def keep_released_names() -> None:
+    keep_released_classes()
     for old, new in _MOVED.items():
         sys.modules[f"{__package__}.{old}"] = _module(new)
     for (old, name), new in _LEFT.items():

@@ -10,7 +10,7 @@ from cvxpy.atoms.elementwise.power import Power
 from .._support.checks import Array
 from .balance import balanced
 from .cone_form import ConeForm
-from .ranges import probes, star
+from .ranges import axis_steps, probes
 from .tree import Tree, UnknownAtomError
 
 Function = Callable[[cp.Expression], cp.Expression]
@@ -91,7 +91,7 @@ class Formula:
 
     def growth(self) -> str:
         """Far from 0 the function is "infinite" somewhere, else "linear", else "superlinear"."""
-        directions = np.hstack([star(self._x.size), np.outer(np.ones(self._x.size), [1, -1])])
+        directions = np.hstack([axis_steps(self._x.size), np.outer(np.ones(self._x.size), [1, -1])])
         near, far = self.values(1e8 * directions) / 1e8, self.values(1e14 * directions) / 1e14
         if np.isnan(far).any():
             return "infinite"
@@ -105,7 +105,7 @@ class Formula:
         return self._scales[slope]
 
     def _search_scale(self, slope: float) -> float:
-        directions = star(self._x.size)
+        directions = axis_steps(self._x.size)
         low, high = -128.0, 128.0
         while high - low > 1 / _LEVELS_PER_OCTAVE:
             middle = (low + high) / 2
@@ -121,7 +121,7 @@ class Formula:
         level = round(_LEVELS_PER_OCTAVE * math.log2(scale))
         if level not in self._balanced:
             points = np.pad(
-                2 ** (level / _LEVELS_PER_OCTAVE) * star(self._x.size), ((0, 0), (0, 1))
+                2 ** (level / _LEVELS_PER_OCTAVE) * axis_steps(self._x.size), ((0, 0), (0, 1))
             )
             variation = np.ptp(self.values(points))
             usable = np.isfinite(variation) and variation > 0

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Array
-from .ranges import into_ball, norm, star
+from .ranges import axis_steps, into_ball, norm
 from .search import Goal, Oracle, minimise
 
 FULL_ACCURACY = 1e-13
@@ -142,7 +142,7 @@ class ConvexFunction:
     @np.errstate(all="ignore")
     def _steepness(self) -> Array:
         """How far the slope has moved from that at 0, at each of the radii."""
-        points = star(self.dimension)[:, :, None] * _RADII
+        points = axis_steps(self.dimension)[:, :, None] * _RADII
         values, slopes = self.oracle(points.reshape(self.dimension, -1))
         change = np.where(values < np.inf, norm(slopes - self._slope_at_zero), np.inf)
         change = np.nan_to_num(change, nan=np.inf, posinf=np.inf)

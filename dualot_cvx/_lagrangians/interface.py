@@ -4,10 +4,12 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from .._support.checks import Array
+from . import ranges
 from .base import Lagrangian
+from .limited import Limited, limit_of
 from .power import Power
-from .table import Table
-from .tabulated import Tabulated, Traffic
+from .table import SplineTable
+from .tabulated import Scales, Tabulated
 
 T = TypeVar("T")
 
@@ -21,35 +23,40 @@ class PowerLaw(NamedTuple):
 
 def as_power(lagrangian: Lagrangian) -> PowerLaw | None:
     """The numbers of a `Power` with p > 1, for code that is written for it."""
-    if type(lagrangian) is not Power or lagrangian.p == 1:
+    power, limit, _ = limit_of(lagrangian)
+    if type(power) is not Power or power.p == 1:
         return None
-    rounding = lagrangian._rounding
-    return PowerLaw(lagrangian.p, lagrangian._limit, rounding, float(lagrangian._height(rounding)))
+    return PowerLaw(power.p, limit, power._rounding, float(power._height(power._rounding, limit)))
 
 
-def as_table(lagrangian: Lagrangian) -> Table | None:
+def as_table(lagrangian: Lagrangian) -> SplineTable | None:
     """The table behind a result of `tabulated`."""
     return lagrangian.table if isinstance(lagrangian, Tabulated) else None
 
 
-def tabulated(lagrangian: Lagrangian, traffic: Traffic, loss: float) -> Tabulated:
+def tabulated(lagrangian: Lagrangian, scales: Scales, loss: float) -> Tabulated:
     """A copy whose H is quick, and too high by about `loss` of the cost if a table can do that."""
-    return Tabulated.of(lagrangian, traffic, loss)
+    return Tabulated.of(lagrangian, scales, loss)
 
 
 def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:
     """The same L, made infinite where |v| > `speed`. Its H then grows linearly."""
-    return lagrangian._within(speed, dimension)
+    return Limited(lagrangian, speed)
 
 
 def limited_to(lagrangian: Lagrangian, displacements: Array) -> Lagrangian | None:
     """L on `displacements`, made infinite at higher speeds, if the defaults may do that."""
-    return lagrangian._limited(displacements)
+    if lagrangian._closed_under == "box":
+        return Limited(lagrangian, float(abs(displacements).max()), each_axis=True)
+    limited = Limited(lagrangian, ranges.radius(displacements))
+    loses_closed_forms = lagrangian.exact and not limited.exact
+    # They give more digits, so they are given up only where nothing else bounds the speed.
+    return None if loses_closed_forms and lagrangian._superlinear else limited
 
 
-def rounded(lagrangian: Lagrangian, excess: float, dimension: int) -> Lagrangian:
-    """A copy whose numeric H is smoother, slower and at most `excess` lower, if that helps."""
-    return lagrangian._rounded(excess, dimension)
+def rounded(lagrangian: Lagrangian, error: float, dimension: int) -> Lagrangian:
+    """A copy whose numeric H is smoother, slower and at most `error` lower, if that helps."""
+    return lagrangian._rounded(error, dimension)
 
 
 def restrict(lagrangian: Lagrangian, v: Array) -> Array:

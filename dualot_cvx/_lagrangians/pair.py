@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .._support.checks import Array
 from .function import FULL_ACCURACY, ConvexFunction
-from .ranges import into_ball, norm, star
+from .ranges import axis_steps, into_ball, norm
 
 _FAR = 1e14
 _ROUNDS = 12
@@ -72,7 +72,7 @@ class Pair:
     def bounded(self) -> bool:
         """Whether L is infinite somewhere, by its domain or by overflow."""
         d = self.known.dimension
-        directions = np.hstack([star(d), np.indices((2,) * d).reshape(d, -1) - 0.5])
+        directions = np.hstack([axis_steps(d), np.indices((2,) * d).reshape(d, -1) - 0.5])
         if self.known_cost:
             return not self._is_finite(_FAR * directions).all()
         return bool(np.isfinite(self._final_slopes(directions)).any())
@@ -80,7 +80,7 @@ class Pair:
     @cached_property
     def edges(self) -> Array:
         """How far the domain of a radial or separable L reaches up each axis, then down each."""
-        steps = star(self.known.dimension)
+        steps = axis_steps(self.known.dimension)
         if not self.known_cost:
             return self._final_slopes(steps) * _MARGIN
         sizes = 2.0 ** np.arange(-60, 48)

@@ -9,19 +9,19 @@ import numpy as np
 from .._support import checks
 from .._support.checks import Array
 from . import ranges
-from .base import Lagrangian, Limited
+from .base import Lagrangian
 from .cone_form import Atom
 from .power_cones import power_perspective
 
 
 @dataclass(frozen=True)
 class _PowerLaw(Lagrangian):
-    """|v|^p / p summed over groups of components, each held to the speed `_limit`."""
+    """|v|^p / p summed over groups of components."""
 
     p: float
-    _limit: float = field(default=math.inf, kw_only=True, repr=False)
     # δ, which makes the numeric Hamiltonian H(√(w² + δ²)) − H(δ)
     _rounding: float = field(default=0.0, kw_only=True, repr=False)
+    _own_cones = True
 
     def __post_init__(self) -> None:
         if checks.real("p", self.p) < 1:
@@ -35,6 +35,9 @@ class _PowerLaw(Lagrangian):
         """The conjugate exponent, with 1/p + 1/q = 1."""
         return self.p / (self.p - 1) if self.p > 1 else math.inf
 
+    def expression(self, v: cp.Expression) -> cp.Expression:
+        return sum(cp.norm(group) ** self.p for group in self._groups(v)) / self.p
+
     def value(self, v: Array) -> Array:
         return (self._sizes(v) ** self.p).sum(axis=0) / self.p
 
@@ -45,26 +48,39 @@ class _PowerLaw(Lagrangian):
     def hamiltonian(self, w: Array) -> Array:
         if self.p == 1:
             return np.where(self._sizes(w) <= 1 + 1e-15, 0.0, np.inf).sum(axis=0)
-        return (self._height(self._rounded_sizes(w)) - self._height(self._rounding)).sum(axis=0)
+        return self._limited_hamiltonian(w, math.inf)
 
     def hamiltonian_gradient(self, w: Array) -> Array:
         if self.p == 1:
             return np.where(self._sizes(w) <= 1 + 1e-15, 0.0, np.copysign(np.inf, w))
-        sizes = self._rounded_sizes(w)
-        within = np.minimum(sizes, self._limit ** (self.p - 1))
-        return w / np.where(sizes > 0, sizes, 1.0) * within ** (self.q - 1)
+        return self._limited_velocity(w, math.inf)
 
     def distance(self, cost: float) -> float:
         return float((self.p * max(cost, 0.0)) ** (1 / self.p))
 
     def speed_bounds(self, slope: float, dimension: int) -> Array:
-        if self._limit < math.inf or self.p == 1:
-            return np.full(dimension, self._limit)
+        if self.p == 1:
+            return np.full(dimension, math.inf)
         return super().speed_bounds(slope, dimension)
 
     @property
-    def _superlinear(self) -> bool:
+    def _superlinear(self) -> bool:  # type: ignore[override]
         return self.p > 1
+
+    @property
+    def _closed_under(self) -> str | None:  # type: ignore[override]
+        if self.p == 1:
+            return None
+        return "ball" if self._radial else "box"
+
+    def _limited_hamiltonian(self, w: Array, limit: float) -> Array:
+        heights = self._height(self._rounded_sizes(w), limit)
+        return (heights - self._height(self._rounding, limit)).sum(axis=0)
+
+    def _limited_velocity(self, w: Array, limit: float) -> Array:
+        sizes = self._rounded_sizes(w)
+        within = np.minimum(sizes, limit ** (self.p - 1))
+        return w / np.where(sizes > 0, sizes, 1.0) * within ** (self.q - 1)
 
     def _sizes(self, v: Array) -> Array:
         """The length of each group of components, along the first axis."""
@@ -76,29 +92,16 @@ class _PowerLaw(Lagrangian):
     def _rounded_sizes(self, w: Array) -> Array:
         return np.hypot(self._sizes(w), self._rounding) if self._rounding else self._sizes(w)
 
-    def _height(self, sizes: Array | float) -> Array:
+    def _height(self, sizes: Array | float, limit: float) -> Array:
         """H of a group, from its length."""
-        within = np.minimum(sizes, self._limit ** (self.p - 1))
+        within = np.minimum(sizes, limit ** (self.p - 1))
         return within ** (self.q - 1) * (sizes - within / self.p)
 
-    def _rounded(self, excess: float, dimension: int) -> Lagrangian:
-        if self.p <= 2 or not excess:  # past 2, H has infinite curvature at 0
+    def _rounded(self, error: float, dimension: int) -> Lagrangian:
+        if self.p <= 2 or not error:  # past 2, H has infinite curvature at 0
             return self
         groups = len(self._sizes(np.zeros((dimension, 1))))
-        return replace(self, _rounding=(self.q * excess / groups) ** (1 / self.q))
-
-    def _limited(self, displacements: Array) -> Lagrangian:
-        if self.p == 1:
-            return Limited(self, ranges.radius(displacements))
-        return replace(self, _limit=float(self._sizes(displacements).max()))
-
-    def _well_inside(self, v: Array) -> Array:
-        return v
-
-    def _restrict(self, v: Array) -> Array:
-        if self._limit == math.inf:
-            return v
-        return v * (self._limit / np.maximum(self._sizes(v), self._limit))
+        return replace(self, _rounding=(self.q * error / groups) ** (1 / self.q))
 
     def _perspective_atom(self, rho: cp.Expression, m: cp.Expression, speed: float) -> Atom:
         total, constraints = 0, []
@@ -106,8 +109,6 @@ class _PowerLaw(Lagrangian):
             value, cones = power_perspective(group, rho, self.p)
             total += speed**self.p / self.p * value
             constraints += cones
-            if self._limit < math.inf:
-                constraints.append(cp.SOC(self._limit / speed * rho, group, axis=0))
         return Atom(total, constraints)
 
     def _hamiltonian_atom(self, w: cp.Expression, speed: float) -> Atom:
@@ -116,12 +117,6 @@ class _PowerLaw(Lagrangian):
             ones = np.ones(w.shape[1])
             return Atom(0 * w[0], [cp.SOC(ones, group, axis=0) for group in self._groups(w)])
         for group in self._groups(w / speed ** (self.p - 1)):
-            if self._limit < math.inf:
-                # Past the limit H grows linearly: an inf-convolution with limit·|w|.
-                within, beyond = cp.Variable(group.shape), cp.Variable(group.shape[1])
-                constraints.append(cp.SOC(beyond, group - within, axis=0))
-                total += speed ** (self.p - 1) * self._limit * beyond
-                group = within
             value, cones = power_perspective(group, np.ones(w.shape[1]), self.q)
             total += speed**self.p / self.q * value
             constraints += cones
@@ -136,10 +131,6 @@ class Power(_PowerLaw):
     """
 
     _radial = True
-
-    def _within(self, speed: float, dimension: int) -> Lagrangian:
-        closed = type(self) is Power and self.p > 1  # a subclass may have changed the closed forms
-        return replace(self, _limit=min(speed, self._limit)) if closed else Limited(self, speed)
 
     def _sizes(self, v: Array) -> Array:
         return ranges.norm(np.asarray(v, dtype=float))[None]

@@ -2,22 +2,17 @@
 
 import itertools
 from collections.abc import Callable
-from typing import Protocol
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .._support.checks import Array
 
+if TYPE_CHECKING:
+    from .base import Lagrangian
+
 _SAMPLES_PER_SIDE = {1: 3, 2: 17, 3: 7}  # odd, so that corners and face centres are among them
 _SAMPLES_PER_PERIOD = {1: 128, 2: 16, 3: 6}
-
-
-class Numeric(Protocol):
-    @property
-    def exact(self) -> bool: ...
-    def _is_symmetric(self, half_sides: Array) -> bool: ...
-    def value(self, v: Array) -> Array: ...
-    def hamiltonian_gradient(self, w: Array) -> Array: ...
 
 
 def norm(vectors: Array) -> Array:
@@ -25,7 +20,7 @@ def norm(vectors: Array) -> Array:
     return np.sqrt(np.einsum("k...,k...->...", vectors, vectors))
 
 
-def star(dimension: int) -> Array:
+def axis_steps(dimension: int) -> Array:
     """Unit steps both ways along each axis, as columns."""
     return np.hstack([np.eye(dimension), -np.eye(dimension)])
 
@@ -48,7 +43,7 @@ def faces(half_sides: Array) -> Array:
     return half_sides[:, None] * cube[:, np.abs(cube).max(axis=0) == 1]
 
 
-def largest(lagrangian: Numeric, gradient: Callable[[Array], Array], points: Array) -> Array:
+def largest(lagrangian: "Lagrangian", gradient: Callable[[Array], Array], points: Array) -> Array:
     """The largest size of each component of `gradient` over `points`."""
     with np.errstate(over="ignore", invalid="ignore"):
         sizes = np.abs(gradient(points)).max(axis=1)
@@ -58,13 +53,13 @@ def largest(lagrangian: Numeric, gradient: Callable[[Array], Array], points: Arr
     return np.array([float(f"{size:.5g}") for size in sizes])
 
 
-def probes(half_sides: Array) -> Array:
+def probes(half_sides: Array, count: int = 12) -> Array:
     """A fixed scatter of points, as columns, inside the box |x_k| ≤ half_sides[k]."""
     irrational = np.sqrt([2.0, 3.0, 5.0])[: len(half_sides)]
-    return half_sides[:, None] * (2 * (np.outer(irrational, np.arange(1, 13)) % 1) - 1)
+    return half_sides[:, None] * (2 * (np.outer(irrational, np.arange(1, count + 1)) % 1) - 1)
 
 
-def is_symmetric(lagrangian: Numeric, half_sides: Array) -> bool:
+def is_symmetric(lagrangian: "Lagrangian", half_sides: Array) -> bool:
     """Whether L keeps its value when any one coordinate changes sign."""
     d = len(half_sides)
     signs = 1 - 2 * np.eye(d, d + 1)
@@ -78,7 +73,7 @@ def reach(sides: tuple[float, ...], periodic: bool) -> Array:
     return np.array(sides) / (2 if periodic else 1)
 
 
-def displacements(lagrangian: Numeric, sides: tuple[float, ...], periodic: bool) -> Array:
+def displacements(lagrangian: "Lagrangian", sides: tuple[float, ...], periodic: bool) -> Array:
     """Points, as columns, that enclose every displacement of an optimal path."""
     half_sides = reach(sides, periodic)
     if not periodic or lagrangian._is_symmetric(half_sides):

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._support.checks import Array
 from . import ranges
+from .agreement import check_agreement
 from .base import Lagrangian
-from .formula import Formula
+from .limited import Limited
 
 _DOMAIN_HINT = "cp.power(v, p) holds v ≥ 0 for most p: write cp.power(cp.abs(v), p)."
 
@@ -38,7 +39,9 @@ def survey(lagrangian: Lagrangian, sides: tuple[float, ...], periodic: bool) -> 
 
 
 def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
-    formulas = lagrangian._formulas(len(reach))
+    if isinstance(lagrangian, Limited):  # what it limits has had its survey
+        return Survey(lagrangian._is_symmetric(reach), True, None)
+    formulas = lagrangian._reading(len(reach)).formulas
     growth = {(formula.name, formula.growth()) for formula in formulas.values()}
     bounded = bool(growth & {("L", "infinite"), ("H", "linear")})
     linear = bool(growth & {("L", "linear"), ("H", "infinite")})
@@ -61,10 +64,7 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
             "lagrangian is constant up to some speed and infinite past it, but the theorem needs "
             "it finite and strictly convex. Add a small quadratic term to L, or to H."
         )
-    if len(formulas) == 2:
-        _check_conjugate(formulas["L"], formulas["H"], reach)
-    if lagrangian.exact:
-        _check_closed_forms(lagrangian, formulas, reach)
+    check_agreement(lagrangian, reach)
     symmetric = lagrangian._is_symmetric(reach)
     if linear and not symmetric:
         raise ValueError(
@@ -85,45 +85,3 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
             "the diameter of the domain, and the path may not be unique."
         )
     return Survey(symmetric, lagrangian._superlinear and not linear, caveat)
-
-
-def _check_conjugate(cost: Formula, hamiltonian: Formula, reach: Array) -> None:
-    v = ranges.probes(reach)
-    slopes = cost.cone_form(reach.max()).evaluate(v)[1]
-    # Halving moves the slopes off the edge of H's domain, where rounding would decide.
-    w = np.hstack([slopes / 2, 0.99 * slopes])
-    implied = cost.cone_form(reach.max()).conjugate().evaluate(w)[0]
-    _require_equal(
-        hamiltonian.values(w),
-        implied,
-        w,
-        "L and H disagree: H is {got:.6g} at w = {at}, but the Legendre transform of L is "
-        "{expected:.6g} there. Correct one of them, or give only one.",
-    )
-
-
-def _check_closed_forms(lagrangian: Lagrangian, formulas: dict[str, Formula], reach: Array) -> None:
-    v = ranges.probes(reach)
-    w = lagrangian.gradient(v)
-    cost, hamiltonian = lagrangian.value(v), lagrangian.hamiltonian(w)
-    detail = ": {got:.6g} against {expected:.6g} at {at}. Check the closed forms of the subclass."
-    message = "lagrangian breaks the identity L(v) + H(∇L(v)) = v·∇L(v)" + detail
-    _require_equal(cost + hamiltonian, (v * w).sum(axis=0), v, message)
-    message = "lagrangian.hamiltonian_gradient does not invert lagrangian.gradient" + detail
-    back = lagrangian.hamiltonian_gradient(w)
-    # Where L is straight, many velocities share a slope, and any of them will do.
-    slack = lagrangian.value(back) + hamiltonian - (back * w).sum(axis=0)
-    for got, expected in zip(np.where(abs(slack) <= 1e-12 * np.ptp(cost), v, back), v, strict=True):
-        _require_equal(got, expected, v, message)
-    for name, formula in formulas.items():
-        points, values = (v, cost) if name == "L" else (w, hamiltonian)
-        message = f"The CVXPY expression for {name} disagrees with its closed form" + detail
-        _require_equal(formula.values(points), values, points, message)
-
-
-def _require_equal(got: Array, expected: Array, points: Array, message: str) -> None:
-    error = np.nan_to_num(np.abs(got - expected), nan=np.inf)
-    worst = int(np.argmax(error))
-    if not error[worst] <= 1e-4 * np.ptp(expected) + 1e-7 * np.abs(expected).max():
-        at = [float(f"{x:.4g}") for x in points[:, worst]]
-        raise ValueError(message.format(got=got[worst], expected=expected[worst], at=at))

@@ -10,7 +10,7 @@ import numpy as np
 from .._support.checks import Array
 from .knots import Target, fit
 from .pair import Pair
-from .ranges import into_ball, norm, star
+from .ranges import axis_steps, into_ball, norm
 from .spline import Spline
 
 _STEEPEST = {True: 2.0**30, False: 2.0**12}  # of the slope at the top speed
@@ -19,7 +19,7 @@ _FAR_EDGE = 20.0  # times the slope at the top speed; further out, the edge of H
 
 
 @dataclass(frozen=True, eq=False)
-class Table:
+class SplineTable:
     """A function that is never below the one tabulated. Past its range it has the slope `top`."""
 
     splines: tuple[Spline, ...]  # their sum, each taking the next components
@@ -36,7 +36,7 @@ class Table:
             values[part], slopes[:, part] = self._at(points[:, part])
         return values, slopes
 
-    def blurred(self, reach: float, size: float) -> "Table":
+    def blurred(self, reach: float, size: float) -> "SplineTable":
         return replace(self, splines=tuple(s.blurred(reach, size) for s in self.splines))
 
     def raised_by_blur(self, reach: float, size: float) -> float:
@@ -66,7 +66,7 @@ class Table:
         return values, np.clip(slopes, -self.caps[:, None], self.caps[:, None])
 
 
-def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: bool) -> Table:
+def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: bool) -> SplineTable:
     """H for speeds up to `top`. With `each_axis`, that may bound each component by itself."""
     known = pair.known
     parts = _parts(pair, summed=each_axis and known.separable)
@@ -76,7 +76,7 @@ def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: boo
         rest = part.hamiltonian(np.zeros((d, 1)), top)[1]
         slow = _slowest(d, accuracy) * top
         small, large = (
-            _slope_at(part, centre + v * star(d)) for centre, v in ((rest, slow), (0, top))
+            _slope_at(part, centre + v * axis_steps(d)) for centre, v in ((rest, slow), (0, top))
         )
         large = large or 1.0
         small, end = min(small or 1e-3 * large, large), _STEEPEST[d == 1] * large
@@ -86,14 +86,18 @@ def hamiltonian_table(pair: Pair, top: float, accuracy: float, *, each_axis: boo
     return _fitted(pair, targets, top, accuracy)
 
 
-def cost_table(pair: Pair, top: float, accuracy: float) -> Table:
+def cost_table(pair: Pair, top: float, accuracy: float) -> SplineTable:
     """L for speeds up to `top`. It is not finite next to the edge of the domain, or past it."""
     targets = []
     for part in _parts(pair, summed=pair.known.separable):
         d = part.known.dimension
         slow = _slowest(d, accuracy) * top
         high, low = np.minimum(part.edges if d == 1 else [top, top], top) * (1 + 1e-12)
-        gentle = _slope_at(part, slow * star(d)) or 1e-3 * _slope_at(part, top * star(d)) or 1.0
+        gentle = (
+            _slope_at(part, slow * axis_steps(d))
+            or 1e-3 * _slope_at(part, top * axis_steps(d))
+            or 1.0
+        )
         function = partial(_cost, part)
         targets.append(Target(function, d, pair.known.symmetric, slow, gentle, top, (-low, high)))
     return _fitted(pair, targets, math.inf, accuracy)
@@ -116,13 +120,13 @@ def _parts(pair: Pair, *, summed: bool) -> list[Pair]:
     return pair.lines[:1] if pair.known.radial else pair.lines if summed else [pair]
 
 
-def _fitted(pair: Pair, targets: list[Target], top: float, accuracy: float) -> Table:
+def _fitted(pair: Pair, targets: list[Target], top: float, accuracy: float) -> SplineTable:
     known = pair.known
     # On the components as axes, slopes keep within a box that the function's keep within.
     rays = known.symmetric and targets[0].dimension > 1 and not (pair.bounded and known.separable)
     splines = [fit(target, accuracy, rays=rays) for target in targets]
     ends = np.array([target.end for target in targets])
-    return Table(
+    return SplineTable(
         tuple(splines), known.radial, known.symmetric, top, ends, np.full(known.dimension, top)
     )
 

@@ -6,23 +6,25 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from .._support.checks import Array
 from .._support.errors import SolverError
-from .base import Lagrangian, Numbers
+from .base import Lagrangian
 from .knots import is_full
+from .limited import limit_of
 from .pair import Pair
-from .table import Table, cost_table, hamiltonian_table
+from .reading import Numbers, Reading
+from .table import SplineTable, cost_table, hamiltonian_table
 
-_FINEST, _COARSEST = 2.0**-34, 2.0**-12
+_FINEST = 2.0**-34  # finer, and the entries could not be found accurately enough
+_COARSEST = 2.0**-12  # so that all loose tolerances share one table
 _LINE_GAIN = 16  # a line is so cheap that it may as well be this much finer
 _TRIAL_REACH = 0.01  # of the typical slope
 _STIFF = 12.0  # how many times more than a quadratic H must bend, to be worth rounding
 
 
-class Traffic(NamedTuple):
-    """What a solve will ask of H."""
+class Scales(NamedTuple):
+    """The speeds and slopes at which a solve will ask for H."""
 
     speeds: Array  # the most that the scheme can carry along each axis
     speed: float  # typical
@@ -34,51 +36,37 @@ class Tabulated(Lagrangian):
     """The numbers of `law`, for marching. They are a little high, and it has no cones."""
 
     law: Lagrangian
-    table: Table
+    table: SplineTable
     accuracy: float
-    traffic: Traffic
+    scales: Scales
 
     @classmethod
-    def of(cls, law: Lagrangian, traffic: Traffic, accuracy: float) -> "Tabulated":
+    def of(cls, law: Lagrangian, scales: Scales, accuracy: float) -> "Tabulated":
         """`accuracy` is the share of the cost that the table may lose."""
-        d = len(traffic.speeds)
-        pair, top = law._pair(d), law._top_speed
-        assert pair is not None
-        each_axis = top == math.inf and pair.known.separable
+        d = len(scales.speeds)
+        known = _pair_of(law, d).known
+        _, top, each_axis = limit_of(law)
         if top == math.inf:  # then any limit will do that the scheme cannot reach
-            top = traffic.speeds.max() if each_axis else math.hypot(*traffic.speeds)
-            top = 2 ** (math.ceil(4 * math.log2(1.05 * top)) / 4)
-        accuracy /= 5 * (_LINE_GAIN if each_axis or pair.known.radial or d == 1 else 1)
+            each_axis = known.separable
+            top = scales.speeds.max() if each_axis else math.hypot(*scales.speeds)
+            top = 2 ** (math.ceil(4 * math.log2(1.05 * top)) / 4)  # so that like solves share it
+        accuracy /= 5 * (_LINE_GAIN if each_axis or known.radial or d == 1 else 1)
         accuracy = min(max(2.0 ** math.floor(math.log2(accuracy)), _FINEST), _COARSEST)
-        return cls._made(law, traffic, (top, each_axis), accuracy)
-
-    @classmethod
-    def _made(
-        cls, law: Lagrangian, traffic: Traffic, limit: tuple[float, bool], accuracy: float
-    ) -> "Tabulated":
-        d, (top, each_axis) = len(traffic.speeds), limit
-        pair = law._pair(d)
-        assert pair is not None
-        table = law._remember(
-            ("H table", d, top, accuracy),
-            lambda: hamiltonian_table(pair, top, accuracy, each_axis=each_axis),
-        )
-        return cls(law, replace(table, caps=traffic.speeds), accuracy, traffic)
+        return cls(law, _table_of(law, scales, top, each_axis, accuracy), accuracy, scales)
 
     @property
     def can_be_finer(self) -> bool:
         return self.accuracy > _FINEST and not any(map(is_full, self.table.splines))
 
     def finer(self, factor: float) -> "Tabulated":
-        limit = self.table.top, len(self.table.splines) > 1
-        return self._made(self.law, self.traffic, limit, self.accuracy / factor)
+        each_axis, accuracy = len(self.table.splines) > 1, self.accuracy / factor
+        table = _table_of(self.law, self.scales, self.table.top, each_axis, accuracy)
+        return replace(self, table=table, accuracy=accuracy)
 
     @property
     def pair(self) -> Pair:
         """Not a field, since it cannot be pickled."""
-        pair = self.law._pair(len(self.traffic.speeds))
-        assert pair is not None
-        return pair
+        return _pair_of(self.law, len(self.scales.speeds))
 
     def check(self, w: Array) -> None:
         """Refuse a table that falls below v·w − L(v) for the velocities that go with these slopes.
@@ -86,19 +74,20 @@ class Tabulated(Lagrangian):
         The inequality holds for any v, so it takes nothing on trust but the user's own function.
         """
         hamiltonian, own = self.table(w)
+        limit = limit_of(self.law).speed
         if not self.pair.known_cost:  # then the function to trust is H
-            least, best = self.pair.hamiltonian(w, self.law._top_speed)
+            least = self.pair.hamiltonian(w, limit)[0]
             gain = np.einsum("kn,kn->n", own, w)
             self._require(hamiltonian, least, gain, w)
             self._require(self.value(own), gain - self.pair.known.oracle(w)[0], gain, w)
             return
-        best = self.pair.known.conjugate(w, self.law._top_speed, 1e-9)[1]
+        best = self.pair.known.conjugate(w, limit, 1e-9)[1]
         for v in map(self._restrict, (own, best)):
             gain = np.einsum("kn,kn->n", v, w)
             self._require(hamiltonian, gain - self.pair.cost(v)[0], gain, w)
 
     def _require(self, got: Array, least: Array, gain: Array, w: Array) -> None:
-        typical = max(np.abs(gain).max(), self.traffic.speed * self.traffic.slope)
+        typical = max(np.abs(gain).max(), self.scales.speed * self.scales.slope)
         noise = 1e-10 * typical + 1e-13 * np.abs(got) + 10 * self.pair.known.noise
         if (low := ~(got >= least - noise)).any():
             k = int(np.argmax(low))
@@ -108,34 +97,31 @@ class Tabulated(Lagrangian):
                 "check that they are convex and conjugate there."
             )
 
-    def _pair(self, dimension: int) -> Pair:
-        return self.pair
+    def _reading(self, dimension: int) -> Reading:
+        return self.law._reading(dimension)
 
     def _restrict(self, v: Array) -> Array:
         return self.law._restrict(v)
 
-    def _rounded(self, excess: float, dimension: int) -> Lagrangian:
-        if not excess or not self._is_stiff:
+    def _rounded(self, error: float, dimension: int) -> Lagrangian:
+        if not error or not self._is_stiff:
             return self
-        _, speed, slope = self.traffic
-        return replace(self, table=self.table.blurred(excess / speed, slope))
+        _, speed, slope = self.scales
+        return replace(self, table=self.table.blurred(error / speed, slope))
 
     @cached_property
     def _is_stiff(self) -> bool:
         """Whether blurring H raises it far more than it would a quadratic, at the slopes in use."""
-        _, speed, slope = self.traffic
+        _, speed, slope = self.scales
         return (
             self.table.raised_by_blur(_TRIAL_REACH * slope, slope)
             > _STIFF * _TRIAL_REACH**2 * slope * speed
         )
 
-    def _evaluate(self, side: str, argument: ArrayLike, limit: float = math.inf) -> Numbers:
-        array = np.asarray(argument, dtype=float)
-        points = array.reshape(len(array), -1)
-        values, slopes = self.table(points) if side == "H" else self._cost(points)
-        return values.reshape(array.shape[1:]), slopes.reshape(array.shape)
+    def _hamiltonians(self, w: Array) -> Numbers:
+        return self.table(w)
 
-    def _cost(self, v: Array) -> Numbers:
+    def _costs(self, v: Array) -> Numbers:
         if self.pair.known_cost:
             return self.pair.cost(v)
         top, accuracy = self.table.top, self.accuracy
@@ -146,3 +132,20 @@ class Tabulated(Lagrangian):
         if (missing := ~np.isfinite(values)).any():
             values[missing], slopes[:, missing] = self.pair.cost(v[:, missing], 1e-9)
         return values, slopes
+
+
+def _pair_of(law: Lagrangian, dimension: int) -> Pair:
+    pair = law._reading(dimension).pair
+    assert pair is not None  # only what is certifiable is tabulated
+    return pair
+
+
+def _table_of(
+    law: Lagrangian, scales: Scales, top: float, each_axis: bool, accuracy: float
+) -> SplineTable:
+    d = len(scales.speeds)
+    table = law._remember(
+        ("H table", d, top, accuracy),
+        lambda: hamiltonian_table(_pair_of(law, d), top, accuracy, each_axis=each_axis),
+    )
+    return replace(table, caps=scales.speeds)

@@ -1,11 +1,11 @@
-"""`Table` for the kernels: the same function, held in flat arrays and read a row at a time."""
+"""`SplineTable` for the kernels: the same function, in flat arrays and read a row at a time."""
 
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._lagrangians.spline import Axis
-from .._lagrangians.table import Table
+from .._lagrangians.table import SplineTable
 from .._support.checks import Array
 from .primitives import bare, bare_inlined, bits
 
@@ -52,7 +52,7 @@ def no_lookup() -> Lookup:
     )
 
 
-def lookup_of(table: Table) -> Lookup:
+def lookup_of(table: SplineTable) -> Lookup:
     d, joint = len(table.caps), len(table.splines[0].axes) > 1
     buckets: list[Any] = []
     pieces: list[Array] = []

@@ -43,7 +43,7 @@ def on_ladder(speed: float) -> float:
 def steepness(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
     """About (p/2)² where L grows like a power p > 4 just under `speed`, and otherwise 1."""
     with np.errstate(over="ignore"):
-        if not np.isfinite(lagrangian.value(speed * ranges.star(dimension))).all():
+        if not np.isfinite(lagrangian.value(speed * ranges.axis_steps(dimension))).all():
             return 1.0  # L ends there, and is like no power
     high, low = (slope_at(lagrangian, dimension, share * speed) for share in (1, 0.5))
     p = 1 + math.log2(high / low) if 0 < low <= high < math.inf else 2.0

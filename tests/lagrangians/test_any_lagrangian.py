@@ -152,8 +152,8 @@ def test_the_kernels_read_a_table_as_numpy_does(name, d):
     from dualot_cvx._lagrangians import interface
     from dualot_cvx._marches import lookup
 
-    traffic = interface.Traffic(np.array([0.5, 0.4][:d]), 0.1, 0.1)
-    law = interface.tabulated(interface.limited(COSTS[name], 0.5, d), traffic, 2e-3)
+    scales = interface.Scales(np.array([0.5, 0.4][:d]), 0.1, 0.1)
+    law = interface.tabulated(interface.limited(COSTS[name], 0.5, d), scales, 2e-3)
     random = np.random.default_rng(0)
     w = random.normal(size=(d, 2000)) * 10 ** random.uniform(-6, 11, 2000)
     table, rows, values, velocities = lookup.lookup_of(law.table), *np.zeros((3, 3, 2000))

@@ -10,7 +10,7 @@ import pytest
 import dualot_cvx as dc
 from dualot_cvx._lagrangians import interface
 from dualot_cvx._lagrangians.gallery import GALLERY
-from dualot_cvx._lagrangians.tabulated import Tabulated, Traffic
+from dualot_cvx._lagrangians.tabulated import Scales, Tabulated
 
 A = np.array([[2.0, 0.5], [0.5, 1.0]])
 ATOMS = {
@@ -64,7 +64,7 @@ def by_cvxpy(function, point):
 
 
 def tabulated(law, d, speed=0.25):
-    return Tabulated.of(law, Traffic(np.full(d, speed), 0.1, 0.1), 2e-4)
+    return Tabulated.of(law, Scales(np.full(d, speed), 0.1, 0.1), 2e-4)
 
 
 @pytest.mark.parametrize("name", ATOMS)

@@ -31,8 +31,8 @@ class Tabulation:
     def __init__(self, true: HamiltonJacobi, units: Units, tol: float) -> None:
         self._true, self._refinements = true, 0
         slope = units.slope / float(np.mean(true.terrain(true.grid.size)))
-        traffic = interface.Traffic(true.speeds, units.speed, slope)
-        self._law = interface.tabulated(true.lagrangian, traffic, _SHARE_OF_TOL * tol)
+        scales = interface.Scales(true.speeds, units.speed, slope)
+        self._law = interface.tabulated(true.lagrangian, scales, _SHARE_OF_TOL * tol)
         self.scheme = replace(true, lagrangian=self._law)
 
     def refine(self) -> bool:
