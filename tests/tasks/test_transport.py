@@ -43,7 +43,10 @@ def test_no_warning_where_blur_is_small_or_is_the_subject():
         far = dc.solve(dc.Problem(blob((50,), 14, (256,)), blob((150,), 14, (256,))))
         dc.convergence(dc.cases.triangle(), [8, 16])
         dc.solve(dc.cases.triangle().problem(16))
+    # On a torus the tails go the other way round, so the exact distance is 4.3 % under the shift.
     assert far.distance == pytest.approx(100 / 256, rel=0.05)
+    exact = static_cost(far.problem.mu, far.problem.nu, far.problem.grid, power(2))
+    assert far.distance == pytest.approx((2 * exact) ** 0.5, rel=0.02)
 
 
 def test_a_colour_picture_warns_unless_its_grid_says_volume():
@@ -122,7 +125,7 @@ def test_an_asymmetric_lagrangian_gets_the_viscosity_scheme():
     case, drift = dc.cases.bump(0.2, w=0.1), dc.Quadratic(drift=0.05)
     solution = dc.transport(**case.arguments(512), lagrangian=drift)
     assert solution.certified and solution.problem.scheme.name == "viscosity"
-    assert solution.value == pytest.approx(case.cost(drift), rel=0.05)
+    assert solution.value == pytest.approx(case.cost(drift), rel=0.03)
 
 
 def test_the_blur_that_an_asymmetric_lagrangian_brings_is_not_passed_over():
