@@ -2,12 +2,12 @@ import re
 import sys
 
 import cvxpy as cp
+import ipywidgets
 import numpy as np
 import pytest
 from helpers import random_problem
 
 import dualot_cvx as dc
-from dualot_cvx._explorer.verdict import ripple_share
 from dualot_cvx._lagrangians.gallery import GALLERY
 
 CASE = dc.cases.triangle()
@@ -15,29 +15,39 @@ CASE = dc.cases.triangle()
 pytestmark = pytest.mark.filterwarnings("error::dualot_cvx.TheoremWarning")
 
 
+def picture(explorer):
+    (image,) = (child for child in explorer.children if isinstance(child, ipywidgets.Image))
+    return image.value
+
+
+def text(explorer):
+    """The message and the table of numbers, as HTML."""
+    return "".join(child.value for child in explorer.children if isinstance(child, ipywidgets.HTML))
+
+
 def test_the_explorer_solves_caches_and_survives_a_failure():
     explorer = dc.explore(n=16, scheme="viscosity")
-    first, picture = explorer.solution, explorer._picture.value
+    first, first_picture = explorer.solution, picture(explorer)
     explorer.controls["time"].value = 0.1
-    assert explorer._picture.value != picture and explorer.solution is first
+    assert picture(explorer) != first_picture and explorer.solution is first
     explorer.controls["p"].value = 3
     expected = dc.solve(CASE.problem(16, lagrangian=dc.Power(3))).value
     assert explorer.solution.value == pytest.approx(expected, rel=1e-4)
-    assert f"{CASE.cost(dc.Power(3)):.5g}" in explorer._summary.value
-    assert "blur" in explorer._message.value
+    assert f"{CASE.cost(dc.Power(3)):.5g}" in text(explorer)
+    assert "blur" in text(explorer)
     explorer.controls["p"].value = 2
     assert explorer.solution is first
     explorer.controls["solver"].value = "admm"
     explorer.controls["scheme"].value = "upwind"
-    assert "does not apply" in explorer._message.value and explorer.solution is None
+    assert "does not apply" in text(explorer) and explorer.solution is None
     explorer.controls["solver"].value = "auto"
-    assert explorer.solution.converged and "does not apply" not in explorer._message.value
+    assert explorer.solution.converged and "does not apply" not in text(explorer)
 
 
 def test_it_opens_near_the_exact_cost_and_draws_the_exact_curve():
     explorer = dc.explore()
     assert explorer.solution.value == pytest.approx(0.2**2 / 12, rel=0.03)
-    assert "blur" not in explorer._message.value and "ripple" not in explorer._message.value
+    assert "blur" not in text(explorer) and "ripple" not in text(explorer)
     law, moment = explorer._board.figure.axes[:2]
     v, cost = law.lines[0].get_data()
     np.testing.assert_allclose(cost, v**2 / 2)
@@ -49,16 +59,17 @@ def test_it_takes_any_lagrangian_and_says_when_the_path_is_not_unique():
     mine = dc.Convex(L=lambda v: cp.sum_squares(v) + cp.norm1(v))
     explorer = dc.explore(dc.cases.bump(0.2), lagrangian=mine, n=64)
     assert explorer.solution.value == pytest.approx(0.2**2 + 0.2, rel=0.02)
-    assert explorer.controls["p"].disabled and "not unique" not in explorer._message.value
+    assert explorer.controls["p"].disabled and "not unique" not in text(explorer)
     explorer.controls["lagrangian"].value = "Power"
     explorer.controls["p"].value = 1
     assert explorer.solution.value == pytest.approx(0.2, rel=0.01)
-    assert "not unique" in explorer._message.value and "skips" not in explorer._message.value
+    assert "not unique" in text(explorer) and "skips" not in text(explorer)
 
 
 def test_it_names_a_ripple_but_not_rough_data():
-    assert "ripple" in dc.explore(dc.cases.cosine(), scheme="staggered", n=32)._message.value
-    assert ripple_share(dc.transport(*np.random.default_rng(0).random((2, 48)))) < 0.02
+    assert "ripple" in text(dc.explore(dc.cases.cosine(), scheme="staggered", n=32))
+    rough = dc.explore(*np.random.default_rng(0).random((2, 48)), boundary="box")
+    assert rough.solution.problem.grid.shape == (48,) and "ripple" not in text(rough)
 
 
 def test_the_explorer_takes_the_users_masses():
@@ -66,7 +77,7 @@ def test_the_explorer_takes_the_users_masses():
     explorer = dc.explore(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity")
     solution = dc.solve(dc.Problem(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity"))
     assert explorer.solution.value == pytest.approx(solution.value, rel=1e-4)
-    shown = re.findall(r">([^<]+)</td>", explorer._summary.value)[0]
+    shown = re.findall(r">([^<]+)</td>", text(explorer))[0]
     assert float(shown) == pytest.approx(dc.static(solution).value, rel=3e-3)
     explorer.controls["n"].value = 16
     assert explorer.solution.problem.grid == dc.Grid((12, 16), boundary="box")
@@ -124,7 +135,12 @@ def test_a_shift_costs_its_lagrangian_throughout_the_gallery(shift):
         explorer.controls["lagrangian"].value = exhibit.name
         exact = exhibit.lagrangian().value(np.reshape(shift, (-1, 1)))[0]
         error = explorer.solution.value / exact - 1
-        assert abs(error) < 0.16 or "blur" in explorer._message.value, exhibit.name
+        if shift != 0.2 and exhibit.name == "Quartic plus quadratic":
+            # The steepest L pays most for the blur of so coarse a grid, and the explorer says so.
+            assert 0 < error < 0.25 and f"error is {error:+.0%}" in text(explorer)
+            assert "blur" in text(explorer)
+        else:
+            assert abs(error) < (0.02 if shift == 0.2 else 0.1), exhibit.name
 
 
 @pytest.mark.parametrize(
