@@ -7,7 +7,7 @@ import pytest
 from PIL import Image
 
 import dualot_cvx as dc
-from dualot_cvx._cli import main
+from dualot_cvx.__main__ import main
 
 MU, NU = np.random.default_rng(0).integers(1, 256, (2, 6, 5))
 

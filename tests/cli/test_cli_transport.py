@@ -13,7 +13,7 @@ from scipy.stats import norm
 from writers import BARE, NEEDS, SIDE, WRITERS, blob, esri, geotiff, records
 
 import dualot_cvx as dc
-from dualot_cvx._cli import main
+from dualot_cvx.__main__ import main
 from dualot_cvx._files.options import Options
 from dualot_cvx._files.pair import load_pair
 from dualot_cvx._files.walls import place_with_walls
@@ -28,24 +28,19 @@ def _files(tmp_path, monkeypatch):
 
 
 @pytest.fixture
-def run(capsys, monkeypatch):
-    solved = {}
-
-    def watched(*masses, **options):
-        solution = dc.transport(*masses, **options)
-        solved["problem"] = solution.problem
-        return solution
-
-    monkeypatch.setattr("dualot_cvx._cli.transport.transport", watched)
-
+def run(capsys):
     def run(command):
-        """The JSON object, with the "problem", and what was "said" on standard error."""
+        """The JSON object, with what was "said" on standard error."""
         status = main([*shlex.split(command), "--json"])
         out, err = capsys.readouterr()
         assert status == 0, err
-        return json.loads(out) | solved | {"said": err}
+        return json.loads(out) | {"said": err}
 
     return run
+
+
+def saved_problem():
+    return dc.load("out.npz").problem
 
 
 @pytest.fixture
@@ -181,17 +176,17 @@ def test_only_the_columns_with_a_unit_are_periodic(run):
     Path("a.csv").write_text("time,depth\n23:00,0\n")
     Path("b.csv").write_text("time,depth\n02:00,4\n")
     flags = "--samples --column time --column depth --size 24"
-    result = run(f"transport a.csv b.csv {flags}")
+    result = run(f"transport a.csv b.csv {flags} --output out.npz")
     assert 5 <= result["distance"] < 7  # point masses blur; the long way round is 21
-    assert result["problem"].grid.boundary == ("periodic", "box")
+    assert saved_problem().grid.boundary == ("periodic", "box")
 
 
 def test_growth_sees_the_totals_of_the_files(run):
     x = np.linspace(-4, 4, 41)
     np.savetxt("a.txt", 10 * norm.pdf(x)), np.savetxt("b.txt", 40 * norm.pdf(x))
     total = 10 * norm.pdf(x).sum()
-    result = run("transport a.txt b.txt --growth 0.5 --size 30")
-    assert_allclose([result["problem"].mu.sum(), result["problem"].nu.sum()], [total, 4 * total])
+    result = run("transport a.txt b.txt --growth 0.5 --size 30 --output out.npz")
+    assert_allclose([saved_problem().mu.sum(), saved_problem().nu.sum()], [total, 4 * total])
     assert result["value"] == pytest.approx(2 * 0.5**2 * total * (1 - 2) ** 2, rel=0.03)
 
 
@@ -202,8 +197,8 @@ def test_mass_goes_round_a_thin_wall_at_any_size(run, name):
     picture(name, 1 - walls) if name.endswith("png") else np.savetxt(name, walls, "%d", ",")
     # Each lies against the wall, inside the cells that it takes once it is thickened.
     picture("a.png", square(8, 26, shape=(64, 64))), picture("b.png", square(8, 31, shape=(64, 64)))
-    result = run(f"transport a.png b.png --walls {name} --size 16 --length 64")
-    problem = result["problem"]
+    result = run(f"transport a.png b.png --walls {name} --size 16 --length 64 --output out.npz")
+    problem = saved_problem()
     assert np.array_equal(np.argwhere(problem.grid.walls), [[row, 7] for row in range(12)])
     assert_allclose([problem.mu[:, :7].sum(), problem.nu[:, 8:].sum()], 1)
     assert 80 < result["distance"] < 105  # 5 straight through, and 88 between these cells
@@ -230,8 +225,8 @@ def test_walls_follow_the_map_and_mass_on_them_is_named(run, refusal):
     picture("w.png", 1 - walls[::-1])
     assert "--clear-walls" in refusal("transport a.asc b.asc --walls w.png")
     for name in ("w.asc", "w.png"):
-        result = run(f"transport a.asc b.asc --walls {name} --clear-walls --tol 0.1")
-        assert np.array_equal(result["problem"].grid.walls, walls)
+        run(f"transport a.asc b.asc --walls {name} --clear-walls --tol 0.1 --output out.npz")
+        assert np.array_equal(saved_problem().grid.walls, walls)
 
 
 def test_a_door_that_closes_is_reported(run):

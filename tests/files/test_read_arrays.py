@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
+from dualot_cvx import read
 from dualot_cvx._files import limits
-from dualot_cvx._files.read import read
 
 
 @pytest.fixture

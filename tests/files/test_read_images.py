@@ -11,7 +11,7 @@ import tifffile
 from numpy.testing import assert_allclose
 from PIL import ExifTags, Image, ImageOps
 
-from dualot_cvx._files.read import read
+from dualot_cvx import read
 
 GREY = np.array([[0, 51, 255], [102, 204, 153]], dtype=np.uint8)
 

@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_array_equal
 
-from dualot_cvx._files.read import read
+from dualot_cvx import read
 
 seeded = settings(derandomize=True, database=None, deadline=None, max_examples=250)
 masses = st.one_of(st.integers(0, 3).map(float), st.floats(0, 1e6), st.just(1.125))

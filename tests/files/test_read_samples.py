@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from dualot_cvx._files.samples import read_samples
+from dualot_cvx import read_samples
 
 SURVEY = 'site,x,y,time\n"Pier, north",-1.5,2,23:15\n,0.25,3,5:30\n'
 

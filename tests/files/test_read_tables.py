@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_array_equal
 
-from dualot_cvx._files.read import read
+from dualot_cvx import read
 
 GRID = np.array([[0.5, 1250.25, 3], [4, 0, 6.125]])
 CLEAN = "0.5,1250.25,3\n4,0,6.125\n"
