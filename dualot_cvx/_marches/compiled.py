@@ -3,13 +3,12 @@
 from collections.abc import Callable, Sequence
 from typing import Any
 
-import numba
 import numpy as np
 
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support import jit
 from .._support.checks import Array
-from .._support.threads import one_core
+from .._support.threads import usable_cores
 from . import kernels, laws, quadratic
 from .rows import Scene, Scratch, law_address
 from .stepper import Step, Stepper
@@ -65,7 +64,7 @@ class Compiled(Stepper):
             apply=law_address(law),
         )
         most = min(_DEARER[law.kind] * scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
-        threads = min(most, numba.get_num_threads()) if most > 1 and not one_core.get() else 1
+        threads = min(most, usable_cores()) if most > 1 else 1
         self._team = Team(threads, n0)
         self._scratch = [Scratch.empty(n1, n2, real) for _ in range(threads)]
 

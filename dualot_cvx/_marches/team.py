@@ -2,36 +2,33 @@
 
 import functools
 import itertools
+import os
 import threading
 import time
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
-from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
 Integers = NDArray[np.int64]
 
-_NAP_SECONDS = 1e-4
+_NAP_SECONDS = 1e-4  # about the shortest sleep that a system grants
 
 
 class Team:
     def __init__(self, threads: int, planes: int) -> None:
         self.threads, self._planes = threads, planes
-        self._pool = ThreadPoolExecutor(threads)  # starts threads only when used
-
-    def each(self, work: Callable[[int], Any]) -> list[Any]:
-        """Call `work` with the number of each thread, on that thread."""
-        handed = [self._pool.submit(work, thread) for thread in range(1, self.threads)]
-        return [work(0), *(future.result() for future in handed)]
+        self._pools: dict[int, ThreadPoolExecutor] = {}  # by process, since a fork copies no thread
 
     def march(self, steps: int, kernel: Callable[[Integers, Integers, int], None]) -> None:
         """A kernel waits a moment for the others by itself, and returns early if they lag."""
         done = np.zeros(self.threads, np.int64)
         if self.threads == 1:
             return kernel(_diamonds(0, 1, self._planes, steps), done, 0)
-        abandoned = threading.Event()
+        if os.getpid() not in self._pools:
+            self._pools[os.getpid()] = ThreadPoolExecutor(self.threads - 1)
+        pool, abandoned = self._pools[os.getpid()], threading.Event()
 
         def work(thread: int) -> None:
             tasks = _diamonds(thread, self.threads, self._planes, steps)
@@ -46,7 +43,10 @@ class Team:
                 raise
 
         try:
-            self.each(work)
+            others = [pool.submit(work, thread) for thread in range(1, self.threads)]
+            work(0)
+            for other in others:
+                other.result()
         finally:
             abandoned.set()
 

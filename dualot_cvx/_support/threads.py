@@ -2,11 +2,13 @@
 
 import contextlib
 import functools
+import math
 import multiprocessing
 import os
 import threading
 from collections.abc import Callable, Iterator
 from contextvars import ContextVar
+from pathlib import Path
 from typing import Any
 
 from threadpoolctl import ThreadpoolController
@@ -14,6 +16,40 @@ from threadpoolctl import ThreadpoolController
 one_core: ContextVar[bool] = ContextVar("one_core", default=False)
 
 _FIRST_PROCESS = os.getpid()
+_MEMBERSHIP, _CGROUPS = Path("/proc/self/cgroup"), Path("/sys/fs/cgroup")
+
+
+def usable_cores() -> int:
+    """How many threads can run at once, and at most NUMBA_NUM_THREADS.
+
+    Numba is not asked, since that starts its own threads and fixes multiprocessing's start method.
+    """
+    if one_core.get():
+        return 1
+    allowed = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
+    asked = os.environ.get("NUMBA_NUM_THREADS", "").strip()
+    limits = [allowed or 1, int(asked) if asked.isdecimal() else math.inf, *_quotas()]
+    return max(int(min(limits)), 1)  # rounded down, as a thread that is throttled stalls the rest
+
+
+def _quotas() -> Iterator[float]:
+    """The CPU quotas, in cores, of this process's control groups and of those above them."""
+    with contextlib.suppress(OSError, ValueError):  # only Linux has them
+        for line in _MEMBERSHIP.read_text().splitlines():
+            _, controllers, path = line.split(":", 2)
+            if not controllers:  # version 2
+                root, names = _CGROUPS, ["cpu.max"]
+            elif "cpu" in controllers.split(","):
+                root, names = _CGROUPS / "cpu", ["cpu.cfs_quota_us", "cpu.cfs_period_us"]
+            else:
+                continue
+            group = Path(path.lstrip("/"))
+            for folder in (group, *group.parents):  # a container may see only the last
+                with contextlib.suppress(OSError, ValueError):  # no such group, or a quota of "max"
+                    text = " ".join((root / folder / name).read_text() for name in names)
+                    quota, period = map(int, text.split())
+                    if quota > 0:
+                        yield quota / period
 
 
 def clarabel_threads() -> int:

@@ -1,5 +1,7 @@
 """The compiled steps against those in NumPy, on one thread and on several."""
 
+import os
+
 import numpy as np
 import pytest
 from helpers import random_problem
@@ -29,7 +31,7 @@ def marched(model, stepper, start, price=None, frugal=False):
 def test_kernels_match_the_numpy_marches(monkeypatch, scheme, boundary, shape, p, threads):
     monkeypatch.setattr(compiled, "_CELLS_PER_THREAD", 1)
     monkeypatch.setattr(compiled, "_PLANES_PER_THREAD", 4)
-    monkeypatch.setattr(compiled.numba, "get_num_threads", lambda: threads)
+    monkeypatch.setattr(compiled, "usable_cores", lambda: threads)
     problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=dc.Power(p))
     discrete = problem._discrete.rounded(1e-3)
     fast = compiled.compiled_stepper(discrete, 0.0)
@@ -51,7 +53,7 @@ def test_kernels_match_the_numpy_marches(monkeypatch, scheme, boundary, shape, p
 def test_kernels_match_the_numpy_marches_on_every_model(monkeypatch, scheme, shape, p, seed):
     monkeypatch.setattr(compiled, "_CELLS_PER_THREAD", 1)
     monkeypatch.setattr(compiled, "_PLANES_PER_THREAD", 4)
-    monkeypatch.setattr(compiled.numba, "get_num_threads", lambda: 1 + seed % 2)
+    monkeypatch.setattr(compiled, "usable_cores", lambda: 1 + seed % 2)
     rng = np.random.default_rng(seed)
     walls, (mu, nu, terrain) = rng.random(shape) < 0.2, 0.5 + rng.random((3, *shape))
     grid = dc.Grid(shape, boundary=rng.choice(["box", "periodic"], len(shape)), walls=walls)
@@ -71,7 +73,7 @@ def test_threads_give_the_same_bits_as_one(monkeypatch):
     problem = random_problem((67, 40), scheme="upwind")
     start, results = np.random.default_rng(0).random(problem.grid.size) / 100, []
     for threads in (1, 2, 5, 8):
-        monkeypatch.setattr(compiled.numba, "get_num_threads", lambda count=threads: count)
+        monkeypatch.setattr(compiled, "usable_cores", lambda count=threads: count)
         stepper = compiled.compiled_stepper(problem._discrete, 0.0)
         results.append(np.concatenate(marched(model_of(problem), stepper, start), axis=None))
     assert all(np.array_equal(result, results[0]) for result in results)
@@ -87,7 +89,7 @@ def test_a_thread_that_fails_does_not_leave_the_others_waiting(failing):
     team = Team(2, 16)
     with pytest.raises(MemoryError):
         team.march(40, kernel)
-    team._pool.shutdown()  # would hang on a thread that still waits
+    team._pools[os.getpid()].shutdown()  # would hang on a thread that still waits
 
 
 def test_the_vectorised_power_is_accurate():

@@ -63,6 +63,27 @@ def test_a_forked_child_solves_what_its_parent_did(call):
     assert float(result.stdout) == pytest.approx(1, rel=1e-6), result.stderr
 
 
+@posix
+@pytest.mark.slow
+def test_a_threaded_solve_leaves_a_child_its_frames_and_the_start_method_free():
+    code = """
+import multiprocessing, threading
+from dualot_cvx._marches import compiled
+compiled._CELLS_PER_THREAD = 1
+cores = compiled.usable_cores
+compiled.usable_cores = lambda: max(cores(), 2)
+solution = dc.solve(dc.cases.bump((0.2, 0.1)).problem(48, scheme="upwind"), tol=1e-2)
+def peak(t): return solution.interpolate(t).max()
+peak(0.93)
+assert any(thread.name.startswith("ThreadPool") for thread in threading.enumerate())
+multiprocessing.set_start_method("spawn")
+with multiprocessing.get_context("fork").Pool(1) as pool:
+    print(pool.apply_async(peak, [0.07]).get(60) == peak(0.07))
+"""
+    result = run(code)
+    assert result.stdout.strip() == "True", result.stderr
+
+
 @pytest.mark.parametrize("name", ["clarabel", "ecos"])
 def test_every_thread_is_warned_and_no_filter_is_left(name):
     problem = dc.cases.triangle().problem(8)
