@@ -1,5 +1,6 @@
 """Steps on the Numba kernels, and on all cores."""
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
@@ -10,13 +11,14 @@ from .._support import jit
 from .._support.checks import Array
 from .._support.threads import usable_cores
 from . import kernels, laws, quadratic
-from .rows import Scene, Scratch, law_address
-from .stepper import Step, Stepper
+from .passes import Passes, passes_for
+from .rows import PAD, Numbers, Scene
+from .stepper import Step, Stepper, aligned
 from .team import Team
 
 _CELLS_PER_THREAD = 1_000_000  # below this, handing work over costs more than it saves
-_DEARER = {laws.QUADRATIC: 1, laws.POWER: 4, laws.TABLE: 10}  # about what a cell costs
-_PLANES_PER_THREAD = 8
+_POWER_COST, _TABLE_COST = 4, 10  # about what a cell takes, beside one under the quadratic law
+_PLANES_PER_THREAD = 8  # with fewer, the threads would meet more often than every four steps
 _QUADRATIC_FROM_NODES = 4000  # below this, NumPy closes a path in too little time to compile for
 
 
@@ -25,70 +27,81 @@ def compiled_stepper(scheme: HamiltonJacobi, growth: float, single: bool = False
     law = laws.law_of(scheme) if scheme.stencil and jit.available() else None
     if law is None or scheme.stencil is None:
         return None
-    plain = law.kind == laws.QUADRATIC and scheme.setting.terrain is None
-    quick = plain and scheme.stencil.epsilon is None and scheme.grid.size >= _QUADRATIC_FROM_NODES
-    return (CompiledQuadratic if quick else Compiled)(scheme, growth, law, single)
+    quadratic_upwind = not law.address and scheme.stencil.epsilon is None
+    if quadratic_upwind and scheme.grid.size >= _QUADRATIC_FROM_NODES:
+        return CompiledQuadratic(scheme, growth, law, single)
+    return Compiled(scheme, growth, law, single)
 
 
 class Compiled(Stepper):
     def __init__(self, scheme: HamiltonJacobi, growth: float, law: laws.Law, single: bool) -> None:
-        stencil = scheme.stencil
-        real: Any = np.float32 if single else np.float64
-        assert stencil is not None
         super().__init__(scheme, growth)
-        grid, nodes, terrain = scheme.grid, scheme.differences, scheme.setting.terrain
-        self._shape = n0, n1, n2 = _three(grid.shape, 1)
+        assert scheme.stencil is not None
+        grid, epsilon = scheme.grid, scheme.stencil.epsilon
+        real: Any = np.float32 if single else np.float64
+        vast = 1e15 if single else 1e100  # stands for infinity, and its square still fits
+        axes = (grid.ndim - 1, *range(grid.ndim - 1))  # the grid's, in the kernels' order
+        n2, n0, n1 = _three(grid.shape, axes, 1)
         # The centred slope changes sign with the direction of time, and an upwind one cannot.
-        sign = 1 if stencil.epsilon is None else scheme.setting.direction
-        epsilon = None if stencil.epsilon is None else real(stencil.epsilon)
-        self._variant = *_three([real(1 / dx) for dx in grid.spacing], None), epsilon
-        closed = np.zeros(grid.size if nodes.walled else 0, np.uint8)
-        if nodes.walled:
-            for axis, pair in enumerate(_three(list(zip(nodes.behind, nodes.ahead)), ())):  # noqa: B905
-                for side, beside in enumerate(pair):
-                    closed |= (beside == nodes.here[0]).astype(np.uint8) << (2 * axis + side)
-        self.dtype, self._law, vast = real, law, 1e15 if single else 1e100
-        self._scene = Scene(
-            wraps=_three(grid.wraps, False),
+        sign = 1 if epsilon is None else scheme.setting.direction
+        numbers = Numbers(
+            rates=_three([real(1 / dx) for dx in grid.spacing], axes, real(0)),
+            dt=real(scheme.dt),
             sign=real(sign / 2),
             cut=real(min(scheme.cut, vast**2)),
-            limit=real(
-                law.numbers[0] if law.kind == laws.QUADRATIC and law.numbers[0] < vast else 0
-            ),
-            dt=real(scheme.dt),
+            limit=real(law.power.steepest if law.power.steepest < vast else 0),
             negligible=real(1e-24 if single else 1e-200),
-            steps=scheme.steps,
             growth=real(growth),
-            closed=self._frames(closed),
-            terrain=self._frames(np.zeros(0) if terrain is None else terrain.copy()),
-            apply=law_address(law),
         )
-        most = min(_DEARER[law.kind] * scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
-        threads = min(most, usable_cores()) if most > 1 else 1
-        self._team = Team(threads, n0)
-        self._scratch = [Scratch.empty(n1, n2, real) for _ in range(threads)]
+        self.dtype, self._shape, self._power = real, (n0, n1, n2), law.power
+        epsilon = None if epsilon is None else real(epsilon)
+        self._variant = law if law.address else None, numbers, axes, epsilon
+        cost = _TABLE_COST if law.table.dimension else _POWER_COST if law.address else 1
+        most = min(cost * scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
+        self._team = Team(min(most, usable_cores()) if most > 1 else 1, n0)
+        walls, viscous = scheme.differences.walled, epsilon is not None
+        passes = passes_for(real, walls=walls, viscous=viscous, growth=bool(growth))
+        self._scenes = self._scenes_for(axes, passes)
+
+    def _scenes_for(self, axes: Sequence[int], passes: Passes) -> list[Scene]:
+        """One for each thread."""
+        scheme, (n0, n1, n2) = self.scheme, self._shape
+        nodes, terrain = scheme.differences, scheme.setting.terrain
+        faces = []
+        if nodes.walled:
+            faces = [side[k] == nodes.here[k] for k in axes for side in (nodes.behind, nodes.ahead)]
+        closed = np.array(faces, np.uint8).reshape(-1, n0, n1, n2)
+        terrain = np.zeros((n0, n1, 0)) if terrain is None else _plain(terrain).reshape(n0, n1, n2)
+        padded = (math.ceil(n2 / PAD) + 2) * PAD
+        return [
+            Scene(
+                steps=scheme.steps,
+                passes=passes,
+                wraps=_three(scheme.grid.wraps, axes, False),
+                closed=closed,
+                terrain=terrain,
+                rows=aligned((7, padded), self.dtype),
+                shares=aligned((3, n1, 7, padded), self.dtype),
+                work=aligned((laws.WORK_ROWS, n2), np.float64),
+            )
+            for _ in range(self._team.threads)
+        ]
 
     def advance(self, frames: Array, first: int, price: Array | None) -> None:
         price = np.zeros(0) if price is None else _plain(price)
         self._march(kernels.forward, frames, first, price)
 
     def retreat(self, frames: Array, first: int, masses: Array) -> None:
+        assert masses.dtype == self.dtype  # a pass would misread any other
         self._march(kernels.backward, frames, first, masses)
 
     def _march(self, kernel: Callable[..., None], frames: Array, first: int, other: Array) -> None:
-        arrays = [array.reshape(-1, *self._shape) for array in (frames, other)]
-        self._team.march(
-            len(frames) - 1,
-            lambda tasks, done, thread: kernel(
-                (*arrays, first),
-                (tasks, done, thread),
-                (self._scene, self._law, self._scratch[thread]),
-                *self._variant,
-            ),
-        )
+        march = frames.reshape(-1, *self._shape), other.reshape(-1, *self._shape), first
 
-    def _frames(self, array: Any) -> Array:
-        return array.reshape(-1, *self._shape[1:])
+        def go_on(tasks: Any, done: Any, thread: int) -> None:
+            kernel(march, (tasks, done, thread), self._scenes[thread], *self._variant)
+
+        self._team.march(len(frames) - 1, go_on)
 
 
 class CompiledQuadratic(Compiled):
@@ -107,15 +120,16 @@ class CompiledQuadratic(Compiled):
     def carry(self, own: Array, mass: Array, route: Array, *, overdraw: bool = False) -> Step:
         beside, dt, left = self._faces[0], self.scheme.dt, route.reshape(-1, len(mass)).copy()
         controls, room = np.empty(own.shape), (_plain(mass), _plain(self.scheme.speeds))
-        quadratic.absorb(own, left / dt, room, beside, controls)
+        quadratic.absorb(_plain(own), left / dt, room, beside, controls)
         found = self._bounded(controls, mass, 1e200 if overdraw else 1.0)
-        quadratic.cross(own, found.flux, dt, beside, left)
+        quadratic.cross(_plain(own), found.flux, dt, beside, left)
         return found._replace(left=left.ravel())
 
     def _bounded(self, controls: Array, mass: Array, most_leaving: float) -> Step:
-        bounds, before = (self.scheme.dt, self._law.numbers[0], most_leaving), np.empty(len(mass))
-        action = quadratic.step_back(_plain(mass), self._faces, bounds, controls, before)
-        return Step(controls, before, action)
+        bounds = (self.scheme.dt, min(self._power.steepest, 1e100), most_leaving)
+        before, sums = np.empty(len(mass)), np.zeros((2, len(mass)))
+        quadratic.step_back(_plain(mass), self._faces, bounds, sums, controls, before)
+        return Step(controls, before, self.scheme.dt * sums[0].sum() / 2)
 
 
 def _plain(array: Array) -> Array:
@@ -123,7 +137,6 @@ def _plain(array: Array) -> Array:
     return np.require(array, float, ["C", "W"])
 
 
-def _three(entries: Sequence[Any], filler: Any) -> tuple[Any, Any, Any]:
-    """An entry for each of the kernels' axes, of which a grid always has the last."""
-    first, second = [*entries[:-1], filler, filler][:2]
-    return first, second, entries[-1]
+def _three(entries: Sequence[Any], axes: Sequence[int], filler: Any) -> Any:
+    """An entry for each of the kernels' axes, with `filler` for those that the grid lacks."""
+    return (*(entries[axis] for axis in axes), filler, filler)[:3]

@@ -1,55 +1,129 @@
 """A Hamiltonian as the kernels evaluate it, a row of nodes at a time.
 
-A law is plain data and the choice between kinds is made at run time, so no new L compiles anything.
+A law is plain data, with the address of the function for its kind. So only the kinds in use are
+compiled, each once for all the marches.
+
+That function is given the slopes w, or under upwind their squares. It fills in H and the
+*response*: the velocity ∇H, or under upwind the speed over the slope along each axis.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from .._lagrangians import interface
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
+from .._support.jit import address_of, inlined
 from . import lookup
-from .primitives import bare, power_of
+from .primitives import at, power_of
 
-QUADRATIC, POWER, TABLE = range(3)
+# The rows of a law's `work`. The first two have one for each axis.
+SLOPES, RESPONSE, HAMILTONIAN, SQUARES, WORK_ROWS = 0, 3, 6, 7, 8
+_TINY = 1e-300  # spares a division by 0
+
+
+class PowerLaw(NamedTuple):
+    """H for L = |v|^p/p, rounded off to H(√(w² + δ²)) − H(δ)."""
+
+    p: float = 0.0
+    steepest: float = 0.0  # the slope at the speed limit
+    rounding: float = 0.0  # δ²
+    height: float = 0.0  # H(δ)
 
 
 class Law(NamedTuple):
-    kind: int
-    radial: bool
-    numbers: Array  # for QUADRATIC and POWER: the speed limit, p, its slope, δ², H(δ)
+    address: int  # 0 for the quadratic law on even ground, which the marches work out in place
+    dimension: int
+    power: PowerLaw
     table: lookup.Lookup
 
 
+_LAW_TYPE = numba.typeof(Law(0, 0, PowerLaw(), lookup.EMPTY))
+
+
 def law_of(scheme: HamiltonJacobi) -> Law | None:
+    """None if L is neither a power nor a table."""
+    d = scheme.grid.ndim
     if table := interface.as_table(scheme.lagrangian):
-        radial = table.radial and bool(table.caps.min() >= table.top)  # no cap on a component
-        return Law(TABLE, radial, np.zeros(5), lookup.lookup_of(table))
-    power = interface.as_power(scheme.lagrangian)
-    if power is None:
-        return None
-    p, limit, rounding, height = power
-    numbers = np.array([min(limit, 1e100), p, min(limit ** (p - 1), 1e300), rounding**2, height])
-    return Law(QUADRATIC if p == 2 and not rounding else POWER, True, numbers, lookup.no_lookup())
+        radial = table.radial and table.caps.min() >= table.top  # no cap on a component
+        respond = _radial_table if radial else _vector_table
+        return Law(_address(respond), d, PowerLaw(), lookup.lookup_of(table, vector=not radial))
+    if power := interface.as_power(scheme.lagrangian):
+        p, limit, rounding, height = map(float, power)
+        simple = p == 2 and not rounding and scheme.setting.terrain is None
+        numbers = PowerLaw(p, min(limit ** (p - 1), 1e300), rounding**2, height)
+        return Law(0 if simple else _address(_power), d, numbers, lookup.EMPTY)
+    return None
 
 
-@bare
-def radial(law: Law, squares: Array, hamiltonian: Array, gain: Array) -> None:
-    """From |w|², H and the speed over |w|. δ rounds H off, to H(√(w² + δ²)) − H(δ)."""
-    if law.kind == TABLE:
-        lookup.radial(law.table, squares, hamiltonian, gain)
-        return
-    p, steepest, rounding, height = law.numbers[1], law.numbers[2], law.numbers[3], law.numbers[4]
-    for k in range(len(squares)):
-        size = np.sqrt(squares[k] + (rounding + 1e-300))
-        within = min(size, steepest)
-        speed = within if law.kind == QUADRATIC else power_of(within, 1 / (p - 1))
-        hamiltonian[k], gain[k] = speed * (size - within / p) - height, speed / size
+def _address(respond: Any) -> int:
+    return address_of(respond, _LAW_TYPE, numba.boolean, numba.float64[::1], numba.float64[:, ::1])
 
 
-@bare
-def vector(law: Law, slopes: Array, hamiltonian: Array, velocity: Array) -> None:
-    """From w, H and ∇H. Both have three rows, and a grid's last axis is always the last row."""
-    lookup.vector(law.table, slopes, hamiltonian, velocity)
+def _power(law: Law, upwind: bool, terrain: Array, work: Array) -> None:
+    p, steepest, rounding, height = law.power
+    hamiltonian, squares = at(work, (HAMILTONIAN,)), at(work, (SQUARES,))
+    _sum_squares(upwind, terrain, work)
+    if p == 2:  # on a terrain, and too quick to wait for a power
+        for k in range(work.shape[1]):
+            size = np.sqrt(squares[k] + (rounding + _TINY))
+            speed = min(size, steepest)
+            hamiltonian[k], squares[k] = speed * (size - speed / 2) - height, speed / size
+    else:
+        for k in range(work.shape[1]):
+            size = np.sqrt(squares[k] + (rounding + _TINY))
+            within = min(size, steepest)
+            speed = power_of(within, 1 / (p - 1))
+            hamiltonian[k], squares[k] = speed * (size - within / p) - height, speed / size
+    _spread_gain(law.dimension, upwind, terrain, work)
+
+
+def _radial_table(law: Law, upwind: bool, terrain: Array, work: Array) -> None:
+    _sum_squares(upwind, terrain, work)
+    lookup.radial(law.table, work[SQUARES], work[HAMILTONIAN])
+    _spread_gain(law.dimension, upwind, terrain, work)
+
+
+def _vector_table(law: Law, upwind: bool, terrain: Array, work: Array) -> None:
+    n, hamiltonian = work.shape[1], at(work, (HAMILTONIAN,))
+    for axis in range(law.dimension):
+        w = at(work, (SLOPES + axis,))
+        for k in range(n if upwind else 0):
+            w[k] = np.sqrt(w[k])
+        for k in range(len(terrain)):
+            w[k] /= terrain[k]
+    lookup.vector(law.table, work[SLOPES:RESPONSE], work[HAMILTONIAN], work[RESPONSE:HAMILTONIAN])
+    for axis in range(law.dimension if upwind else 0):
+        w, u = at(work, (SLOPES + axis,)), at(work, (RESPONSE + axis,))
+        for k in range(n):
+            u[k] = max(u[k], 0.0) / (w[k] + _TINY)
+        for k in range(len(terrain)):
+            u[k] /= terrain[k]
+    for k in range(len(terrain)):
+        hamiltonian[k] *= terrain[k]
+
+
+@inlined
+def _sum_squares(upwind: bool, terrain: Array, work: Array) -> None:
+    """Fill in |w/terrain|², which a radial law replaces by its *gain*, the speed over the slope."""
+    x, y, z = at(work, (SLOPES,)), at(work, (SLOPES + 1,)), at(work, (SLOPES + 2,))
+    squares = at(work, (SQUARES,))
+    for k in range(work.shape[1]):  # the rows of the axes that a grid lacks stay 0
+        squares[k] = x[k] + y[k] + z[k] if upwind else x[k] * x[k] + y[k] * y[k] + z[k] * z[k]
+    for k in range(len(terrain)):
+        squares[k] /= terrain[k] * terrain[k]
+
+
+@inlined
+def _spread_gain(d: int, upwind: bool, terrain: Array, work: Array) -> None:
+    """Turn the gain into the response along each axis."""
+    gain, hamiltonian = at(work, (SQUARES,)), at(work, (HAMILTONIAN,))
+    for k in range(len(terrain)):
+        hamiltonian[k] *= terrain[k]
+        gain[k] /= terrain[k]
+    for axis in range(d):
+        w, u = at(work, (SLOPES + axis,)), at(work, (RESPONSE + axis,))
+        for k in range(work.shape[1]):
+            u[k] = gain[k] if upwind else gain[k] * w[k]

@@ -2,15 +2,17 @@
 
 from typing import Any, NamedTuple
 
+import numba
 import numpy as np
 
 from .._lagrangians.spline import Axis
 from .._lagrangians.table import SplineTable
 from .._support.checks import Array
-from .primitives import bare, bare_inlined, bits
+from .._support.jit import address_of, inlined
+from .primitives import bits, call_at
 
-_BUCKETS_PER_KNOT = 16
-_MOST_BUCKETS = 2**21
+_BUCKETS_PER_KNOT = 16  # so that few buckets hold more than one knot, and need a search
+_MOST_BUCKETS = 2**21  # 8 MB
 _ONE = np.uint64(1)
 
 
@@ -29,8 +31,8 @@ class Ruler(NamedTuple):
 class Lookup(NamedTuple):
     rows: tuple[int, int, int]  # of the kernels' slopes, for each component in turn
     dimension: int
-    radial: bool
-    joint: bool  # one spline of all components, and not a sum of one for each
+    evaluate: int  # the address of the function that reads this form of table
+    joint: bool  # one spline of all components or of their norm, and not a sum of one for each
     rays: bool
     symmetric: bool
     top: float
@@ -42,18 +44,16 @@ class Lookup(NamedTuple):
     gauge: int  # where that of a spline on rays starts among them, or 0 if it has none
 
 
-def no_lookup() -> Lookup:
-    ruler, empty = (
-        Ruler(1.0, 0, 0, 0.0, 0.0, 0, 0),
-        (np.zeros(0, np.int32), np.zeros((0, 4)), np.zeros(0)),
-    )
-    return Lookup(
-        (0, 1, 2), 0, False, False, False, False, 0.0, (0.0,) * 3, (ruler,) * 3, *empty, 0
-    )
+_RULERS = (Ruler(1.0, 0, 0, 0.0, 0.0, 0, 0),) * 3
+_ARRAYS = np.zeros(0, np.int32), np.zeros((0, 4)), np.zeros(0)
+EMPTY = Lookup((0, 1, 2), 0, 0, False, False, False, 0.0, (0.0,) * 3, _RULERS, *_ARRAYS, 0)
+_TYPES = numba.typeof(EMPTY), numba.float64[:, ::1], numba.float64[::1]
 
 
-def lookup_of(table: SplineTable) -> Lookup:
-    d, joint = len(table.caps), len(table.splines[0].axes) > 1
+def lookup_of(table: SplineTable, *, vector: bool = True) -> Lookup:
+    """Without `vector`, only `radial` can read it."""
+    d, axes = len(table.caps), len(table.splines[0].axes)
+    evaluate = _on_radii if table.radial else (_on_lines, _on_plane, _in_space)[axes - 1]
     buckets: list[Any] = []
     pieces: list[Array] = []
     rulers, held = [], 0
@@ -69,10 +69,10 @@ def lookup_of(table: SplineTable) -> Lookup:
         held += spline.coefficients.size
     gauges = [spline.gauge for spline in table.splines if spline.gauge is not None]
     return Lookup(
-        rows=([(2, 0, 1), (0, 2, 1), (0, 1, 2)][d - 1]),
+        rows=([(0, 1, 2), (1, 0, 2), (1, 2, 0)][d - 1]),
         dimension=d,
-        radial=table.radial,
-        joint=joint,
+        evaluate=address_of(evaluate, *_TYPES) if vector else 0,
+        joint=table.radial or axes > 1,
         rays=table.splines[0].rays,
         symmetric=table.symmetric,
         top=float(table.top),
@@ -104,40 +104,33 @@ def _buckets(axis: Axis, *, angle: bool) -> tuple[float, int, int, Any]:
     return unit, shift, len(below), np.clip(firsts, 0, len(sizes) - 2)
 
 
-@bare
-def radial(table: Lookup, squares: Array, hamiltonian: Array, gain: Array) -> None:
-    """From |w|², H and the speed over |w|."""
+@inlined
+def radial(table: Lookup, row: Array, hamiltonian: Array) -> None:
+    """Fill in H, and replace |w|² in `row` by the speed over |w|."""
     ruler = table.rulers[0]
-    for k in range(len(squares)):
-        gain[k] = np.sqrt(squares[k] + 1e-300)
-    for k in range(len(squares)):
-        hamiltonian[k], speed = _on_line(table, ruler, gain[k])
-        gain[k] = min(max(speed, 0.0), table.top) / gain[k]
+    for k in range(len(row)):
+        row[k] = np.sqrt(row[k] + 1e-300)
+    for k in range(len(row)):
+        hamiltonian[k], speed = _on_line(table, ruler, row[k])
+        row[k] = min(max(speed, 0.0), table.top) / row[k]
 
 
-@bare
+@inlined
 def vector(table: Lookup, slopes: Array, hamiltonian: Array, velocity: Array) -> None:
-    """From w, H and ∇H. Both have three rows, and a grid's last axis is always the last row."""
+    """From w, H and ∇H. Both have a row for each of the kernels' three axes."""
     d, n = table.dimension, len(hamiltonian)
     for c in range(3):
         w, v = slopes[table.rows[c]], velocity[table.rows[c]]
         for k in range(n):
             v[k] = 0.0 if c >= d else abs(w[k]) if table.symmetric else w[k]
-    x, y, z = velocity[table.rows[0]], velocity[table.rows[1]], velocity[table.rows[2]]
-    if table.radial:
-        _on_radii(table, x, y, z, hamiltonian)
-    elif not table.joint:
-        _on_lines(table, velocity, hamiltonian)
-    elif d == 2:
-        _on_plane(table, x, y, hamiltonian)
-    else:
-        _in_space(table, x, y, z, hamiltonian)
+    call_at(table.evaluate, (table, velocity, hamiltonian))
     for c in range(d if table.symmetric else 0):
         w, v = slopes[table.rows[c]], velocity[table.rows[c]]
         for k in range(n):
             speed = max(v[k], 0.0)
             v[k] = speed if w[k] > 0 else -speed if w[k] < 0 else 0.0
-    for k in range(n if table.joint or table.radial else 0):
+    x, y, z = velocity[0], velocity[1], velocity[2]
+    for k in range(n if table.joint else 0):
         share = table.top / np.sqrt(max(x[k] ** 2 + y[k] ** 2 + z[k] ** 2, table.top**2))
         x[k], y[k], z[k] = share * x[k], share * y[k], share * z[k]
     for c in range(d):
@@ -149,9 +142,8 @@ def vector(table: Lookup, slopes: Array, hamiltonian: Array, velocity: Array) ->
 # Each of these replaces the components of w by those of ∇H.
 
 
-@bare
-def _on_radii(table: Lookup, x: Array, y: Array, z: Array, out: Array) -> None:
-    ruler = table.rulers[0]
+def _on_radii(table: Lookup, rows: Array, out: Array) -> None:
+    ruler, x, y, z = table.rulers[0], rows[0], rows[1], rows[2]
     for k in range(len(out)):
         size = np.sqrt(x[k] ** 2 + y[k] ** 2 + z[k] ** 2 + 1e-300)
         out[k], speed = _on_line(table, ruler, size)
@@ -159,7 +151,6 @@ def _on_radii(table: Lookup, x: Array, y: Array, z: Array, out: Array) -> None:
         x[k], y[k], z[k] = gain * x[k], gain * y[k], gain * z[k]
 
 
-@bare
 def _on_lines(table: Lookup, rows: Array, out: Array) -> None:
     for c in range(table.dimension):
         ruler, x = table.rulers[c], rows[table.rows[c]]
@@ -168,8 +159,8 @@ def _on_lines(table: Lookup, rows: Array, out: Array) -> None:
             out[k] = value + out[k] if c else value
 
 
-@bare
-def _on_plane(table: Lookup, x: Array, y: Array, out: Array) -> None:
+def _on_plane(table: Lookup, rows: Array, out: Array) -> None:
+    x, y = rows[table.rows[0]], rows[table.rows[1]]
     first, second = table.rulers[0], table.rulers[1]
     for k in range(len(out)):
         a, b, _, extra = _within(table, x[k], y[k], 0.0)
@@ -189,8 +180,8 @@ def _on_plane(table: Lookup, x: Array, y: Array, out: Array) -> None:
         out[k], x[k], y[k] = value + extra, slope_a, slope_b
 
 
-@bare
-def _in_space(table: Lookup, x: Array, y: Array, z: Array, out: Array) -> None:
+def _in_space(table: Lookup, rows: Array, out: Array) -> None:
+    x, y, z = rows[table.rows[0]], rows[table.rows[1]], rows[table.rows[2]]
     first, second, third = table.rulers
     for k in range(len(out)):
         a, b, c, extra = _within(table, x[k], y[k], z[k])
@@ -213,7 +204,7 @@ def _in_space(table: Lookup, x: Array, y: Array, z: Array, out: Array) -> None:
         out[k], x[k], y[k], z[k] = value + extra, slope_a, slope_b, slope_c
 
 
-@bare_inlined
+@inlined
 def _within(table: Lookup, a: float, b: float, c: float) -> tuple[float, float, float, float]:
     """The point drawn into the table's range, and the most that H can lose by that."""
     largest, high = max(abs(a), abs(b), abs(c)), table.rulers[0].high
@@ -223,7 +214,7 @@ def _within(table: Lookup, a: float, b: float, c: float) -> tuple[float, float, 
     return share * a, share * b, share * c, table.top * (1 - share) * np.sqrt(a * a + b * b + c * c)
 
 
-@bare_inlined
+@inlined
 def _on_line(table: Lookup, ruler: Ruler, x: float) -> tuple[float, float]:
     within = min(max(x, ruler.low), ruler.high)
     index, weights = _basis(table, ruler, within)
@@ -231,7 +222,7 @@ def _on_line(table: Lookup, ruler: Ruler, x: float) -> tuple[float, float]:
     return value + table.top * abs(x - within), slope
 
 
-@bare_inlined
+@inlined
 def _patch(table: Lookup, index: int, stride: int, across: Any, along: Any) -> Any:
     """The value of 3 × 3 coefficients, and its slopes across and along their rows."""
     low, middle = _blend_at(table, index, along), _blend_at(table, index + stride, along)
@@ -240,19 +231,19 @@ def _patch(table: Lookup, index: int, stride: int, across: Any, along: Any) -> A
     return value, slope, _blend(across, low[1], middle[1], high[1])[0]
 
 
-@bare_inlined
+@inlined
 def _blend_at(table: Lookup, index: int, weights: Any) -> tuple[float, float]:
     c = table.coefficients
     return _blend(weights, c[np.uint64(index)], c[np.uint64(index + 1)], c[np.uint64(index + 2)])
 
 
-@bare_inlined
+@inlined
 def _blend(weights: Any, low: float, middle: float, high: float) -> tuple[float, float]:
     down, up = low - middle, high - middle
     return middle + weights[0] * down + weights[1] * up, weights[2] * down + weights[3] * up
 
 
-@bare_inlined
+@inlined
 def _basis(table: Lookup, ruler: Ruler, x: float) -> tuple[Any, Any]:
     """Where the coefficients at x start, and the weights of the outer two in value and slope."""
     step = (bits(abs(x) + ruler.unit) - bits(ruler.unit)) >> ruler.shift

@@ -1,91 +1,96 @@
-"""What the kernels need and Numba lacks: a power that vectorises, counters, and far calls."""
+"""What the kernels need and Numba lacks: pointers, counters, and a power that vectorises."""
 
 import math
 from typing import Any
 
 import numba
-from numba.core.cgutils import unpack_tuple
+from llvmlite import ir
 from numba.extending import intrinsic
 
-from .._support.jit import compiler
-from .team import Integers
-
-# With no memory management, a view of a row costs no reference count, and nothing is allocated.
-bare, bare_inlined = compiler(_nrt=False), compiler(_nrt=False, forceinline=True)
+from .._support.jit import inlined
 
 _LOG2 = tuple(2 / math.log(2) / (2 * k + 1) for k in range(13))  # from the series of artanh
 _EXP2 = tuple(math.log(2) ** k / math.factorial(k) for k in range(13))
 _ROUNDER = 1.5 * 2.0**52  # adding it leaves the nearest integer in the low bits
 _SPINS = 500_000  # a fraction of a millisecond, which is what it costs to sleep and wake
 
+instruction: Any = intrinsic  # a function whose body writes LLVM's instructions
 
-def _reinterpret(context: Any, value: Any) -> Any:
+
+@instruction
+def at(typing: Any, array: Any, index: Any) -> Any:
+    """A pointer to array[index], with 0 for the indices left out. It may be indexed like a row.
+
+    A view would do, but takes several times as long to compile.
+    """
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        entries = context.make_array(array)(context, builder, values[0])
+        offset = builder.extract_value(values[1], 0)
+        for axis in range(1, array.ndim):
+            offset = builder.mul(offset, builder.extract_value(entries.shape, axis))
+            if axis < len(index):
+                offset = builder.add(offset, builder.extract_value(values[1], axis))
+        return builder.gep(entries.data, [offset], inbounds=True)
+
+    assert array.layout == "C"
+    indices = numba.types.UniTuple(numba.intp, len(index))
+    return numba.types.CPointer(array.dtype)(array, indices), generate
+
+
+@instruction
+def bits(typing: Any, value: Any) -> Any:
     """Reinterpret a float64 as an int64, or the other way round."""
     target = numba.int64 if value == numba.float64 else numba.float64
 
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        return builder.bitcast(arguments[0], context.get_value_type(target))
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.bitcast(values[0], context.get_value_type(target))
 
     return target(value), generate
 
 
-def _store_release(context: Any, array: Any, value: Any) -> Any:
-    """array[0] = value, which other threads see only after all that this one wrote before."""
-
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
-        first = context.make_array(array)(context, builder, arguments[0]).data
-        builder.store_atomic(arguments[1], first, "release", 8)
-
-    return numba.void(array, numba.int64), generate
-
-
-def _call_at(context: Any, address: Any, arguments: Any) -> Any:
-    """Call a kernel that returns nothing. A call by name would compile it into every caller."""
+@instruction
+def call_at(typing: Any, address: Any, arguments: Any) -> Any:
+    """Call what `address_of` found. A call by name would compile it into every caller."""
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
-        kind = context.call_conv.get_function_type(numba.void, list(arguments))
-        callee, each = (
-            builder.inttoptr(values[0], kind.as_pointer()),
-            unpack_tuple(builder, values[1]),
-        )
-        context.call_conv.call_function(builder, callee, numba.void, list(arguments), each)
+        each = [builder.extract_value(values[1], k) for k in range(len(arguments))]
+        kind = ir.FunctionType(context.get_value_type(numba.void), [value.type for value in each])
+        builder.call(builder.inttoptr(values[0], kind.as_pointer()), each)
 
     return numba.void(numba.int64, arguments), generate
 
 
-def address_of(kernel: Any, *arguments: Any) -> int:
-    """Where `call_at` finds `kernel`, compiled for arguments like these."""
-    kinds = tuple(map(numba.typeof, arguments))
-    kernel.compile(kinds)
-    compiled = kernel.overloads[kinds]
-    return int(compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name))
+@instruction
+def publish(typing: Any, counter: Any, value: Any) -> Any:
+    """counter[0] = value, which other threads see only after all that this one wrote before."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        builder.store_atomic(values[1], values[0], "release", 8)
+
+    return numba.void(counter, numba.int64), generate
 
 
-def _load_acquire(context: Any, array: Any) -> Any:
-    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-        first = context.make_array(array)(context, builder, arguments[0]).data
-        return builder.load_atomic(first, "acquire", 8)
+@instruction
+def _published(typing: Any, counter: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        return builder.load_atomic(values[0], "acquire", 8)
 
-    return numba.int64(array), generate
-
-
-bits: Any = intrinsic(_reinterpret)
-publish: Any = intrinsic(_store_release)
-call_at: Any = intrinsic(_call_at)
-_published: Any = intrinsic(_load_acquire)
+    return numba.int64(counter), generate
 
 
-@bare_inlined
-def all_reach(done: Integers, count: int) -> bool:
+@inlined
+def all_reach(counters: Any, count: int) -> bool:
+    """Wait a moment for every counter to reach `count`, and say whether they did."""
     thread = 0
     for _ in range(_SPINS):
-        thread += _published(done[thread:]) >= count
-        if thread == len(done):
+        thread += _published(at(counters, (thread,))) >= count
+        if thread == len(counters):
             return True
     return False
 
 
-@bare_inlined
+@inlined
 def _polynomial(c: tuple[float, ...], x: float) -> float:
     """Degree 12 by Estrin's scheme, whose terms do not wait for each other as Horner's do."""
     x2 = x * x
@@ -96,7 +101,7 @@ def _polynomial(c: tuple[float, ...], x: float) -> float:
     return low + middle * x4 + high * (x4 * x4)
 
 
-@bare_inlined
+@inlined
 def power_of(x: float, exponent: float) -> float:
     """x**exponent for a normal x > 0, by series that vectorise where the library's pow does not."""
     twos = (bits(x) + 0x00095F619980C433) >> 52  # biased, and leaving x/2^twos in [√½, √2)

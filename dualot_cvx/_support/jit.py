@@ -1,29 +1,34 @@
-"""Numba's decorators, with a cache that cannot end a solve, and a notice while they compile.
+"""Numba's decorators, with a cache on disk, and a notice while they compile.
 
 Numba is slow to import, so import this module, and those with kernels, only when they are needed.
+A kernel may call only those in its own folder, since the cache watches no others.
+
+Whatever Numba does not document is used here or in `kernel_cache`, and only saves time. Each use
+has a fallback, should a later Numba change it.
 """
 
 import contextlib
 import functools
-import hashlib
-import inspect
 from collections.abc import Callable
-from pathlib import Path
 from typing import Any
 
 import numba
-from numba.core import caching, event
-from numba.extending import is_jitted
+from numba.core import event
+from numba.extending import register_jitable
 
 from . import clock
 from .display import notice
 
+Function = Callable[..., Any]
+
 _PACKAGE = __name__.partition(".")[0]
-_OPTIONS: dict[str, Any] = {
-    "nogil": True,
+_NOTICE = "Compiling a kernel: a few seconds, once after installing, then kept on disk."
+_ARITHMETIC: dict[str, Any] = {
     "error_model": "numpy",
-    "fastmath": {"contract", "nnan", "ninf", "nsz", "arcp"},
+    "fastmath": {"contract", "nnan", "ninf", "nsz", "arcp"},  # no number may be infinite or NaN
 }
+
+_kept_alive: list[Any] = []  # the code at an address is freed with its callback
 
 
 def available() -> bool:
@@ -31,76 +36,48 @@ def available() -> bool:
     return not vars(numba.config)["DISABLE_JIT"]
 
 
-def compiler(**options: Any) -> Callable[[Callable[..., Any]], Any]:
+def _if_known(**options: Any) -> dict[str, Any]:
+    """Those of these undocumented options that this Numba has."""
+    known = getattr(getattr(numba.njit(lambda: None), "targetdescr", None), "options", None)
+    return {name: value for name, value in options.items() if hasattr(known, name)}
+
+
+# With no memory management, a view of an array costs no reference count. Nothing can be allocated.
+_BARE = _if_known(_nrt=False)
+
+
+def compiler(**options: Any) -> Callable[[Function], Any]:
     """A decorator like `kernel`, with some of Numba's options replaced."""
 
-    def decorate(function: Callable[..., Any]) -> Any:
-        compiled: Any = numba.njit(**{**_OPTIONS, **options})(function)
-        if available():
-            with contextlib.suppress(RuntimeError, OSError):  # no folder can be written to
-                compiled._cache = _Cache(function)
+    def decorate(function: Function) -> Any:
+        compiled: Any = numba.njit(**{**_ARITHMETIC, "nogil": True, **options})(function)
+        with contextlib.suppress(Exception):  # no folder can be written to, or Numba has changed
+            from .kernel_cache import KernelCache
+
+            compiled._cache = KernelCache(function)
         return compiled
 
     return decorate
 
 
-kernel = compiler()  # assumes that no number is infinite or NaN
-inlined = compiler(forceinline=True)
-
-
-class _LabelledFiles(caching.IndexDataCacheFile):
-    """Two processes may pick one file name for two kernels, so each file says which it holds."""
-
-    def save(self, key: Any, data: Any) -> None:
-        super().save(key, (key, data))
-
-    def load(self, key: Any) -> Any:
-        label, data = super().load(key) or (None, None)
-        return data if label == key else None
-
-
-class _Cache(caching.FunctionCache):
-    """Takes a damaged file or a full disk for a miss, and also watches the kernels called."""
-
-    def __init__(self, function: Any) -> None:
-        super().__init__(function)
-        stamp = self._impl.locator.get_source_stamp()
-        self._cache_file = _LabelledFiles(self._cache_path, self._impl.filename_base, stamp)
-
-    def load_overload(self, sig: Any, target_context: Any) -> Any:
-        try:
-            return super().load_overload(sig, target_context)
-        except Exception:  # unpickling rubbish can raise anything
-            with contextlib.suppress(OSError):
-                self.flush()
-            return None
-
-    def save_overload(self, sig: Any, data: Any) -> None:
-        with contextlib.suppress(Exception):
-            super().save_overload(sig, data)
-
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        digests = sorted(map(_digest, {__file__, *_sources(self._py_func)}))
-        return super()._index_key(sig, codegen), *digests
-
-
-def _sources(function: Any) -> set[str]:
-    """The files of `function` and of all the kernels that it reaches by name."""
-    found, waiting = {function}, [function]
-    while waiting:
-        caller = waiting.pop()
-        names = caller.__code__.co_names
-        named = [caller.__globals__.get(name) for name in names]
-        named += [vars(m).get(name) for m in named if inspect.ismodule(m) for name in names]
-        called = {callee.py_func for callee in named if is_jitted(callee)}
-        waiting += called - found
-        found |= called
-    return {callee.__code__.co_filename for callee in found}
+kernel = compiler(**_if_known(no_cfunc_wrapper=True))
+bare_kernel = compiler(**_BARE, **_if_known(no_cfunc_wrapper=True))
+# For a part that only kernels call. It is spared the wrapper for Python, which is slow to compile.
+inlined: Callable[[Function], Any] = register_jitable(forceinline=True, **_ARITHMETIC)
 
 
 @functools.cache
-def _digest(path: str) -> str:
-    return hashlib.sha256(Path(path).read_bytes()).hexdigest()
+def address_of(function: Function, *types: Any) -> int:
+    """Where to find a bare `function` that returns nothing, compiled for C's calling convention."""
+    signature = numba.void(*types)
+    try:
+        compiled = compiler(**_BARE, **_if_known(no_cpython_wrapper=True))(function)
+        compiled.compile(signature)
+        callback: Any = numba.types.CompileResultWAP(compiled.get_compile_result(signature))
+    except Exception:  # the documented way cannot use our cache
+        callback = numba.cfunc(signature, **_ARITHMETIC)(function)
+    _kept_alive.append(callback)
+    return int(callback.address)
 
 
 class _Announcer(event.Listener):
@@ -114,7 +91,7 @@ class _Announcer(event.Listener):
         if self._outermost is None and module.partition(".")[0] == _PACKAGE:
             self._outermost = event.data
             self._shown.enter_context(clock.stopped())
-            self._shown.enter_context(notice("Compiling a kernel for its first use..."))
+            self._shown.enter_context(notice(_NOTICE))
 
     def on_end(self, event: Any) -> None:
         if event.data is self._outermost:

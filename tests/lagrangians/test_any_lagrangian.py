@@ -130,7 +130,7 @@ def test_the_distance_in_1d_is_scipys():
     assert solution.converged and solution.distance == pytest.approx(exact, rel=0.02)
 
 
-def test_swapping_the_lagrangian_compiles_nothing_and_repeats_no_table(monkeypatch):
+def test_swapping_the_lagrangian_compiles_no_march_and_repeats_no_table(monkeypatch):
     from dualot_cvx._marches import kernels
 
     def solve(L):
@@ -138,7 +138,7 @@ def test_swapping_the_lagrangian_compiles_nothing_and_repeats_no_table(monkeypat
             random_problem((9, 8), lagrangian=L, scheme="upwind"), solver="sweep", tol=1e-2
         )
 
-    solve(dc.Power(2))
+    solve(dc.Power(3))  # the quadratic law has marches of its own
     compiled = len(kernels.forward.signatures), len(kernels.backward.signatures)
     first = [solve(L).value for L in (dc.SeparablePower(3), dc.Cosh(), COSTS["Arc length"])]
     assert (len(kernels.forward.signatures), len(kernels.backward.signatures)) == compiled
@@ -151,6 +151,7 @@ def test_swapping_the_lagrangian_compiles_nothing_and_repeats_no_table(monkeypat
 def test_the_kernels_read_a_table_as_numpy_does(name, d):
     from dualot_cvx._lagrangians import interface
     from dualot_cvx._marches import lookup
+    from dualot_cvx._support import jit
 
     scales = interface.Scales(np.array([0.5, 0.4][:d]), 0.1, 0.1)
     law = interface.tabulated(interface.limited(COSTS[name], 0.5, d), scales, 2e-3)
@@ -158,7 +159,7 @@ def test_the_kernels_read_a_table_as_numpy_does(name, d):
     w = random.normal(size=(d, 2000)) * 10 ** random.uniform(-6, 11, 2000)
     table, rows, values, velocities = lookup.lookup_of(law.table), *np.zeros((3, 3, 2000))
     rows[list(table.rows[:d])] = w
-    lookup.vector(table, rows, values[0], velocities)
+    jit.bare_kernel(lookup.vector)(table, rows, values[0], velocities)
     np.testing.assert_allclose(values[0], law.hamiltonian(w), rtol=1e-12, atol=1e-15)
     np.testing.assert_allclose(
         velocities[list(table.rows[:d])], law.hamiltonian_gradient(w), atol=1e-9

@@ -2,6 +2,7 @@
 
 import os
 
+import numba
 import numpy as np
 import pytest
 from helpers import random_problem
@@ -93,7 +94,21 @@ def test_a_thread_that_fails_does_not_leave_the_others_waiting(failing):
 
 
 def test_the_vectorised_power_is_accurate():
+    power_of = numba.njit(lambda x, exponent: primitives.power_of(x, exponent))
     for exponent in (1 / 9, 0.7, 10.0):
         x = np.geomspace(1e-12, 1e3, 200)
-        ours = [primitives.power_of(value, exponent) for value in x]
+        ours = [power_of(value, exponent) for value in x]
         np.testing.assert_allclose(ours, x**exponent, rtol=2e-13)
+
+
+@pytest.mark.parametrize("p", [2, pytest.param(3, marks=pytest.mark.slow)])
+def test_single_precision_follows_double_through_walls_and_growth(p):
+    rng = np.random.default_rng(0)
+    walls, (mu, nu) = rng.random((19, 37)) < 0.2, 0.5 + rng.random((2, 19, 37))
+    options = {"growth": 0.4, "lagrangian": dc.Power(p), "scheme": dc.Upwind(speed=0.7)}
+    grid = dc.Grid(walls.shape, boundary="box", walls=walls)
+    model = model_of(dc.Problem(mu * ~walls, nu * ~walls, grid=grid, **options))
+    start = rng.normal(size=grid.size) / 100
+    steppers = (compiled.compiled_stepper(model.scheme, model.growth, s) for s in (True, False))
+    for single, double in zip(*(marched(model, each, start) for each in steppers), strict=True):
+        np.testing.assert_allclose(single, double, atol=1e-4 * abs(double).max())
