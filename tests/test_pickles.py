@@ -87,6 +87,7 @@ def test_an_unread_solution_of_the_second_release_gives_the_arrays_that_it_gave(
     assert_has_arrays(dc.load(tmp_path / "a.npz"), arrays)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [kind for kind in SECOND["solutions"] if "added" not in kind])
 def test_the_problem_of_such_a_solution_is_still_the_same_problem(kind):
     old = pickle.loads(SECOND["solutions"][kind]["pickle"])
