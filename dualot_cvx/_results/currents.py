@@ -25,9 +25,9 @@ class Current(NamedTuple):
     fluxes: Array  # mass × cells per step at the lower and upper faces, shape (2, d, n)
     masses: Array  # before and after
 
-    def velocities(self, cells: NDArray[np.intp], moment: float) -> Array:
-        """At the faces of `cells`, once that share of the step has passed."""
-        return self.fluxes[:, :, cells] / (np.array([1 - moment, moment]) @ self.masses[:, cells])
+    def reversed(self) -> "Current":
+        """The same step, with time running backward."""
+        return Current(-self.fluxes, self.masses[::-1].copy())
 
 
 class Currents:
