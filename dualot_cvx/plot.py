@@ -4,6 +4,9 @@ Each function draws on `ax`, or on a new figure, and returns the artists that it
 appears as it prints, and so an image the right way up: x₁ runs down the rows and x₂ along them.
 A 3-D mass is summed over x₃. Walls are grey, and terrain has contours and is greener where it is
 heavier. No figure holds all the frames of a path.
+
+The figures of masses show the sharp `morph` of a `Static` or of a result of plain `transport`, and
+otherwise the scheme's own frames. `morph=True` or `morph=False` chooses.
 """
 
 from ._plots.animation import Animation, animation

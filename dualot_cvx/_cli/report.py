@@ -11,7 +11,7 @@ from .._results.solution import SCALARS, Solution
 from .._tasks.static.result import SCALARS as STATIC_SCALARS
 from .._tasks.static.result import Static
 from .inputs import pick
-from .outputs import check_figure, check_outputs, write_figure
+from .outputs import check_figure, check_outputs, draw
 
 
 def check_destinations(flags: Namespace) -> None:
@@ -32,7 +32,7 @@ def report(
     if flags.output:
         save(solution, flags.output)
     if flags.plot:
-        _draw(solution, flags.plot, north_up and solution.problem.grid.ndim > 1)
+        draw(solution, flags.plot, north_up=north_up)
     return 0 if solution.converged and (exact is None or exact.converged) else 1
 
 
@@ -40,28 +40,3 @@ def _scalars(result: Solution | Static, names: Iterable[str]) -> dict[str, Any]:
     fields = {name: getattr(result, name) for name in names}
     unwritable = [k for k, v in fields.items() if isinstance(v, float) and not math.isfinite(v)]
     return fields | dict.fromkeys(unwritable)
-
-
-def _draw(solution: Solution, path: str, north_up: bool) -> None:
-    from matplotlib.figure import Figure  # slow to import
-
-    from .. import plot
-
-    film = None
-    if path.lower().endswith(".gif"):
-        figure = Figure(figsize=(4.8, 3.6), dpi=80, layout="constrained")
-        film = plot.animation(solution, ax=figure.subplots())
-    elif solution.problem.grid.ndim == 1:
-        figure = Figure(figsize=(10, 3.6), layout="constrained")
-        left, right = figure.subplots(1, 2)
-        plot.snapshots(solution, ax=left)
-        plot.density(solution, ax=right)
-    else:
-        figure = Figure(figsize=(12, 2.7), layout="constrained")
-        plot.snapshots(solution, ax=figure.subplots(1, 5, sharey=True))
-    if north_up:
-        figure.axes[0].invert_yaxis()
-    if film is None:
-        write_figure(figure, path)
-    else:
-        film.save(path)

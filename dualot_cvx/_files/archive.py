@@ -19,7 +19,7 @@ from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
 from .._model.problem import Problem, checked_terrain, settled
-from .._results.solution import SCALARS, Solution, check_solution, frames_of
+from .._results.solution import SCALARS, Solution, came_from_transport, check_solution, frames_of
 from .._schemes.base import SCHEMES
 from .._support import checks
 from .._support.checks import Array
@@ -139,6 +139,7 @@ def _header_of(solution: Solution) -> dict[str, Any]:
             "description": repr(lagrangian),
         },
         "growth": problem.growth,
+        "from_transport": came_from_transport(solution),
         "solution": {name: getattr(solution, name) for name in SCALARS},
     }
 
@@ -185,7 +186,8 @@ class _Contents:
 
     def solution(self, problem: Problem) -> Solution:
         scalars = {name: self._header["solution"][name] for name in SCALARS}
-        return Solution(problem=problem, **self._arrays, **scalars)
+        marked = self._header.get("from_transport") is True  # earlier releases wrote no mark
+        return Solution(problem=problem, **self._arrays, **scalars, _from_transport=marked)
 
     def problem(self, lagrangian: Lagrangian | None, code: dict[str, tuple[Cost, ...]]) -> Problem:
         scheme, growth = self._header["scheme"], self._header["growth"]

@@ -12,11 +12,10 @@ from numpy.typing import ArrayLike
 
 from .._files.atomic import replacing
 from .._geometry.grid import Grid
-from .._results.solution import Solution
 from .._support import checks
 from .canvas import MASS_COLOURS, brightest, colour_bar, panels, picture
 from .ground import draw_ground
-from .scene import scene_of
+from .scene import Result, scene_of
 
 _SAMPLES = {1: 61, 2: 9, 3: 9}  # of the moments that set the scales, by dimension
 
@@ -40,8 +39,14 @@ class Animation(FuncAnimation):
 class Frame:
     """One moment of a path, on axes whose scales hold for all moments."""
 
-    def __init__(self, solution: Solution | ArrayLike, ax: Axes, grid: Grid | None = None) -> None:
-        scene = scene_of(solution, grid)
+    def __init__(
+        self,
+        solution: Result | ArrayLike,
+        ax: Axes,
+        grid: Grid | None = None,
+        morph: bool | None = None,
+    ) -> None:
+        scene = scene_of(solution, grid, morph)
         self._scene, self._ax, grid = scene, ax, scene.grid
         samples = np.array([scene.density(t) for t in np.linspace(0, 1, _SAMPLES[grid.ndim])])
         self._artist: Any
@@ -68,22 +73,24 @@ class Frame:
 
 
 def animation(
-    solution: Solution | ArrayLike,
+    solution: Result | ArrayLike,
     *,
     grid: Grid | None = None,
     frames: int = 31,
     seconds: float = 2.5,
+    morph: bool | None = None,
     ax: Any = None,
 ) -> Animation:
     """The density from time 0 to 1. End a notebook cell with it, or call `.save("path.gif")`.
 
     `solution` may also be an array of masses on `grid`, with the frames along its first axis.
+    `morph` is as for `snapshots`.
     """
     times = np.linspace(0, 1, checks.count("frames", frames, 2))
     interval = 1000 * checks.positive("seconds", seconds) / len(times)
     if ax is None:  # outside pyplot, or a notebook would show a still beside the film
         ax = Figure(figsize=(4.8, 3.6), dpi=80, layout="constrained").subplots()
     (axes,) = panels(ax)
-    frame = Frame(solution, axes, grid)
+    frame = Frame(solution, axes, grid, morph)
     figure: Any = axes.get_figure(root=True)
     return Animation(figure, frame.show, frames=times, interval=interval)

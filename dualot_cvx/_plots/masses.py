@@ -10,7 +10,7 @@ from matplotlib.image import AxesImage
 from numpy.typing import ArrayLike
 
 from .._geometry.grid import Grid
-from .._results.solution import Solution, frames_of
+from .._results.solution import Solution
 from .._studies.case import Case
 from .canvas import (
     MASS_COLOURS,
@@ -23,24 +23,31 @@ from .canvas import (
     space_time,
 )
 from .ground import draw_ground
-from .scene import scene_of, solved_scene
+from .scene import Result, result_scene, scene_of
+
+_STATIC_ROWS = 101  # of the picture over space and time
 
 
-def density(solution: Solution, case: Case | None = None, *, ax: Any = None) -> list[AxesImage]:
+def density(
+    solution: Result, case: Case | None = None, *, morph: bool | None = None, ax: Any = None
+) -> list[AxesImage]:
     """The density of a 1-D path over space and time.
 
-    Given the `case`, the exact density stands beside it, and `ax` is a pair of axes.
+    Given the `case`, the exact density stands beside it, and `ax` is a pair of axes. `morph` is
+    as for `snapshots`.
     """
-    scene = solved_scene(solution)
-    grid, rows = scene.grid, rows_among(solution.problem.steps + 1)
+    scene = result_scene(solution, morph)
+    grid = scene.grid
     if grid.ndim != 1:
         raise ValueError("density draws a 1-D path over time. For this grid, use plot.snapshots.")
     if not isinstance(case, Case | None):
         raise TypeError(f"case must be a case, such as cases.triangle(), not {case!r}.")
-    name, mass = f"{solution.problem.scheme.name}, $N$ = {grid.size}", frames_of(solution, "mass")
-    paths = {name: [mass[row] for row in rows]}
+    name, times = "static", np.linspace(0, 1, _STATIC_ROWS)
+    if isinstance(solution, Solution):
+        name, times = solution.problem.scheme.name, solution.times[rows_among(len(solution.times))]
+    paths = {f"{name}, $N$ = {grid.size}": [scene.mass(t) for t in times]}
     if case is not None:
-        paths["exact"] = [case.mass(t, grid) for t in solution.times[rows]]
+        paths["exact"] = [case.mass(t, grid) for t in times]
     densities = as_density(np.array(list(paths.values())), grid)
     top = max(map(brightest, densities))
     axes, images = panels(ax, len(paths), (4.2, 3.6)), []
@@ -53,17 +60,21 @@ def density(solution: Solution, case: Case | None = None, *, ax: Any = None) -> 
 
 
 def snapshots(
-    solution: Solution | ArrayLike,
+    solution: Result | ArrayLike,
     times: Sequence[float] = (0, 0.25, 0.5, 0.75, 1),
     *,
     grid: Grid | None = None,
+    morph: bool | None = None,
     ax: Any = None,
 ) -> list[Artist]:
     """The density at a few times: curves on one axes in 1-D, and otherwise an axes for each.
 
     `solution` may also be an array of masses on `grid`, whose frames span the times 0 to 1.
+
+    `morph=True` draws `solution.morph`, and `morph=False` the scheme's own frames. By default a
+    `Static` and a result of plain `transport` show their morph.
     """
-    scene, moments = scene_of(solution, grid), np.atleast_1d(times).tolist()
+    scene, moments = scene_of(solution, grid, morph), np.atleast_1d(times).tolist()
     if not moments:
         raise ValueError("times is empty. Give at least one time in [0, 1].")
     grid, frames = scene.grid, np.array([scene.density(t) for t in moments])

@@ -9,35 +9,43 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from numpy.typing import ArrayLike
 
 from .._geometry.grid import Grid
-from .._results.solution import Solution
+from .._results.morphing.lattice import Lattice
+from .._results.trajectories import checked_points, in_cells
 from .._support import checks
 from .._support.checks import Array
+from .._tasks.static.result import Static
 from .canvas import panels, picture
 from .ground import draw_ground
 from .masses import density
-from .scene import solved_scene
+from .scene import Result, result_scene
 
 _END_COLOURS = ("tab:blue", "tab:orange")
+_STATIC_TIMES = np.linspace(0, 1, 65)  # enough to show where a straight way crosses a seam
 
 
 def trajectories(
-    solution: Solution, points: ArrayLike | None = None, *, ax: Any = None
+    solution: Result, points: ArrayLike | None = None, *, morph: bool | None = None, ax: Any = None
 ) -> LineCollection:
     """The ways that `points` take: over the density in 1-D, else from μ in blue to ν in orange.
 
-    `points` is an array as for `solution.trajectories`, or how many to draw from μ.
+    `points` is an array as for `solution.trajectories`, or how many to draw from μ. Under a
+    `Static` they go straight, by its `map`. `morph` is as for `snapshots`.
     """
-    scene = solved_scene(solution)
+    scene = result_scene(solution, morph)
     grid = scene.grid
     if points is None or isinstance(points, numbers.Integral):
         count = (15 if grid.ndim == 1 else 60) if points is None else points
-        points = _drawn(solution.problem.mu, grid, checks.count("points", count))
-    paths, (axes,) = solution.trajectories(points), panels(ax)
+        points = _drawn(scene.mass(0), grid, checks.count("points", count))
+    if isinstance(solution, Static):
+        times, paths = _STATIC_TIMES, _straight(solution, points)
+    else:
+        times, paths = solution.times, solution.trajectories(points)
+    (axes,) = panels(ax)
     laps = np.floor((paths - [edges[0] for edges in grid.edges]) / grid.length) * grid.wraps
     paths = paths - laps * grid.length
     if grid.ndim == 1:
-        density(solution, ax=axes)
-        places = np.dstack([paths, np.broadcast_to(solution.times[:, None], paths.shape[:2])])
+        density(solution, morph=morph, ax=axes)
+        places = np.dstack([paths, np.broadcast_to(times[:, None], paths.shape[:2])])
     else:
         places = paths[..., 1::-1]
         for t, colour in enumerate(_END_COLOURS):
@@ -58,6 +66,13 @@ def trajectories(
     lines = LineCollection(pieces, color="#7fdfff" if grid.ndim == 1 else "0.15", linewidth=0.6)
     axes.add_collection(lines, autolim=False)
     return lines
+
+
+def _straight(exact: Static, points: ArrayLike) -> Array:
+    grid = exact.grid
+    starts = checked_points(points, grid)
+    moves = Lattice(grid).interpolated(exact.map - grid.nodes, in_cells(starts, grid).T)
+    return starts + _STATIC_TIMES[:, None, None] * moves.T
 
 
 def _drawn(mass: Array, grid: Grid, count: int) -> Array:

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._geometry.grid import has_walls
 from .._model.problem import Problem, model_of, rows_of
 from .._schemes.base import carrier
 from .._support import checks
@@ -14,6 +15,8 @@ from .._support.checks import Array
 from .._support.display import Table, Tabular, yes_no
 from .currents import Currents
 from .frames import Frames, Path
+from .morphing.morph import Morph, frame_of
+from .morphing.of_flow import ways_of_flow
 from .trajectories import carry
 
 _EMPTY = 1e-9  # the share of a frame below which an uncertified mass is the solver's noise
@@ -88,12 +91,14 @@ class Solution(Tabular):
     solver: str
     iterations: int
     seconds: float
+    _from_transport: bool = False  # its figures then show `morph`, not the scheme's frames
 
     def __getstate__(self) -> dict[str, Any]:
-        return {k: v for k, v in vars(self).items() if k not in ("velocity", "gradients")}
+        return {field.name: vars(self)[field.name] for field in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        state = {"excess": 0.0, "source": None} | state  # the first release had neither
+        # Earlier releases lacked these.
+        state = {"excess": 0.0, "source": None, "_from_transport": False} | state
         for field in fields(self):
             object.__setattr__(self, field.name, state[field.name])
 
@@ -146,8 +151,38 @@ class Solution(Tabular):
         their places touch a wall. On a periodic axis they are not wrapped back, so that
         `paths[-1] - paths[0]` is the displacement.
         """
-        currents = Currents(self.problem, partial(frames_of, self), partial(carried_at, self))
-        return carry(points, self.problem.grid, self.problem.steps, currents)
+        return carry(points, self.problem.grid, self.problem.steps, self._currents())
+
+    def morph(self, t: float, pictures: tuple[ArrayLike, ArrayLike] | None = None) -> Array:
+        """The masses at time `t`, carried along their ways, so that edges and texture survive.
+
+        It is μ at 0 and the last frame at 1. Unlike `interpolate` it is a picture, and no bound
+        rests on it. The first call follows the whole flow, and later ones are quick.
+
+        Args:
+            t: A time in [0, 1].
+            pictures: Two arrays of the grid's shape, with an optional last axis of channels. Their
+                values are carried and blended instead: the first at 0, and the second at 1.
+        """
+        return frame_of(t, pictures, self.problem.grid, self.interpolate, lambda: self._morph)
+
+    @property
+    def map(self) -> Array:
+        """Where the mass at each node ends, on average: shape (d, *shape), like `grid.nodes`.
+
+        It is not wrapped on a periodic axis. A node with no mass moves as the nearest mass does.
+        """
+        return self._morph.map
+
+    @cached_property
+    def _morph(self) -> Morph:
+        problem, mass = self.problem, frames_of(self, "mass")
+        ways = ways_of_flow(problem.grid, mass, self._currents(), straight=_goes_straight(self))
+        total = None if problem.growth is None else lambda t: float(self.interpolate(t).sum())
+        return Morph(ways, self.interpolate(0), self.interpolate(1), total)
+
+    def _currents(self) -> Currents:
+        return Currents(self.problem, partial(frames_of, self), partial(carried_at, self))
 
     def _table(self) -> Table:
         rows: list[tuple[str, ...]] = [("cost", f"{self.value:.5g}")]
@@ -174,6 +209,23 @@ def amended(solution: Solution, **changes: Any) -> Solution:
     return Solution(
         **{field.name: vars(solution)[field.name] for field in fields(solution)} | changes
     )
+
+
+def came_from_transport(solution: Solution) -> bool:
+    return solution._from_transport
+
+
+def is_plain_transport(solution: Solution) -> bool:
+    """Whether it came from `transport`, with two given ends and nothing on the way."""
+    return solution._from_transport and solution.problem.nu is not None and _goes_straight(solution)
+
+
+def _goes_straight(solution: Solution) -> bool:
+    """Whether each bit of mass would keep one velocity, but for the blur of the scheme."""
+    problem = solution.problem
+    is_level = problem.terrain is None and not has_walls(problem.grid)
+    # A user's own terms may bend the path, and no solve that has them is certified.
+    return solution.certified and is_level and not problem.costs and problem.growth is None
 
 
 def frames_of(solution: Solution, name: str) -> Path:

@@ -61,7 +61,7 @@ def transport(
         warn(found.shortfall, ConvergenceWarning)
     elif found.doubt:
         warn(found.doubt, AccuracyWarning)
-    return found.solution
+    return amended(found.solution, _from_transport=True)
 
 
 class Fitted(NamedTuple):

@@ -1,13 +1,18 @@
 """The result of `static`."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
+from functools import cached_property
 from typing import Any
 
+from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..._geometry.grid import Grid
 from ..._lagrangians.base import Lagrangian
+from ..._results.morphing.entropic import SmoothPlan
+from ..._results.morphing.morph import Morph, frame_of
+from ..._results.morphing.of_plan import ways_of_plan
 from ..._support.checks import Array, read_only
 from ..._support.display import Table, Tabular, yes_no
 
@@ -56,6 +61,43 @@ class Static(Tabular):
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state)
         self.__post_init__()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def morph(self, t: float, pictures: tuple[ArrayLike, ArrayLike] | None = None) -> Array:
+        """The masses at time `t`, carried along straight lines, so that edges and texture survive.
+
+        It is μ at 0 and ν at 1. The first call smooths the plan over about a cell, since moves by
+        whole cells would show as moiré. Later calls are quick.
+
+        Args:
+            t: A time in [0, 1].
+            pictures: Two arrays of the grid's shape, with an optional last axis of channels. Their
+                values are carried and blended instead: the first at 0, and the second at 1.
+        """
+        return frame_of(t, pictures, self.grid, self._end, lambda: self._morph)
+
+    @property
+    def map(self) -> Array:
+        """Where the mass at each node ends, on average: shape (d, *shape), like `grid.nodes`.
+
+        It is not wrapped on a periodic axis. A node with no mass moves as the nearest mass does.
+        """
+        return self._morph.map
+
+    @cached_property
+    def _morph(self) -> Morph:
+        if self.value == math.inf:
+            raise ValueError(
+                "value is infinite: no plan was found that lagrangian allows, so the mass has no "
+                "way to go. Use an L that allows longer moves, or raise any time_limit."
+            )
+        smooth = SmoothPlan(self.plan, self.potentials, self.grid, self.lagrangian)
+        return Morph(ways_of_plan(smooth, self.grid), *self._masses)
+
+    def _end(self, t: float) -> Array:
+        return self._masses[int(t)].copy()
 
     def _table(self) -> Table:
         rows: list[tuple[str, ...]] = [("value", f"{self.value:.5g}")]

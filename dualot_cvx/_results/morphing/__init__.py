@@ -1,0 +1,1 @@
+"""Sharp frames and maps, from the ways that the mass takes."""
