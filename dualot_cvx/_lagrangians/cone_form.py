@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 from .._support.checks import Array
 from .._support.cones import Cone, clarabel_cones, membership, row_ranges, standard_form
 
-_POINTS_PER_SOLVE = 512
+_POINTS_PER_SOLVE = 512  # they share one tolerance, so more would each keep fewer digits
 _DIVERGED = ("PrimalInfeasible", "DualInfeasible", "AlmostPrimalInfeasible", "AlmostDualInfeasible")
 
 

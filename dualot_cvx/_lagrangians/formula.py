@@ -10,13 +10,13 @@ from cvxpy.atoms.elementwise.power import Power
 from .._support.checks import Array
 from .balance import balanced
 from .cone_form import ConeForm
-from .ranges import axis_steps, probes
+from .ranges import FAR, axis_steps, probes
 from .tree import Tree, UnknownAtomError
 
 Function = Callable[[cp.Expression], cp.Expression]
 
 _LEVELS_PER_OCTAVE = 8  # a tenth power doubles in less than a seventh of an octave
-_CHECKED_SIZES = (1e-3, 0.03, 0.3, 1.0, 30.0, 1e3)
+_CHECKED_SIZES = (1e-3, 0.03, 0.3, 1.0, 30.0, 1e3)  # thickest where kinks and edges tend to be
 _ROOT_HINT = " For √(1 + |v|²), write cp.norm(cp.hstack([1, v]))."
 
 
@@ -92,7 +92,7 @@ class Formula:
     def growth(self) -> str:
         """Far from 0 the function is "infinite" somewhere, else "linear", else "superlinear"."""
         directions = np.hstack([axis_steps(self._x.size), np.outer(np.ones(self._x.size), [1, -1])])
-        near, far = self.values(1e8 * directions) / 1e8, self.values(1e14 * directions) / 1e14
+        near, far = self.values(1e8 * directions) / 1e8, self.values(FAR * directions) / FAR
         if np.isnan(far).any():
             return "infinite"
         linear = np.isfinite(far) & (far <= near + 1e-3 * np.abs(near))

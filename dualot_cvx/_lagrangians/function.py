@@ -14,10 +14,10 @@ from .._support.checks import Array
 from .ranges import axis_steps, into_ball, norm
 from .search import Goal, Oracle, minimise
 
-FULL_ACCURACY = 1e-13
+FULL_ACCURACY = 1e-13  # as much as sums of doubles keep
 
-_RADII = 2.0 ** np.arange(-100, 101)
-_PROBES = 8192
+_RADII = 2.0 ** np.arange(-100, 101)  # every scale that a choice of units could give
+_PROBES = 8192  # for symmetry and the like; that many cost no more than one block
 
 
 class ConvexFunction:

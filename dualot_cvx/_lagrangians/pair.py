@@ -9,11 +9,10 @@ from numpy.typing import NDArray
 
 from .._support.checks import Array
 from .function import FULL_ACCURACY, ConvexFunction
-from .ranges import axis_steps, into_ball, norm
+from .ranges import FAR, axis_steps, into_ball, norm
 
-_FAR = 1e14
-_ROUNDS = 12
-_BALL_POINTS = 2**14 + 1
+_ROUNDS = 12  # of cutting planes; a velocity that is still outside after them is stopped
+_BALL_POINTS = 2**14 + 1  # a polygon of these is within about 1e-8 of a smooth ball
 _MARGIN = 1 - 1e-11  # inside the edge of the domain, where L may be infinite
 
 
@@ -74,7 +73,7 @@ class Pair:
         d = self.known.dimension
         directions = np.hstack([axis_steps(d), np.indices((2,) * d).reshape(d, -1) - 0.5])
         if self.known_cost:
-            return not self._is_finite(_FAR * directions).all()
+            return not self._is_finite(FAR * directions).all()
         return bool(np.isfinite(self._final_slopes(directions)).any())
 
     @cached_property
@@ -146,7 +145,7 @@ class Pair:
 
     def _final_slopes(self, directions: Array) -> Array:
         """The slope that the known side ends up with, which is where the other side ends."""
-        near, far = (self.known.oracle(size * directions)[0] / size for size in (_FAR, _FAR**2))
+        near, far = (self.known.oracle(size * directions)[0] / size for size in (FAR, FAR**2))
         return np.where(far <= near + 1e-3 * np.abs(near), far, np.inf)
 
     def _is_finite(self, v: Array) -> NDArray[np.bool_]:

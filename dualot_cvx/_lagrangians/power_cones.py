@@ -10,7 +10,7 @@ import cvxpy as cp
 
 from .cone_form import Atom
 
-_EXPONENT_ERROR = 1e-6
+_EXPONENT_ERROR = 1e-6  # a hundredth of the default tol, for about ten cones
 
 
 def power_perspective(x: cp.Expression, y: cp.Expression, p: float) -> Atom:

@@ -12,7 +12,10 @@ if TYPE_CHECKING:
     from .base import Lagrangian
 
 _SAMPLES_PER_SIDE = {1: 3, 2: 17, 3: 7}  # odd, so that corners and face centres are among them
-_SAMPLES_PER_PERIOD = {1: 128, 2: 16, 3: 6}
+_SAMPLES_PER_PERIOD = {1: 128, 2: 16, 3: 6}  # about 200 points to a copy of the torus
+
+FAR = 1e14  # a speed or slope at which a function has shown how it grows
+POINTS_AT_ONCE = 8192  # so that NumPy's work stays in the cache
 
 
 def norm(vectors: Array) -> Array:
@@ -23,6 +26,17 @@ def norm(vectors: Array) -> Array:
 def axis_steps(dimension: int) -> Array:
     """Unit steps both ways along each axis, as columns."""
     return np.hstack([np.eye(dimension), -np.eye(dimension)])
+
+
+def in_blocks(
+    function: Callable[[Array], tuple[Array, Array]], points: Array
+) -> tuple[Array, Array]:
+    """The values and slopes of `function` at the columns of `points`, a block at a time."""
+    values, slopes = np.empty(points.shape[1]), np.empty(points.shape)
+    for start in range(0, len(values), POINTS_AT_ONCE):
+        block = slice(start, start + POINTS_AT_ONCE)
+        values[block], slopes[:, block] = function(points[:, block])
+    return values, slopes
 
 
 def radius(points: Array) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Array
-from .ranges import norm
+from .ranges import POINTS_AT_ONCE, norm
 
 Indices = NDArray[np.intp]
 # Values and subgradients at the columns of an array. Where the value is infinite, the slope points
@@ -21,9 +21,8 @@ Oracle = Callable[[Array], tuple[Array, Array]]
 Family = Callable[[Array, Indices], tuple[Array, Array]]
 
 _ITERATIONS = {1: 120, 2: 400, 3: 900}  # enough to shrink each axis by the working precision
-_AT_ONCE = 8192
-_WIDENINGS, _WIDER = 9, 64.0
-_FAR = 2.0**60
+_WIDENINGS, _WIDER = 9, 64.0  # 2^54 in all, past which the first ball is lost in rounding
+_FAR = 2.0**60  # a function that still falls this far out is taken to fall for ever
 
 
 class Minimum(NamedTuple):
@@ -50,8 +49,8 @@ def minimise(family: Family, radii: Array, goal: Goal, *, widen: bool) -> Minimu
     left = np.arange(count)
     for _ in range(_WIDENINGS):
         before, earlier_points = found.value[left], found.point[:, left]
-        for start in range(0, len(left), _AT_ONCE):
-            part = slice(start, start + _AT_ONCE)
+        for start in range(0, len(left), POINTS_AT_ONCE):
+            part = slice(start, start + POINTS_AT_ONCE)
             _shrink(family, radii[part], left[part], goal, found)
         if not widen:
             return found

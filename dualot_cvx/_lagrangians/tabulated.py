@@ -16,7 +16,7 @@ from .pair import Pair
 from .reading import Numbers, Reading
 from .table import SplineTable, cost_table, hamiltonian_table
 
-_FINEST = 2.0**-34  # finer, and the entries could not be found accurately enough
+_FINEST = 2.0**-34  # any finer, and the rounding of the entries would show
 _COARSEST = 2.0**-12  # so that all loose tolerances share one table
 _LINE_GAIN = 16  # a line is so cheap that it may as well be this much finer
 _TRIAL_REACH = 0.01  # of the typical slope

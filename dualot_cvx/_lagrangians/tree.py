@@ -14,9 +14,9 @@ from cvxpy.atoms.affine.affine_atom import AffAtom
 from numpy.typing import NDArray
 
 from .._support.checks import Array
+from .ranges import in_blocks
 from .rules import Rule, rule_for
 
-_POINTS_AT_ONCE = 8192  # so that the work stays in the cache
 _LARGE = 2.0**200  # a probe of this size drowns the constant of an affine atom
 _EPSILON = float(np.finfo(float).eps)
 
@@ -69,12 +69,11 @@ class Tree:
         self._seen.clear()
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
-        values, slopes = np.empty(points.shape[1]), np.empty(points.shape)
-        for start in range(0, len(values), _POINTS_AT_ONCE):
-            part = slice(start, start + _POINTS_AT_ONCE)
-            values[part], _, adjoints = self._run(points[:, part])
-            slopes[:, part] = adjoints[: len(points)]
-        return values, slopes
+        def at(block: Array) -> tuple[Array, Array]:
+            values, _, adjoints = self._run(block)
+            return values, adjoints[: len(block)]
+
+        return in_blocks(at, points)
 
     def noise(self, point: Array) -> float:
         """About how much rounding the value at one point holds, where terms cancel."""
