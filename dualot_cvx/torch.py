@@ -24,6 +24,8 @@ __all__ = ["cost"]
 def cost(mu: Any, nu: Any, *, ndim: int | None = None, **options: Any) -> torch.Tensor:
     """`transport(mu, nu, **options).value` as a tensor, differentiable once in both.
 
+    A second derivative raises a `RuntimeError`.
+
     The last `ndim` axes are the grid. Any before them are a batch, in which `mu` and `nu`
     broadcast, and the result has the batch's shape. Each pair is solved on the CPU in double
     precision, and the result has the dtype and the device of the inputs.
@@ -50,7 +52,9 @@ def cost(mu: Any, nu: Any, *, ndim: int | None = None, **options: Any) -> torch.
             f"{tuple(ends[1].shape[:-ndim])}, which do not broadcast. Give them one size, or "
             "give a single measure on one side."
         ) from error
-    values = _Cost.apply(transport, batch, *(end.expand(batch + end.shape[-ndim:]) for end in ends))
+    ends = [end.expand(batch + end.shape[-ndim:]) for end in ends]
+    needed = any(end.requires_grad for end in ends)
+    values, *_ = _Cost.apply(transport, batch, needed, *ends)
     return values.to(tensors[0].device if tensors else "cpu", dtype)
 
 
@@ -79,7 +83,8 @@ class _Cost(torch.autograd.Function):
     """The potentials at the two ends are the gradients, so the way back needs no solve."""
 
     @staticmethod
-    def forward(ctx: Any, transport: Transport, batch: torch.Size, *ends: torch.Tensor) -> Any:
+    def forward(transport: Transport, batch: torch.Size, needed: bool, *ends: torch.Tensor) -> Any:
+        """The values, and then the gradient in each end if that is `needed`."""
         arrays = [end.detach().numpy() for end in ends]
         values, gradients = np.empty(batch), [np.zeros(array.shape) for array in arrays]
         shortfalls, doubts = {}, {}
@@ -92,7 +97,7 @@ class _Cost(torch.autograd.Function):
                     error.add_note(f"This is entry {list(index)} of the batch.")
                 raise
             values[index] = solution.value
-            for k, array in enumerate(arrays if any(ctx.needs_input_grad) else ()):
+            for k, array in enumerate(arrays if needed else ()):
                 total = array[index].sum() if solution.problem.growth is None else 1.0
                 gradients[k][index] = solution.gradients[k] / total
         for notes, category in ((shortfalls, ConvergenceWarning), (doubts, AccuracyWarning)):
@@ -100,11 +105,24 @@ class _Cost(torch.autograd.Function):
                 where = f"In {len(bad)} of {len(notes)} pairs, first at {list(bad[0])}: "
                 warn(f"{where if batch else ''}{notes[bad[0]]}", category)
                 break
-        ctx.save_for_backward(*map(torch.from_numpy, gradients))
-        return torch.from_numpy(values)
+        return torch.from_numpy(values), *map(torch.from_numpy, gradients)
 
     @staticmethod
-    @torch.autograd.function.once_differentiable
-    def backward(ctx: Any, upstream: torch.Tensor) -> Any:
-        spread = upstream[(..., *[None] * (ctx.saved_tensors[0].ndim - upstream.ndim))]
-        return None, None, *(spread * gradient for gradient in ctx.saved_tensors)
+    def setup_context(ctx: Any, inputs: Any, outputs: Any) -> None:
+        # The gradients stay tied to the masses, so that whatever differentiates them ends up in
+        # `backward`. Cut loose, they would pass for constants, with a derivative of zero.
+        ctx.save_for_backward(*outputs[1:])
+        ctx.set_materialize_grads(False)
+
+    @staticmethod
+    def backward(ctx: Any, upstream: torch.Tensor | None, *through_gradients: Any) -> Any:
+        if any(part is not None for part in through_gradients):
+            raise RuntimeError(
+                "dualot_cvx.torch.cost has no second derivative, which a Hessian or a gradient "
+                "penalty needs. Use finite differences of its gradient, or detach the gradient."
+            )
+        gradients = ctx.saved_tensors
+        if upstream is None:
+            return None, None, None, *(None for _ in gradients)
+        spread = upstream[(..., *[None] * (gradients[0].ndim - upstream.ndim))]
+        return None, None, None, *(spread * gradient for gradient in gradients)

@@ -78,3 +78,36 @@ def test_bad_input_and_trouble_name_their_place():
     with pytest.warns(dc.ConvergenceWarning, match="In 2 of 2 pairs") as caught:
         cost(masses(2, 8), masses(8, seed=1), max_iter=1)
     assert len(caught) == 1
+
+
+def test_a_second_derivative_is_an_error_and_never_zero():
+    mu, nu, functional = masses(8), masses(8, seed=1), torch.autograd.functional
+
+    def loss(x):
+        return cost(x.exp(), nu)  # whose other factors do have second derivatives
+
+    def penalty():
+        (gradient,) = torch.autograd.grad(cost(mu, nu), mu, create_graph=True)
+        (mu.sum() + gradient.square().sum()).backward()
+
+    for attempt in (
+        penalty,
+        lambda: functional.hvp(lambda x: cost(x, nu), mu, torch.ones_like(mu)),
+        lambda: functional.hessian(loss, mu.log()),
+        lambda: torch.func.grad(lambda x: torch.func.grad(loss)(x).square().sum())(mu.log()),
+    ):
+        with pytest.raises(RuntimeError, match="no second derivative"):
+            attempt()
+
+
+def test_other_routes_to_a_first_derivative_agree_with_backward():
+    mu, nu, way = masses(2, 8), masses(8, seed=1), masses(2, 8, seed=2).detach()
+
+    def loss(x, y=nu):
+        return cost(x, y).sum()
+
+    expected = torch.autograd.grad(loss(mu), (mu, nu))
+    torch.testing.assert_close(torch.func.grad(loss, (0, 1))(mu.detach(), nu.detach()), expected)
+    torch.testing.assert_close(torch.func.jacrev(loss)(mu.detach()), expected[0])
+    slope = torch.autograd.functional.jvp(loss, mu, way)[1]
+    torch.testing.assert_close(slope, (expected[0] * way).sum())
