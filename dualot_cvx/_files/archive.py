@@ -47,6 +47,8 @@ _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, TokenError, NotImplementedE
 class _Unsaved(Lagrangian):
     """Stands for a Lagrangian that was code."""
 
+    _immutable = True
+
     def __init__(self, description: str) -> None:
         self._description = description
 

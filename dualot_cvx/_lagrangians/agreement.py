@@ -4,7 +4,7 @@ import numpy as np
 
 from .._support.checks import Array
 from . import ranges
-from .base import CLOSED_FORMS, Lagrangian, defines
+from .base import CLOSED_FORMS, EXPRESSIONS, Lagrangian, defines
 
 _PROBES = 256
 _ADVICE = (
@@ -19,11 +19,22 @@ _NOT_CONJUGATE = (
 
 def check_agreement(lagrangian: Lagrangian, reach: Array) -> None:
     """Compare each with the numbers that a solve would use, at velocities within `reach`."""
-    reading = lagrangian._reading(len(reach))
-    own = [name for name in CLOSED_FORMS if defines(lagrangian, name)]
-    if len(reading.formulas) + len(own) == 1 or lagrangian._own_cones:
+    if type(lagrangian)._immutable or lagrangian._own_cones:  # the tests cover what is ready made
         return
-    v = ranges.probes(reach, _PROBES)
+    snapshot = lagrangian._snapshot(len(reach))
+    if any(defines(snapshot, name) for name in EXPRESSIONS):  # `static` needs only `value`
+        snapshot._remember(("agreement", *reach), lambda: _check(snapshot, reach))
+
+
+def _check(lagrangian: Lagrangian, reach: Array) -> None:
+    reading = lagrangian._reading(len(reach))
+    for side in reading.formulas:
+        for speed in (reach.max(), reach.max() / 32):  # the longest move, and a short one
+            reading.cone_form(side, speed)  # which checks it
+    own = [name for name in CLOSED_FORMS if defines(lagrangian, name)]
+    if len(reading.formulas) + len(own) == 1:
+        return
+    v = lagrangian._well_inside(ranges.probes(reach, _PROBES))
     cost, slopes = reading.cost(v)
     # These stay off the edge of the domain of H, where rounding would decide.
     w = slopes * np.resize([0.5, 0.99], _PROBES)
@@ -33,7 +44,7 @@ def check_agreement(lagrangian: Lagrangian, reach: Array) -> None:
     hamiltonian = reading.hamiltonian(w)[0]
     for side, formula in reading.formulas.items():
         points, expected = (v, cost) if side == "L" else (w, hamiltonian)
-        values = formula.tree(points)[0] if formula.tree else formula.values(points)
+        values = formula.numbers(points)
         message = f"The CVXPY expression for {side} disagrees with its closed form" + _ADVICE
         _require_equal(values, expected, points, message if lagrangian.exact else _NOT_CONJUGATE)
     if lagrangian.exact:
@@ -67,5 +78,5 @@ def _require_equal(got: Array, expected: Array, points: Array, message: str) -> 
         worst = int(np.argmax(error))
         # A conic solver, where that is the only way to evaluate, gives no more digits.
         if not error[worst] <= 1e-4 * np.ptp(wanted) + 1e-7 * np.abs(wanted).max():
-            at = [float(f"{x:.4g}") for x in points[:, worst]]
+            at = ranges.as_text(points[:, worst])
             raise ValueError(message.format(got=values[worst], expected=wanted[worst], at=at))

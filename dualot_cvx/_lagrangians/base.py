@@ -1,6 +1,8 @@
 """What every Lagrangian offers, and how the rest follows from one CVXPY expression."""
 
-from collections.abc import Callable, Sequence
+import contextlib
+import copy
+from collections.abc import Callable, Hashable, Sequence
 from typing import Any
 
 import cvxpy as cp
@@ -11,7 +13,8 @@ from .._support import checks
 from .._support.checks import Array
 from . import ranges
 from .cone_form import Atom
-from .formula import Formula
+from .expressions import fingerprint, with_present_values
+from .formula import Formula, Written, call
 from .reading import Numbers, Reading
 
 EXPRESSIONS = ("expression", "hamiltonian_expression")
@@ -30,6 +33,7 @@ class Lagrangian:
     """
 
     # What a class may declare of itself, to be given a quicker path.
+    _immutable = False  # it can never change, so what follows from it may be kept
     _radial = False  # L depends on |v| alone, in every dimension
     _superlinear = True  # False if L grows only linearly; an expression is surveyed for that
     _own_cones = False  # its atoms are written by hand, and its expression is not read
@@ -39,6 +43,9 @@ class Lagrangian:
         super().__init_subclass__(**options)
         for name in _outdated(cls):
             setattr(cls, name, vars(Lagrangian)[name])
+        cls._immutable = vars(cls).get(
+            "_immutable", False
+        )  # any subclass may add something that changes
 
     def expression(self, v: cp.Expression) -> cp.Expression:
         """L at one CVXPY vector of length d."""
@@ -50,19 +57,19 @@ class Lagrangian:
 
     def value(self, v: Array) -> Array:
         """L(v)."""
-        return _on_array(self._costs, v)[0]
+        return _on_array(self._cost_numbers, v)[0]
 
     def gradient(self, v: Array) -> Array:
         """∇L(v)."""
-        return _on_array(self._costs, v)[1]
+        return _on_array(self._cost_numbers, v)[1]
 
     def hamiltonian(self, w: Array) -> Array:
         """H(w)."""
-        return _on_array(self._hamiltonians, w)[0]
+        return _on_array(self._hamiltonian_numbers, w)[0]
 
     def hamiltonian_gradient(self, w: Array) -> Array:
         """∇H(w), the velocity that goes with the slope w."""
-        return _on_array(self._hamiltonians, w)[1]
+        return _on_array(self._hamiltonian_numbers, w)[1]
 
     @property
     def exact(self) -> bool:
@@ -115,10 +122,10 @@ class Lagrangian:
         form = self._reading(w.shape[0]).cone_form("H", speed)
         return form.perspective(cp.Constant(np.ones(w.shape[1])), w)
 
-    def _costs(self, v: Array) -> Numbers:
+    def _cost_numbers(self, v: Array) -> Numbers:
         return self._reading(len(v)).cost(v)
 
-    def _hamiltonians(self, w: Array) -> Numbers:
+    def _hamiltonian_numbers(self, w: Array) -> Numbers:
         return self._reading(len(w)).hamiltonian(w)
 
     def _rounded(self, error: float, dimension: int) -> "Lagrangian":
@@ -149,20 +156,42 @@ class Lagrangian:
         return float(np.abs(self.gradient(steps)).max())
 
     @property
+    def _memory(self) -> dict[tuple[Any, ...], Any]:
+        # Through __dict__, so that a subclass may be frozen and need not call __init__.
+        return self.__dict__.setdefault("_memory", {})
+
+    @property
     def _certifiable(self) -> bool:
-        memory = self.__dict__.get("_memory", {})
-        pairs = [reading.pair for reading in memory.values() if isinstance(reading, Reading)]
+        snapshots = [kept for kept in self._memory.values() if isinstance(kept, Lagrangian)]
+        known = [kept for holder in (self, *snapshots) for kept in holder._memory.values()]
+        pairs = [reading.pair for reading in known if isinstance(reading, Reading)]
         return self.exact or (bool(pairs) and all(pairs))
 
     def _remember(self, key: tuple[Any, ...], compute: Callable[[], Any]) -> Any:
-        # Through __dict__, so that a subclass may be frozen and need not call __init__.
-        memory = self.__dict__.setdefault("_memory", {})
-        if key not in memory:
-            memory[key] = compute()
-        return memory[key]
+        """Only what cannot change has a memory, so nothing is answered for an earlier L."""
+        if not self._immutable:
+            return compute()
+        if key not in self._memory:
+            self._memory[key] = compute()
+        return self._memory[key]
+
+    def _snapshot(self, dimension: int) -> "Lagrangian":
+        """L as it is now, in a copy that cannot change. It is the same copy until L changes."""
+        if self._immutable:
+            return self
+        written = _written(self, dimension)
+        mark = _fingerprint(self, written, dimension)
+        snapshot = self._memory.get(("snapshot", dimension))
+        if snapshot is None or snapshot._memory["fingerprint",] != mark:
+            snapshot = _copy(self)
+            memory = {("fingerprint",): mark, ("written", dimension): _present(written)}
+            vars(snapshot).update(_immutable=True, _memory=memory)
+            self._memory["snapshot", dimension] = snapshot
+        return snapshot
 
     def _reading(self, dimension: int) -> Reading:
-        return self._remember(("reading", dimension), lambda: _read(self, dimension))
+        snapshot = self._snapshot(dimension)
+        return snapshot._remember(("reading", dimension), lambda: _read(snapshot, dimension))
 
 
 def defines(lagrangian: Lagrangian, method: str) -> bool:
@@ -195,18 +224,47 @@ def _define(classes: Sequence[type], methods: Sequence[str]) -> bool:
     return any(method in vars(cls) for cls in classes for method in methods)
 
 
-def _read(lagrangian: Lagrangian, dimension: int) -> Reading:
+def _written(lagrangian: Lagrangian, dimension: int) -> dict[str, Written]:
+    functions = {"L": lagrangian.expression, "H": lagrangian.hamiltonian_expression}
+    found = {side: call(side, function, dimension) for side, function in functions.items()}
+    return {side: found[side] for side in found if found[side].expression is not NotImplemented}
+
+
+def _present(written: dict[str, Written]) -> dict[str, Written]:
+    return {side: Written(with_present_values(tree), x) for side, (tree, x) in written.items()}
+
+
+def _fingerprint(lagrangian: Lagrangian, written: dict[str, Written], dimension: int) -> Hashable:
+    if not written:  # a few values cannot show that a function is unchanged
+        return object()
+    parts: list[object] = [*written, *written.values()]
+    if lagrangian.exact:  # to notice closed forms that have parted from the expression
+        points = ranges.probes_of_all_sizes(dimension)
+        with np.errstate(all="ignore"):
+            parts += [np.asarray(getattr(lagrangian, name)(points)) for name in CLOSED_FORMS]
+    return fingerprint(parts)
+
+
+def _copy(lagrangian: Lagrangian) -> Lagrangian:
+    """Closed forms go on reading the attributes, so those are copied too if they can be."""
+    if any(defines(lagrangian, name) for name in CLOSED_FORMS):
+        with contextlib.suppress(TypeError, RuntimeError):  # as for a lock or an open file
+            return copy.deepcopy(lagrangian)
+    return copy.copy(lagrangian)
+
+
+def _read(snapshot: Lagrangian, dimension: int) -> Reading:
     formulas, closed_forms = {}, {}
-    if not lagrangian._own_cones:
-        functions = {"L": lagrangian.expression, "H": lagrangian.hamiltonian_expression}
-        found = [Formula.of(side, function, dimension) for side, function in functions.items()]
-        formulas = {formula.name: formula for formula in found if formula}
+    if not snapshot._own_cones:
+        written = snapshot._memory.get(("written", dimension))
+        written = written or _present(_written(snapshot, dimension))
+        formulas = {side: Formula(side, *written[side]) for side in written}
         if not formulas:
-            raise TypeError(f"{lagrangian!r} must define expression or hamiltonian_expression.")
-    if lagrangian.exact:
+            raise TypeError(f"{snapshot!r} must define expression or hamiltonian_expression.")
+    if snapshot.exact:
         closed_forms = {
-            "L": (lagrangian.value, lagrangian.gradient),
-            "H": (lagrangian.hamiltonian, lagrangian.hamiltonian_gradient),
+            "L": (snapshot.value, snapshot.gradient),
+            "H": (snapshot.hamiltonian, snapshot.hamiltonian_gradient),
         }
     return Reading(dimension, formulas, closed_forms)
 

@@ -15,6 +15,7 @@ from scipy.linalg import block_diag
 
 from .._support.checks import Array
 from .._support.cones import Cone, clarabel_cones, membership, row_ranges, standard_form
+from .expressions import rebuilt
 
 _POINTS_PER_SOLVE = 512  # they share one tolerance, so more would each keep fewer digits
 _DIVERGED = ("PrimalInfeasible", "DualInfeasible", "AlmostPrimalInfeasible", "AlmostDualInfeasible")
@@ -135,7 +136,7 @@ def _with_scalars(node: cp.Expression) -> cp.Expression:
     """In cones CVXPY gives a sum of squares the shape (1,), which atoms such as log then refuse."""
     if not isinstance(node, cp.atoms.atom.Atom) or node.is_affine():
         return node
-    node = node.copy([_with_scalars(argument) for argument in node.args])
+    node = rebuilt(node, args=[_with_scalars(argument) for argument in node.args])
     return cp.reshape(node, (), order="C") if node.shape == () else node
 
 

@@ -15,6 +15,7 @@ class Convex(Lagrangian):
     Each is a function from a CVXPY vector of length d to a convex scalar expression, such as
     `lambda v: cp.sum(cp.exp(v) + cp.exp(-v))`. A missing one follows from the other, and two
     are checked against each other. Solves are certified for the function as it is written.
+    It is read afresh at each use, so it may hold a `cp.Parameter` or any value that changes.
     """
 
     L: Function | None = None

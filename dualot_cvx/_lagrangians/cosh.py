@@ -18,6 +18,7 @@ class Cosh(Lagrangian):
     """
 
     speed: float = 1.0
+    _immutable = True
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "speed", checks.positive("speed", self.speed))

@@ -2,22 +2,41 @@
 
 import math
 from collections.abc import Callable
+from typing import NamedTuple
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.atoms.elementwise.power import Power
 
 from .._support.checks import Array
+from . import soundness
 from .balance import balanced
 from .cone_form import ConeForm
-from .ranges import FAR, axis_steps, probes
+from .ranges import FAR, axis_steps, probes_of_all_sizes
 from .tree import Tree, UnknownAtomError
 
 Function = Callable[[cp.Expression], cp.Expression]
 
 _LEVELS_PER_OCTAVE = 8  # a tenth power doubles in less than a seventh of an octave
-_CHECKED_SIZES = (1e-3, 0.03, 0.3, 1.0, 30.0, 1e3)  # thickest where kinks and edges tend to be
 _ROOT_HINT = " For √(1 + |v|²), write cp.norm(cp.hstack([1, v]))."
+
+
+class Written(NamedTuple):
+    """What the user's function returned for the variable `x`."""
+
+    expression: object
+    x: cp.Variable
+
+
+def call(name: str, function: Function, dimension: int) -> Written:
+    x = cp.Variable(dimension, name="v" if name == "L" else "w")
+    try:
+        return Written(function(x), x)
+    except Exception as error:
+        raise ValueError(
+            f"{name} failed on a CVXPY vector of length {dimension}, the dimension of the "
+            f"grid: {error}\nWrite it for that dimension, with CVXPY atoms and not NumPy's."
+        ) from error
 
 
 class Formula:
@@ -43,28 +62,11 @@ class Formula:
             )
         if [variable.id for variable in expression.variables()] != [x.id]:
             raise ValueError(f"{name} must depend on its argument, and on no other variable.")
-        if expression.parameters():
-            raise ValueError(
-                f"{name} holds a cp.Parameter, but a Problem cannot change once it is made. "
-                "Use the parameter's .value, and make a new Convex for each value."
-            )
         self.name, self._expression, self._x = name, expression, x
         self._form = ConeForm.of(name, expression, x)
         self._balanced: dict[int, ConeForm] = {}
         self._scales: dict[float, float] = {}
         self.tree = self._checked_tree()  # None if only a conic solver can evaluate it
-
-    @classmethod
-    def of(cls, name: str, function: Function, dimension: int) -> "Formula | None":
-        x = cp.Variable(dimension, name="v" if name == "L" else "w")
-        try:
-            expression = function(x)
-        except Exception as error:
-            raise ValueError(
-                f"{name} failed on a CVXPY vector of length {dimension}, the dimension of the "
-                f"grid: {error}\nWrite it for that dimension, with CVXPY atoms and not NumPy's."
-            ) from error
-        return None if expression is NotImplemented else cls(name, expression, x)
 
     def values(self, points: Array) -> Array:
         """The expression at a few columns: NaN outside its domain."""
@@ -79,7 +81,7 @@ class Formula:
 
     def _checked_tree(self) -> Tree | None:
         """The rules are written for the usual forms of each atom, so CVXPY has the last word."""
-        points = np.hstack([probes(np.full(self._x.size, size))[:, :4] for size in _CHECKED_SIZES])
+        points = probes_of_all_sizes(self._x.size)
         try:
             tree = Tree(self._expression, self._x)
             values = tree(points)[0]
@@ -117,7 +119,7 @@ class Formula:
         return 2.0**low
 
     def cone_form(self, scale: float) -> ConeForm:
-        """The cone form, balanced for arguments of about this size."""
+        """The cone form, balanced for arguments of about this size, and checked there."""
         level = round(_LEVELS_PER_OCTAVE * math.log2(scale))
         if level not in self._balanced:
             points = np.pad(
@@ -125,10 +127,24 @@ class Formula:
             )
             variation = np.ptp(self.values(points))
             usable = np.isfinite(variation) and variation > 0
-            self._balanced[level] = (
-                balanced(self._form, points, variation) if usable else self._form
-            )
+            form = balanced(self._form, points, variation) if usable else self._form
+            self._check(form, scale)
+            self._balanced[level] = form
         return self._balanced[level]
+
+    def numbers(self, points: Array) -> Array:
+        """The expression at any number of columns, as a solve sees it."""
+        return self.tree(points)[0] if self.tree else self.values(points)
+
+    def _check(self, form: ConeForm, scale: float) -> None:
+        points = soundness.probes_about(scale, self._x.size)
+        if self.tree:
+            soundness.check_convex(self.name, self.tree, points)
+        values = self.numbers(points)
+        if (inside := np.isfinite(values)).any():
+            rounding = soundness.rounding_of_exponents(self._expression)
+            forms = form, self._form
+            soundness.check_cones(self.name, forms, points[:, inside], values[inside], rounding)
 
 
 def _has_root_of_convex(node: cp.Expression) -> bool:

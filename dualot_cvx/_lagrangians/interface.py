@@ -1,6 +1,6 @@
 """What the rest of the package may ask of a Lagrangian, beyond its public methods."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from typing import Any, NamedTuple, TypeVar
 
 from .._support.checks import Array
@@ -19,6 +19,20 @@ class PowerLaw(NamedTuple):
     limit: float  # on the speed
     rounding: float  # δ, which makes H into H(√(w² + δ²)) − H(δ)
     height: float  # H(δ)
+
+
+def snapshot(lagrangian: Lagrangian, dimension: int) -> Lagrangian:
+    """L as it is now, out of reach of its parameters, closures and attributes.
+
+    It is the same object until L changes, and a ready-made L is its own snapshot.
+    """
+    return lagrangian._snapshot(dimension)
+
+
+def fingerprint(lagrangian: Lagrangian, dimension: int) -> Hashable:
+    """Equal at two times only if L has not changed. It costs one call of the user's function."""
+    base = snapshot(limit_of(lagrangian).base, dimension)
+    return base._memory.get(("fingerprint",))
 
 
 def as_power(lagrangian: Lagrangian) -> PowerLaw | None:
@@ -41,11 +55,12 @@ def tabulated(lagrangian: Lagrangian, scales: Scales, loss: float) -> Tabulated:
 
 def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:
     """The same L, made infinite where |v| > `speed`. Its H then grows linearly."""
-    return Limited(lagrangian, speed)
+    return Limited(snapshot(lagrangian, dimension), speed)
 
 
 def limited_to(lagrangian: Lagrangian, displacements: Array) -> Lagrangian | None:
     """L on `displacements`, made infinite at higher speeds, if the defaults may do that."""
+    lagrangian = snapshot(lagrangian, len(displacements))
     if lagrangian._closed_under == "box":
         return Limited(lagrangian, float(abs(displacements).max()), each_axis=True)
     limited = Limited(lagrangian, ranges.radius(displacements))
@@ -80,5 +95,5 @@ def is_certifiable(lagrangian: Lagrangian) -> bool:
 
 
 def remember(lagrangian: Lagrangian, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
-    """Do work that depends on L alone once for each object."""
+    """Do work that depends on L alone once for each `snapshot`. What may change keeps nothing."""
     return lagrangian._remember(key, compute)

@@ -12,12 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.ndimage import median_filter, minimum_filter1d
 
+from .._support import clock, deadline
 from .._support.checks import Array
 from .ranges import norm
 from .spline import Axis, Spline, from_rays
 
 # Each entry is a search, so these bound the seconds that a table takes, and keep it near 3 MB.
 _MOST_POINTS = {1: 400_000, 2: 250_000, 3: 400_000}
+_FEWEST_POINTS = 4096  # when time is up; a search for fewer takes about as long
 # Each pass aims at this multiple of the accuracy. A line is cheap, so it gets more of them.
 _PASSES_ON_LINE, _PASSES_ON_GRID = (256, 16, 1, 1, 1, 1, 1), (64, 16, 4, 1, 1)
 _ZOOM = 12  # on a kink, in one pass; with none, the tables of Huber and ‖v‖₁² err 5 times as much
@@ -45,6 +47,7 @@ class _Plan(NamedTuple):
     axes: list[Axis]
     rays: bool
     worst: float  # the error to expect at a kink, once the table has its full size
+    cut_short: bool  # by the deadline
 
 
 def fit(target: Target, accuracy: float, *, rays: bool = False) -> Spline:
@@ -52,47 +55,60 @@ def fit(target: Target, accuracy: float, *, rays: bool = False) -> Spline:
 
     For ‖v‖₁² they give a table 60 times as accurate, with a sixth of the entries.
     """
-    plans = [_plan(target, accuracy, rays)]
-    if rays and plans[0].worst > _STRAY_KINK * accuracy:
-        plans.append(_plan(target, accuracy, False))
-    axes, rays, _ = min(plans, key=lambda plan: plan.worst)
+    plan = _plan(target, accuracy, rays)
+    if rays and plan.worst > _STRAY_KINK * accuracy and not plan.cut_short:
+        other = _plan(target, accuracy, False)
+        best = min(plan, other, key=lambda plan: plan.worst)
+        plan = best._replace(cut_short=other.cut_short)
+    axes, rays, _, cut_short = plan
     # The coefficient before a mirrored axis starts is that after, which gives the slope 0.
     nodes = np.array(np.meshgrid(*(a.middles[a.mirrored :] for a in axes), indexing="ij"))
     values = _sample(target, nodes.reshape(len(axes), -1), rays, accuracy)[0]
     padding = [(int(axis.mirrored), 0) for axis in axes]
     gauge = _gauge(target, axes[1].middles) if rays and target.gauge else None
-    return Spline(
-        tuple(axes), np.pad(values.reshape(nodes.shape[1:]), padding, "edge"), rays, gauge
-    )
+    coefficients = np.pad(values.reshape(nodes.shape[1:]), padding, "edge")
+    return Spline(tuple(axes), coefficients, rays, gauge, cut_short)
 
 
 def is_full(spline: Spline) -> bool:
     """Whether asking for more accuracy would gain little."""
-    return spline.coefficients.size > _MOST_POINTS[len(spline.axes)] / 2
+    return spline.cut_short or spline.coefficients.size > _MOST_POINTS[len(spline.axes)] / 2
 
 
 def _plan(target: Target, accuracy: float, rays: bool) -> _Plan:
+    """Any knots give an upper bound, so under a deadline the table is only coarser.
+
+    Probing may take a quarter of the time that is left, and filling in half of the rest.
+    """
+    started, allowed, probed, cut_short = clock.now(), deadline.remaining() / 4, 0, False
     d, random = target.dimension, np.random.default_rng(0)
     axes = [_first_axis(target, k, rays) for k in range(d)]
     longest = _MOST_POINTS[d] ** (1 / d) * (1 if d == 1 else 3)
     spacings, worst = [axis.widths[1:-1] for axis in axes], np.zeros(d)
     for slack in _PASSES_ON_LINE if d == 1 else _PASSES_ON_GRID:
+        if cut_short := probed > 0 and clock.now() - started > allowed / 2:  # passes grow longer
+            break
         axes = [_spaced(axis, h, longest) for axis, h in zip(axes, spacings, strict=True)]
         for k, axis in enumerate(axes):
             errors = _errors(target, axes, k, rays, slack * accuracy, random)
+            probed += errors.size
             typical = np.sqrt((errors**2).mean(axis=1))
             shrink = _shrinkage(typical / (slack * accuracy), axis.widths[1:-1])
             widest = _widest(target, axis.middles[1:-1], angle=rays and k > 0)
             spacings[k] = np.minimum(axis.widths[1:-1] * shrink, widest)
             worst[k] = (errors.max(axis=1) * spacings[k] / axis.widths[1:-1]).max()
     counts = [len(_spaced(a, h, longest).knots) for a, h in zip(axes, spacings, strict=True)]
+    pace = probed / max(clock.now() - started, 1e-9)
+    affordable = max(pace * deadline.remaining() / 2, _FEWEST_POINTS)
     stretch = (math.prod(counts) / _MOST_POINTS[d]) ** (1 / d)
     stretch = max(stretch, min(1.0, _STRAY_KINK * accuracy / max(worst.max(), 1e-300)))
+    if (needed := (math.prod(counts) / affordable) ** (1 / d)) > stretch:
+        stretch, cut_short = needed, True
     axes = [
         _spaced(a, h, count / stretch, exactly=True)
         for a, h, count in zip(axes, spacings, counts, strict=True)
     ]
-    return _Plan(axes, rays, worst.max() * max(stretch, stretch**2))
+    return _Plan(axes, rays, worst.max() * max(stretch, stretch**2), cut_short)
 
 
 def _shrinkage(errors: Array, widths: Array) -> Array:

@@ -79,6 +79,9 @@ class Limited(Lagrangian):
     def _certifiable(self) -> bool:
         return self._base._certifiable
 
+    def _snapshot(self, dimension: int) -> Lagrangian:
+        return self._around(self._base._snapshot(dimension))
+
     def _reading(self, dimension: int) -> Reading:
         return self._base._reading(dimension)
 
@@ -86,12 +89,11 @@ class Limited(Lagrangian):
         limit = self._limit, self._each_axis, self._continued
         return self._base._remember(("limited", *limit, *key), compute)
 
-    def _hamiltonians(self, w: Array) -> Numbers:
+    def _hamiltonian_numbers(self, w: Array) -> Numbers:
         return self._reading(len(w)).hamiltonian(w, self._limit)
 
     def _rounded(self, error: float, dimension: int) -> Lagrangian:
-        base = self._base._rounded(error, dimension) if self.exact else self._base
-        return self if base is self._base else Limited(base, self._limit, each_axis=self._each_axis)
+        return self._around(self._base._rounded(error, dimension)) if self.exact else self
 
     def _restrict(self, v: Array) -> Array:
         return self._base._restrict(self._within(v))
@@ -111,6 +113,12 @@ class Limited(Lagrangian):
         length = cp.sum(beyond, axis=0) if self._each_axis else beyond
         cone = self._bounded(w / unit - within, beyond)
         return Atom(value + self._limit * unit * length, [*constraints, cone])
+
+    def _around(self, base: Lagrangian) -> Lagrangian:
+        """The same limit on `base`."""
+        if base is self._base:
+            return self
+        return Limited(base, self._limit, each_axis=self._each_axis, continued=self._continued)
 
     def _within(self, v: Array) -> Array:
         if self._each_axis:

@@ -130,7 +130,7 @@ class Power(_PowerLaw):
     For p = 1 the cost is the distance travelled, whatever the pace, so the path is not unique.
     """
 
-    _radial = True
+    _immutable = _radial = True
 
     def _sizes(self, v: Array) -> Array:
         return ranges.norm(np.asarray(v, dtype=float))[None]
@@ -142,6 +142,8 @@ class Power(_PowerLaw):
 @dataclass(frozen=True)
 class SeparablePower(_PowerLaw):
     """L(v) = Σ |v_k|^p / p and H(w) = Σ |w_k|^q / q, for p ≥ 1."""
+
+    _immutable = True
 
     def _sizes(self, v: Array) -> Array:
         return np.abs(np.asarray(v, dtype=float))

@@ -18,6 +18,8 @@ class Quadratic(Lagrangian):
         drift: a, the velocity that costs nothing. A number serves for every axis.
     """
 
+    _immutable = True
+
     def __init__(self, matrix: ArrayLike = 1.0, drift: ArrayLike = 0.0) -> None:
         self._matrix = checks.read_only(checks.finite_array("matrix", matrix))
         self._drift = checks.read_only(checks.finite_array("drift", drift))

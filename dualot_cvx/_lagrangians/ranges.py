@@ -39,6 +39,10 @@ def in_blocks(
     return values, slopes
 
 
+def as_text(point: Array) -> str:
+    return str([float(f"{x:.4g}") + 0.0 for x in point])  # adding 0 drops the sign of −0
+
+
 def radius(points: Array) -> float:
     return float(norm(points).max())
 
@@ -71,6 +75,11 @@ def probes(half_sides: Array, count: int = 12) -> Array:
     """A fixed scatter of points, as columns, inside the box |x_k| ≤ half_sides[k]."""
     irrational = np.sqrt([2.0, 3.0, 5.0])[: len(half_sides)]
     return half_sides[:, None] * (2 * (np.outer(irrational, np.arange(1, count + 1)) % 1) - 1)
+
+
+def probes_of_all_sizes(dimension: int) -> Array:
+    sizes = (1e-3, 0.03, 0.3, 1.0, 30.0, 1e3)  # thickest where kinks and edges tend to be
+    return np.hstack([probes(np.full(dimension, size), 4) for size in sizes])
 
 
 def is_symmetric(lagrangian: "Lagrangian", half_sides: Array) -> bool:

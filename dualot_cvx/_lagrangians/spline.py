@@ -95,6 +95,7 @@ class Spline:
     coefficients: Array
     rays: bool = False
     gauge: Array | None = None
+    cut_short: bool = False  # whether a deadline left it coarser than was asked
 
     def __call__(self, points: Array) -> tuple[Array, Array]:
         """Values and gradients at the columns of `points`, which must be in its range."""

@@ -33,8 +33,9 @@ def survey(lagrangian: Lagrangian, sides: tuple[float, ...], periodic: bool) -> 
             f"lagrangian must be a Lagrangian such as Power(2), not {lagrangian!r}. "
             "Wrap a function of a CVXPY vector as Convex(L=function)."
         )
-    return lagrangian._remember(
-        ("survey", sides, periodic), lambda: _survey(lagrangian, ranges.reach(sides, periodic))
+    snapshot = lagrangian._snapshot(len(sides))
+    return snapshot._remember(
+        ("survey", sides, periodic), lambda: _survey(snapshot, ranges.reach(sides, periodic))
     )
 
 

@@ -33,6 +33,10 @@ class SplineTable:
     def __call__(self, points: Array) -> tuple[Array, Array]:
         return in_blocks(self._at, points)
 
+    @property
+    def cut_short(self) -> bool:
+        return any(spline.cut_short for spline in self.splines)
+
     def blurred(self, reach: float, size: float) -> "SplineTable":
         return replace(self, splines=tuple(s.blurred(reach, size) for s in self.splines))
 

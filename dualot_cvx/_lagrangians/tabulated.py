@@ -1,12 +1,14 @@
 """A Lagrangian whose H is looked up, which is what lets one kernel march them all."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._support import deadline
 from .._support.checks import Array
 from .._support.errors import SolverError
 from .base import Lagrangian
@@ -39,11 +41,13 @@ class Tabulated(Lagrangian):
     table: SplineTable
     accuracy: float
     scales: Scales
+    _immutable = True
 
     @classmethod
     def of(cls, law: Lagrangian, scales: Scales, accuracy: float) -> "Tabulated":
         """`accuracy` is the share of the cost that the table may lose."""
         d = len(scales.speeds)
+        law = law._snapshot(d)
         known = _pair_of(law, d).known
         _, top, each_axis = limit_of(law)
         if top == math.inf:  # then any limit will do that the scheme cannot reach
@@ -56,11 +60,14 @@ class Tabulated(Lagrangian):
 
     @property
     def can_be_finer(self) -> bool:
-        return self.accuracy > _FINEST and not any(map(is_full, self.table.splines))
+        spent = deadline.passed() or any(map(is_full, self.table.splines))
+        return self.accuracy > _FINEST and not spent
 
     def finer(self, factor: float) -> "Tabulated":
         each_axis, accuracy = len(self.table.splines) > 1, self.accuracy / factor
         table = _table_of(self.law, self.scales, self.table.top, each_axis, accuracy)
+        if table.cut_short:  # then it may be the coarser of the two
+            table = max(self.table, table, key=lambda either: either.splines[0].coefficients.size)
         return replace(self, table=table, accuracy=accuracy)
 
     @property
@@ -118,16 +125,15 @@ class Tabulated(Lagrangian):
             > _STIFF * _TRIAL_REACH**2 * slope * speed
         )
 
-    def _hamiltonians(self, w: Array) -> Numbers:
+    def _hamiltonian_numbers(self, w: Array) -> Numbers:
         return self.table(w)
 
-    def _costs(self, v: Array) -> Numbers:
+    def _cost_numbers(self, v: Array) -> Numbers:
         if self.pair.known_cost:
             return self.pair.cost(v)
         top, accuracy = self.table.top, self.accuracy
-        table = self.law._remember(
-            ("L table", len(v), top, accuracy), lambda: cost_table(self.pair, top, accuracy)
-        )
+        key = "L table", len(v), top, accuracy
+        table = _kept(self.law._snapshot(len(v)), key, lambda: cost_table(self.pair, top, accuracy))
         values, slopes = table(v)
         if (missing := ~np.isfinite(values)).any():
             values[missing], slopes[:, missing] = self.pair.cost(v[:, missing], 1e-9)
@@ -144,8 +150,20 @@ def _table_of(
     law: Lagrangian, scales: Scales, top: float, each_axis: bool, accuracy: float
 ) -> SplineTable:
     d = len(scales.speeds)
-    table = law._remember(
+    table = _kept(
+        law,
         ("H table", d, top, accuracy),
         lambda: hamiltonian_table(_pair_of(law, d), top, accuracy, each_axis=each_axis),
     )
     return replace(table, caps=scales.speeds)
+
+
+def _kept(law: Lagrangian, key: tuple[Any, ...], build: Callable[[], SplineTable]) -> SplineTable:
+    """A table is built once, unless a deadline cut it short and there is now more time."""
+    kept: dict[Any, tuple[SplineTable, float]] = law._remember(("tables",), dict)
+    table, had = kept.get(key, (None, 0.0))
+    seconds = deadline.remaining()
+    if table is None or (table.cut_short and seconds > had):
+        table = build()
+        kept[key] = table, seconds
+    return table

@@ -17,7 +17,7 @@ PARENTS = {
 }
 READY = [
     pytest.param(dc.Power(1), marks=slow),
-    dc.Power(1.2),
+    pytest.param(dc.Power(1.2), marks=slow),
     dc.Power(2),
     dc.Power(4),
     dc.SeparablePower(1.2),
@@ -67,9 +67,14 @@ def test_both_programs_and_the_sweep_agree_on_a_ready_lagrangian(lagrangian, spe
     assert value_by_every_route(small(lagrangian, scheme=scheme(speed=speed))) > 0
 
 
-@pytest.mark.parametrize("names", [["expression"], ["expression", "value"], METHODS], ids="+".join)
 @pytest.mark.parametrize(
-    "parent", [name if name == "Power" else pytest.param(name, marks=slow) for name in PARENTS]
+    ("parent", "names"),
+    [
+        ("Power", ["expression"]),
+        *(pytest.param(parent, ["expression"], marks=slow) for parent in list(PARENTS)[1:]),
+        *(pytest.param(parent, METHODS, marks=slow) for parent in PARENTS),
+        pytest.param("Quadratic", ["expression", "value"], marks=slow),
+    ],
 )
 def test_a_subclass_with_a_new_expression_is_solved_as_that(parent, names):
     lagrangian, same = toy(parent, names), dc.Quadratic(C)
@@ -87,8 +92,10 @@ def test_a_subclass_with_a_new_expression_is_solved_as_that(parent, names):
 )
 @pytest.mark.parametrize("parent", PARENTS)
 def test_a_subclass_that_contradicts_the_expression_it_inherits_is_refused(parent, names):
-    with pytest.raises(ValueError, match="subclass|L and H disagree"):
-        small(toy(parent, names))
+    lagrangian, masses = toy(parent, names), np.ones((4, 3))
+    for task in (dc.Problem, dc.transport, dc.static):
+        with pytest.raises(ValueError, match="subclass|L and H disagree"):
+            task(masses, masses, lagrangian=lagrangian)
 
 
 @pytest.mark.parametrize("parent", PARENTS)

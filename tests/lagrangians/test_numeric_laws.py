@@ -11,6 +11,7 @@ import dualot_cvx as dc
 from dualot_cvx._lagrangians import interface
 from dualot_cvx._lagrangians.gallery import GALLERY
 from dualot_cvx._lagrangians.tabulated import Scales, Tabulated
+from dualot_cvx._support import deadline
 
 A = np.array([[2.0, 0.5], [0.5, 1.0]])
 ATOMS = {
@@ -128,6 +129,30 @@ def test_a_table_is_made_once_for_each_object():
     assert interface.rounded(first, 1e-3, 2) is not first
     smooth = tabulated(interface.limited(COSTS["Arc length"], 0.25, 2), 2)
     assert interface.rounded(smooth, 1e-3, 2) is smooth
+
+
+@pytest.mark.parametrize(
+    ("lagrangian", "d"), [(dc.Cosh(0.5), 3), (dc.Convex(H=lambda w: cp.norm(w, 4) ** 2), 2)]
+)
+def test_past_the_deadline_a_table_is_small_and_still_too_high(lagrangian, d):
+    v = np.random.default_rng(0).uniform(-0.14, 0.14, (d, 100))
+    w, cost = lagrangian.gradient(v), lagrangian.value(v)
+    with deadline.after(0):
+        table = tabulated(interface.limited(lagrangian, 0.25, d), d)
+        assert (table.value(v) >= cost - 1e-13).all()
+    assert table.table.splines[0].coefficients.size < 8000 and not table.can_be_finer
+    assert (table.hamiltonian(w) >= (v * w).sum(axis=0) - cost - 1e-13).all()
+
+
+def test_a_table_that_was_cut_short_is_built_again_when_there_is_time():
+    law = interface.limited(dc.Convex(cp.sum_squares), 0.25, 1)
+    with deadline.after(0):
+        first, second = tabulated(law, 1), tabulated(law, 1)
+    full = tabulated(law, 1)
+    assert first.table.splines is second.table.splines and first.table.cut_short
+    assert not full.table.cut_short and full.can_be_finer
+    with deadline.after(0):
+        assert tabulated(law, 1).table.splines is full.table.splines
 
 
 @pytest.mark.parametrize("name", ["Huber", "Relativistic"])
