@@ -19,6 +19,7 @@ from .expressions import rebuilt
 
 _POINTS_PER_SOLVE = 512  # they share one tolerance, so more would each keep fewer digits
 _DIVERGED = ("PrimalInfeasible", "DualInfeasible", "AlmostPrimalInfeasible", "AlmostDualInfeasible")
+_FINISHED = ("Solved", "AlmostSolved")
 
 
 class Atom(NamedTuple):
@@ -95,13 +96,14 @@ class ConeForm:
         ]
         return Atom(self.objective @ z, constraints)
 
-    def evaluate(self, points: Array) -> tuple[Array, Array, Array]:
+    def evaluate(self, points: Array, *, strict: bool = False) -> tuple[Array, Array, Array]:
         """Values, gradients and minimising z at the columns of `points`, by conic solves.
 
-        A batch that holds a point where f is infinite comes back infinite throughout.
+        A batch that holds a point where f is infinite comes back infinite throughout. With
+        `strict`, so does one that the solver did not finish.
         """
         batches = [
-            self._evaluate_batch(points[:, start : start + _POINTS_PER_SOLVE])
+            self._evaluate_batch(points[:, start : start + _POINTS_PER_SOLVE], strict)
             for start in range(0, points.shape[1], _POINTS_PER_SOLVE)
         ]
         values, gradients, minimisers = (np.hstack(part) for part in zip(*batches, strict=True))
@@ -111,7 +113,7 @@ class ConeForm:
     def _unit(self) -> float:
         return float(np.abs(self.objective[self.dimension : -1]).max(initial=0.0)) or 1.0
 
-    def _evaluate_batch(self, points: Array) -> tuple[Array, Array, Array]:
+    def _evaluate_batch(self, points: Array, strict: bool) -> tuple[Array, Array, Array]:
         d, count = points.shape
         unit = self._unit
         # The spare zero column keeps the program non-empty when there is no auxiliary variable.
@@ -126,7 +128,8 @@ class ConeForm:
         cones = clarabel_cones(self.cones) * count
         result = clarabel.DefaultSolver(quadratic, cost, matrix, offsets, cones, settings).solve()
         z = np.vstack([points, np.reshape(result.x, (count, -1)).T[:-1], np.ones(count)])
-        if str(result.status) in _DIVERGED:
+        status = str(result.status)
+        if status in _DIVERGED or (strict and status not in _FINISHED):
             return np.full(count, np.inf), np.full(points.shape, np.inf), z
         multipliers = unit * np.reshape(result.z, (count, -1)).T
         return self.objective @ z, self.objective[:d, None] - self.rows[:, :d].T @ multipliers, z

@@ -9,9 +9,9 @@ from .ranges import as_text, norm, probes
 from .tree import Tree
 
 _SIZES = np.append(np.geomspace(1, 1 / 16, 31), 0.0)  # of the probes, as shares of the scale
-# Measured on 50 functions at scales from 1e-6 to 1e3: unbalanced cones can be off by 1e-11
-# however small the values are, and can lose every digit of values near 1e9.
-_SOLVER_ERROR, _SOLVER_RANGE = 1e-9, 1e4
+# Cones that could not be balanced are solved to about 1e-4 at worst, however small the values
+# are, and were seen to lose every digit of values near 1e9. Balanced ones err by under 1e-9.
+_UNBALANCED_ERROR, _UNBALANCED_RANGE, _BALANCED_ERROR = 1e-4, 1e4, 1e-9
 _LOG_RANGE = 50  # an exponent that is off by e changes x^p by the share e·|log x|
 _ADVICE = (
     "Under an even power, write cp.pos(...) or cp.abs(...) round an argument that may be negative."
@@ -48,12 +48,13 @@ def check_cones(
     """`forms` are the balanced cones and CVXPY's own, and `rounding` is that of their exponents."""
     balanced, plain = forms
     largest = np.abs(values).max()
-    if balanced is plain and largest > _SOLVER_RANGE:
+    if balanced is plain and largest > _UNBALANCED_RANGE:
         return
-    found = balanced.evaluate(points)[0]
+    found = balanced.evaluate(points, strict=True)[0]
     error = np.abs(found - values)
     worst = int(np.argmax(error))
-    allowed = 1e-4 * np.ptp(values) + (1e-7 + _LOG_RANGE * rounding) * largest + _SOLVER_ERROR
+    allowed = 1e-4 * np.ptp(values) + (1e-7 + _LOG_RANGE * rounding) * largest
+    allowed += _UNBALANCED_ERROR if balanced is plain else _BALANCED_ERROR
     if error[worst] <= allowed:
         return
     # The solver's own error would not come out the same from cones that are scaled in two ways.

@@ -193,9 +193,15 @@ def test_cones_of_another_function_are_refused(monkeypatch):
         lambda v: -cp.log(1 - cp.sum_squares(v)),
         lambda v: cp.norm(cp.hstack([1, v])) - 1,
         lambda v: cp.sum(v**4) + 1e6,
+        lambda v: cp.sum(v**1.5),
     ],
 )
 def test_a_solvers_own_error_is_not_blamed_on_the_function(function):
     L = dc.Convex(function)
-    for speed in (1e-9, 1e-6, 1.0, 1e3):
+    for speed in (1e-9, 7e-8, 1e-6, 1.0, 1e3, 1e38):
         assert L.perspective_atom(np.ones(1), np.ones((2, 1)), speed=speed).value.shape == (1,)
+
+
+def test_static_takes_an_l_that_ends_long_before_the_grid_does():
+    L, grid = dc.Convex(H=lambda w: cp.norm(cp.hstack([1, w])) - 1), dc.Grid(10, 40)
+    assert dc.static(MU, MU, lagrangian=L, grid=grid).upper == pytest.approx(0, abs=1e-9)
