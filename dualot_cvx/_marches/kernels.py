@@ -15,10 +15,10 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.jit import bare_kernel, inlined
-from .laws import HAMILTONIAN, RESPONSE
+from .laws import HAMILTONIAN, RESPONSE, SLOPES
 from .passes import HALF, ONE, ZERO
 from .primitives import all_reach, at, call_at, publish
-from .rows import OWN, PAD, Numbers, Scene, beside, neighbours, node, respond
+from .rows import OWN, PAD, Numbers, Scene, beside, neighbours, node
 
 
 @bare_kernel
@@ -28,7 +28,7 @@ def forward(
     """Go on with this thread's `tasks` from a `Team`, and count them in `done`."""
     (potential, price, first), (tasks, done, thread) = march, share
     _, n0, n1, n2 = potential.shape
-    dt, work = numbers.dt, scene.work
+    dt, work, walls = numbers.dt, scene.work, (scene.closed, scene.passes.mask)
     for count in range(done[thread], len(tasks)):
         task = at(tasks, (count,))
         step, start, stop, awaited = task[0], task[1], task[2], task[3]
@@ -37,12 +37,12 @@ def forward(
         for plane in range(start, stop):
             i = plane if plane < n0 else plane - n0
             for j in range(n1):
-                rows, out = (
-                    neighbours(potential, step, i, j, scene),
-                    at(potential, (step + 1, i, j)),
-                )
+                rows = neighbours(potential, step, i, j, scene.wraps, walls, scene.rows)
+                out = at(potential, (step + 1, i, j))
                 if law is not None:
-                    respond(rows, scene.terrain[i, j], work, law, numbers, axes, epsilon)
+                    for k in range(n2):
+                        _ask(work, k, node(rows, k, numbers, axes, epsilon)[0], axes, epsilon)
+                    call_at(law.address, (law, epsilon is None, scene.terrain[i, j], work))
                 for k in range(n2):
                     each, squares, product, linear = node(rows, k, numbers, axes, epsilon)
                     if law is None:
@@ -72,7 +72,8 @@ def backward(
     """
     (potential, mass, first), (tasks, done, thread) = march, share
     frames, n0, n1, n2 = potential.shape
-    work, passes, halo = scene.work, scene.passes, 1 if len(axes) > 1 else 0
+    work, passes, walls = scene.work, scene.passes, (scene.closed, scene.passes.mask)
+    halo = 1 if len(axes) > 1 else 0  # planes to send from, before and after those that gather
     for count in range(done[thread], len(tasks)):
         task = at(tasks, (count,))
         step, start, stop, awaited = frames - 2 - task[0], task[1], task[2], task[3]
@@ -83,10 +84,13 @@ def backward(
         for plane in range(start - halo, stop + halo):
             i, slots = beside(i, 1, n0, True), (slots[1], slots[2], slots[0])
             for j in range(n1):
-                rows, held = neighbours(potential, step, i, j, scene), at(mass, (later, i, j))
+                rows = neighbours(potential, step, i, j, scene.wraps, walls, scene.rows)
+                held = at(mass, (later, i, j))
                 sent, kept = scene.shares[slots[2], j], at(scene.shares, (slots[2], j, OWN, PAD))
                 if law is not None:
-                    respond(rows, scene.terrain[i, j], work, law, numbers, axes, epsilon)
+                    for k in range(n2):
+                        _ask(work, k, node(rows, k, numbers, axes, epsilon)[0], axes, epsilon)
+                    call_at(law.address, (law, epsilon is None, scene.terrain[i, j], work))
                 for k in range(n2):
                     (x, y, z), squares, _, _ = node(rows, k, numbers, axes, epsilon)
                     if law is not None:
@@ -125,6 +129,13 @@ def backward(
                     here = at(potential, (step, middle, j))
                     call_at(passes.shrink, (n2, numbers.growth, here, out))
         publish(at(done, (thread,)), count + 1)
+
+
+@inlined
+def _ask(work: Array, k: int, each: Any, axes: Any, epsilon: Any) -> None:
+    """Leave the slopes of node k where the law reads them."""
+    for axis in range(len(axes)):
+        work[SLOPES + axis, k] = each[axis].squares if epsilon is None else each[axis].behind
 
 
 @inlined

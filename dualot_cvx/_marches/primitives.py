@@ -39,6 +39,19 @@ def at(typing: Any, array: Any, index: Any) -> Any:
 
 
 @instruction
+def copy(typing: Any, n: Any, source: Any, target: Any) -> Any:
+    """target[:n] = source[:n], for pointers. A loop would be vectorised anew in every caller."""
+
+    def generate(context: Any, builder: Any, signature: Any, values: Any) -> None:
+        size = builder.mul(values[0], values[0].type(source.dtype.bitwidth // 8))
+        to, origin = (builder.bitcast(values[k], ir.IntType(8).as_pointer()) for k in (2, 1))
+        memcpy = builder.module.declare_intrinsic("llvm.memcpy", [to.type, to.type, size.type])
+        builder.call(memcpy, [to, origin, size, ir.IntType(1)(0)])
+
+    return numba.void(numba.intp, source, source), generate
+
+
+@instruction
 def bits(typing: Any, value: Any) -> Any:
     """Reinterpret a float64 as an int64, or the other way round."""
     target = numba.int64 if value == numba.float64 else numba.float64

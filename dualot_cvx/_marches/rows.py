@@ -1,4 +1,4 @@
-"""What both kernels do to one row of nodes: find its slopes, and what the law makes of them.
+"""What both kernels do to one row of nodes: find its neighbours, and its slopes.
 
 A frame is a stack of planes, each a stack of rows: a 2-D grid is (n0, 1, n2) and a 1-D grid
 (1, 1, n2). The kernels number the axes so that a grid with d of them has the first d: axis 0 runs
@@ -10,9 +10,8 @@ from typing import Any, NamedTuple
 
 from .._support.checks import Array
 from .._support.jit import inlined
-from .laws import SLOPES
 from .passes import ZERO, Passes
-from .primitives import at, call_at
+from .primitives import at, call_at, copy
 
 OWN = 6  # the place of a row itself, after those of its six faces
 PAD = 16  # entries before a row, which leave it on a cache line
@@ -64,13 +63,14 @@ def beside(index: int, step: int, count: int, wraps: bool) -> int:
 
 
 @inlined
-def neighbours(frames: Array, step: int, i: int, j: int, scene: Scene) -> Any:
+def neighbours(
+    frames: Array, step: int, i: int, j: int, wraps: Any, walls: Any, rows: Array
+) -> Any:
     """Pointers to the neighbours of row (i, j) across each face, and last to the row itself."""
     _, n0, n1, n2 = frames.shape
-    wraps, rows, closed = scene.wraps, scene.rows, scene.closed
+    closed, mask = walls
     here, padded = at(frames, (step, i, j)), at(rows, (OWN, PAD))
-    for k in range(n2):
-        padded[k] = here[k]
+    copy(n2, here, padded)
     padded[-1], padded[n2] = (here[n2 - 1], here[0]) if wraps[0] else (here[0], here[n2 - 1])
     around = (
         at(rows, (OWN, PAD - 1)),
@@ -85,7 +85,7 @@ def neighbours(frames: Array, step: int, i: int, j: int, scene: Scene) -> Any:
         return around
     for face in range(len(closed)):
         row = at(closed, (face, i, j))
-        call_at(scene.passes.mask, (n2, row, here, around[face], at(rows, (face,))))
+        call_at(mask, (n2, row, here, around[face], at(rows, (face,))))
     behind = at(rows, (0,)), at(rows, (2,)), at(rows, (4,))
     ahead = at(rows, (1,)), at(rows, (3,)), at(rows, (5,))
     return behind[0], ahead[0], behind[1], ahead[1], behind[2], ahead[2], here
@@ -123,16 +123,3 @@ def _slopes(
     a = min(max(slope, -cut), cut)
     viscosity = ((ahead - here) + (behind - here)) * (epsilon * rate * rate)
     return Slopes(a, zero, a * a, a * slope, slope - a, viscosity)
-
-
-@inlined
-def respond(
-    rows: Any, terrain: Array, work: Array, law: Any, numbers: Numbers, axes: Any, epsilon: Any
-) -> None:
-    """Leave the slopes in `work`, for the law to fill in the rest of it."""
-    for k in range(work.shape[1]):
-        each = node(rows, k, numbers, axes, epsilon)[0]
-        for axis in range(len(axes)):
-            along = each[axis]
-            work[SLOPES + axis, k] = along.squares if epsilon is None else along.behind
-    call_at(law.address, (law, epsilon is None, terrain, work))
