@@ -81,7 +81,7 @@ class Compiled(Stepper):
                 closed=closed,
                 terrain=terrain,
                 rows=aligned((7, padded), self.dtype),
-                shares=aligned((3, n1, 7, padded), self.dtype),
+                shares=aligned((3, 7, n1, padded), self.dtype),
                 work=aligned((laws.WORK_ROWS, n2), np.float64),
             )
             for _ in range(self._team.threads)

@@ -86,7 +86,8 @@ def backward(
             for j in range(n1):
                 rows = neighbours(potential, step, i, j, scene.wraps, walls, scene.rows)
                 held = at(mass, (later, i, j))
-                sent, kept = scene.shares[slots[2], j], at(scene.shares, (slots[2], j, OWN, PAD))
+                sent = scene.shares[slots[2]]
+                kept = at(sent, (OWN, j, PAD))
                 if law is not None:
                     for k in range(n2):
                         _ask(work, k, node(rows, k, numbers, axes, epsilon)[0], axes, epsilon)
@@ -101,17 +102,17 @@ def backward(
                         if epsilon is not None:
                             u = gain * x.behind, gain * y.behind, gain * z.behind
                     whole = held[k]
-                    gone = _send(sent, k, 0, whole, x, u[0], numbers, epsilon)
+                    gone = _send(sent, (0, j, k), whole, x, u[0], numbers, epsilon)
                     if len(axes) > 1:
-                        gone += _send(sent, k, 1, whole, y, u[1], numbers, epsilon)
+                        gone += _send(sent, (1, j, k), whole, y, u[1], numbers, epsilon)
                     if len(axes) > 2:
-                        gone += _send(sent, k, 2, whole, z, u[2], numbers, epsilon)
+                        gone += _send(sent, (2, j, k), whole, z, u[2], numbers, epsilon)
                     kept[k] = whole - gone
                 for face in range(len(scene.closed) if passes.turn_back else 0):
                     closed = at(scene.closed, (face, i, j))
-                    call_at(passes.turn_back, (n2, closed, at(sent, (face, PAD)), kept))
+                    call_at(passes.turn_back, (n2, closed, at(sent, (face, j, PAD)), kept))
                 # What leaves one end of the row enters at the other, or in a box comes back.
-                behind, ahead = at(sent, (0, PAD)), at(sent, (1, PAD))
+                behind, ahead = at(sent, (0, j, PAD)), at(sent, (1, j, PAD))
                 ends = ahead[n2 - 1], behind[0]
                 ahead[-1], behind[n2] = ends if scene.wraps[0] else (ends[1], ends[0])
             if plane - halo < start:
@@ -146,9 +147,10 @@ def _gain(squares: float, limit: float) -> Any:
 
 @inlined
 def _send(
-    sent: Array, k: int, axis: int, mass: float, slopes: Any, u: float, numbers: Any, epsilon: Any
+    sent: Array, place: Any, mass: float, slopes: Any, u: float, numbers: Any, epsilon: Any
 ) -> float:
-    """Send some of node k's `mass` both ways along an axis, on which the law's response is u."""
+    """Send some of a node's `mass` both ways along an axis, on which the law's response is u."""
+    axis, j, k = place
     rate = numbers.rates[axis]
     moving = mass * (numbers.dt * rate)
     if epsilon is None:
@@ -156,7 +158,7 @@ def _send(
     else:
         spread, carried = moving * (epsilon * rate), moving * numbers.sign * u
         behind, ahead = spread + carried, spread - carried
-    at(sent, (2 * axis, PAD))[k], at(sent, (2 * axis + 1, PAD))[k] = behind, ahead
+    at(sent, (2 * axis, j, PAD))[k], at(sent, (2 * axis + 1, j, PAD))[k] = behind, ahead
     return behind + ahead
 
 
@@ -166,14 +168,14 @@ def _received(shares: Array, slots: Any, halo: int, i: int, j: int, n0: int, wra
 
     At the edge of a box, it receives what it sent there.
     """
-    slot, n1 = slots[1] if halo else slots[2], shares.shape[1]
+    slot, n1 = slots[1] if halo else slots[2], shares.shape[2]
     below, above = beside(j, -1, n1, wraps[2]), beside(j, 1, n1, wraps[2])
     return (
-        at(shares, (slot, j, 1, PAD - 1)),
-        at(shares, (slot, j, 0, PAD + 1)),
-        at(shares, (slots[0], j, 3, PAD) if wraps[1] or i > 0 else (slot, j, 2, PAD)),
-        at(shares, (slots[2], j, 2, PAD) if wraps[1] or i < n0 - 1 else (slot, j, 3, PAD)),
-        at(shares, (slot, below, 5 if below != j else 4, PAD)),
-        at(shares, (slot, above, 4 if above != j else 5, PAD)),
-        at(shares, (slot, j, OWN, PAD)),
+        at(shares, (slot, 1, j, PAD - 1)),
+        at(shares, (slot, 0, j, PAD + 1)),
+        at(shares, (slots[0], 3, j, PAD) if wraps[1] or i > 0 else (slot, 2, j, PAD)),
+        at(shares, (slots[2], 2, j, PAD) if wraps[1] or i < n0 - 1 else (slot, 3, j, PAD)),
+        at(shares, (slot, 5 if below != j else 4, below, PAD)),
+        at(shares, (slot, 4 if above != j else 5, above, PAD)),
+        at(shares, (slot, OWN, j, PAD)),
     )

@@ -38,7 +38,9 @@ class Scene(NamedTuple):
     closed: Any  # a frame for each face, or none if there are no walls
     terrain: Array  # a frame, with empty rows if there is none
     rows: Array  # a row's neighbours across each face as walls leave them, then the row itself
-    shares: Array  # for each row of three planes, the mass that crosses each face, then that left
+    # For three planes, the mass that crosses each face, and then that left. Were the faces
+    # interleaved row by row, LLVM would take them to overlap, and not use its vectorised loop.
+    shares: Array
     work: Array  # for the law
 
 
