@@ -16,6 +16,7 @@ from .._support.errors import UnsavedCode
 from .frames import Path
 
 _FAINT = 1e-6  # of the fullest cell: in one that holds less, the drift outweighs the mass's flux
+_SCARCE = 100  # times that; a fuller cell has a velocity of its own
 _REACH = 3  # cells, past which a monotone step takes no point
 
 
@@ -56,7 +57,9 @@ class Currents:
         if self._marched is None:
             drift, both_ways = self._nearest_drift(mass, momentum, faint), 0.0
         else:
-            drift, both_ways = self._potentials_drift(self._marched, step + free, cells)
+            scarce = mass < _SCARCE * faint
+            drift, both_ways = self._potentials_drift(self._marched, step + free, cells, scarce)
+            drift = np.where(scarce, drift, momentum / np.maximum(mass, faint))
         mass, momentum = mass + faint, momentum + faint * drift
         traffic = Traffic(
             mass=mass,
@@ -70,15 +73,22 @@ class Currents:
         return Current(np.array([lower, upper]) / (problem.steps * spacing), ends + faint)
 
     def _potentials_drift(
-        self, scheme: HamiltonJacobi, frame: int, cells: NDArray[np.intp]
+        self, scheme: HamiltonJacobi, frame: int, cells: NDArray[np.intp], scarce: NDArray[np.bool_]
     ) -> Array:
-        """Near `cells`, the velocity that Φ calls for, and the speeds that cancel in it."""
+        """Near `cells`, the velocity that Φ calls for, and the speeds that cancel in it.
+
+        They are taken only where mass is `scarce`, or may leave both ways from a peak of Φ.
+        """
         nodes, near = self._nodes, np.zeros(scheme.grid.size, bool)
         near[cells] = True
         for _ in range(_REACH):  # ∇H may be slow, so it is not taken everywhere
             near = near | near[nodes.ahead].any(axis=0) | near[nodes.behind].any(axis=0)
         potential = scheme.setting.direction * self._path("potential")[frame].ravel()
-        slopes = np.clip(scheme.slopes_of(potential)[:, near], -scheme.cut, scheme.cut)
+        peaks = (potential > potential[nodes.ahead]) & (potential > potential[nodes.behind])
+        near &= scarce | peaks.any(axis=0)
+        if not near.any():
+            return np.zeros((2, *nodes.here.shape))
+        slopes = np.clip(scheme.slopes_of(potential).compress(near, 1), -scheme.cut, scheme.cut)
         controls = scheme.admissible(
             scheme.level_controls(slopes / scheme.terrain(len(near))[near])
         )
