@@ -48,8 +48,6 @@ class Currents:
     def at(self, step: int, cells: NDArray[np.intp]) -> Current:
         """For points that start the step in `cells`. A closed face has no flux."""
         problem, nodes, free = self._problem, self._nodes, self._problem.nu is None
-        if not free:  # the first step mends what the solver left over
-            step = max(step, min(1, problem.steps - 1))
         frames, mass = self._path("mass"), np.maximum(self._carried(step).ravel(), 0)
         momentum = self._path("momentum")[step].reshape(nodes.here.shape)
         ends = np.maximum([frames[step].ravel(), frames[step + 1].ravel()], 0)

@@ -151,7 +151,7 @@ class Solution(Tabular):
         their places touch a wall. On a periodic axis they are not wrapped back, so that
         `paths[-1] - paths[0]` is the displacement.
         """
-        return carry(points, self.problem.grid, self.problem.steps, self._currents())
+        return carry(points, self.problem, self._currents())
 
     def morph(self, t: float, pictures: tuple[ArrayLike, ArrayLike] | None = None) -> Array:
         """The masses at time `t`, carried along their ways, so that edges and texture survive.

@@ -4,6 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._geometry.grid import Grid
+from .._model.problem import Problem
 from .._support import checks
 from .._support.checks import Array
 from .currents import Current, Currents
@@ -12,12 +13,15 @@ Cells = NDArray[np.int64]  # shape (points, d), and not wrapped
 _MARGIN = 1e-7  # of a cell, kept from each face so that rounding puts no point in a wall
 
 
-def carry(points: ArrayLike, grid: Grid, steps: int, currents: Currents) -> Array:
+def carry(points: ArrayLike, problem: Problem, currents: Currents) -> Array:
+    grid, steps = problem.grid, problem.steps
+    # Between fixed ends, the first step also mends what the solver left over.
+    first = 0 if problem.nu is None else min(1, steps - 1)
     start = checked_points(points, grid)
     paths = np.tile(start, (steps + 1, 1, 1))
     swarm = Swarm(in_cells(start, grid), grid)
     for step in range(steps if len(start) else 0):
-        swarm.advance(currents.at(step, swarm.nodes()))
+        swarm.advance(currents.at(max(step, first), swarm.nodes()))
         paths[step + 1] = _first_node(grid) + swarm.places() * grid.spacing
     return paths
 

@@ -25,10 +25,17 @@ class _End:
     """How the ways must be scaled to give the true masses at one end."""
 
     def __init__(self, ways: Ways, places: Singles, masses: Array) -> None:
+        self._lattice = ways.lattice
+        smooth = ways.lattice.scatter(places, ways.weights)
+        detail = ratio(masses, smooth)
+        self._frames = np.array([detail * smooth, smooth])
+        self.weights = ways.weights * ways.lattice.gather(places, detail)
+        self.unreached = masses * (detail == 0)
         self.present = _present(masses)
-        self.detail = ratio(masses, ways.lattice.scatter(places, ways.weights))
-        self.weights = ways.weights * ways.lattice.gather(places, self.detail)
-        self.unreached = masses * (self.detail == 0)
+
+    def detail_at(self, coordinates: Array) -> Array:
+        """Reading the ratio itself between nodes would put a rim of 20 % on a hard edge."""
+        return ratio(*self._lattice.interpolated(self._frames, coordinates))
 
 
 class Morph:
@@ -45,9 +52,36 @@ class Morph:
         self._first, self._last = _End(ways, ways.starts, mu), _End(ways, ways.ends, nu)
 
     def masses(self, t: float) -> Array:
-        first, last, lattice = self._first, self._last, self._lattice
         places = self._ways.at(t)
-        detail = self._blend(t, first.detail[None], last.detail[None], self._moves(places))[0]
+        return self._masses(t, places, *self._ends_of_nodes(places))
+
+    def picture(self, t: float, first: Array, last: Array) -> Array:
+        lattice, shape = self._lattice, first.shape
+        with_channels = (*lattice.grid.shape, -1)
+        first, last = (np.moveaxis(x.reshape(with_channels), -1, 0) for x in (first, last))
+        places = self._ways.at(t)
+        origins, destinations = self._ends_of_nodes(places)
+        carried = (1 - t) * lattice.interpolated(first, origins)
+        carried += t * lattice.interpolated(last, destinations)
+        # Where there is no mass nothing moves, and what the mass hid is filled in from beside it.
+        behind = (1 - t) * lattice.filled(first, lattice.open & ~self._first.present)
+        behind += t * lattice.filled(last, lattice.open & ~self._last.present)
+        masses = self._masses(t, places, origins, destinations)
+        frame = np.where(_present(masses), carried, behind)
+        frame = np.where(lattice.open, frame, (1 - t) * first + t * last)
+        return np.moveaxis(frame, 0, -1).reshape(shape)
+
+    @cached_property
+    def map(self) -> Array:
+        grid = self._lattice.grid
+        moves = self._ends_of_nodes(self._ways.starts)[1] - np.indices(grid.shape)
+        known = self._first.present & (self._first.unreached == 0)
+        moves = self._lattice.filled(moves, known)
+        return checks.read_only(grid.nodes + (moves.T * grid.spacing).T)
+
+    def _masses(self, t: float, places: Singles, origins: Array, destinations: Array) -> Array:
+        first, last, lattice = self._first, self._last, self._lattice
+        detail = (1 - t) * first.detail_at(origins) + t * last.detail_at(destinations)
         detail = np.maximum(detail, _LEAST_DETAIL)
         weights = self._weights(t) / lattice.gather(places, detail)
         frame = detail * lattice.scatter(places, weights)
@@ -55,26 +89,6 @@ class Morph:
             return frame + (1 - t) * first.unreached + t * last.unreached
         frame += (1 - t) ** 2 * first.unreached + t**2 * last.unreached
         return frame * self._total(t) / (frame.sum() or 1.0)
-
-    def picture(self, t: float, first: Array, last: Array) -> Array:
-        lattice, shape = self._lattice, first.shape
-        with_channels = (*lattice.grid.shape, -1)
-        first, last = (np.moveaxis(x.reshape(with_channels), -1, 0) for x in (first, last))
-        carried = self._blend(t, first, last, self._moves(self._ways.at(t)))
-        # Where there is no mass nothing moves, and what the mass hid is filled in from beside it.
-        behind = (1 - t) * lattice.filled(first, lattice.open & ~self._first.present)
-        behind += t * lattice.filled(last, lattice.open & ~self._last.present)
-        frame = np.where(_present(self.masses(t)), carried, behind)
-        frame = np.where(lattice.open, frame, (1 - t) * first + t * last)
-        return np.moveaxis(frame, 0, -1).reshape(shape)
-
-    @cached_property
-    def map(self) -> Array:
-        grid = self._lattice.grid
-        _, moves = self._moves(self._ways.starts)
-        known = self._first.present & (self._first.detail > 0)
-        moves = self._lattice.filled(moves, known)
-        return checks.read_only(grid.nodes + (moves.T * grid.spacing).T)
 
     def _weights(self, t: float) -> Array:
         first, last = self._first.weights, self._last.weights
@@ -84,19 +98,15 @@ class Morph:
         bulge = np.maximum(2 * self._ways.weights - (first + last) / 2, 0)
         return (1 - t) ** 2 * first + 2 * t * (1 - t) * bulge + t**2 * last
 
-    def _moves(self, places: Singles) -> tuple[Array, Array]:
-        """From each node to where the mass there started, and to where it ends, in cells."""
+    def _ends_of_nodes(self, places: Singles) -> tuple[Array, Array]:
+        """With the ways at `places`, where the mass at each node started and ends, in cells."""
         ways, scatter = self._ways, self._lattice.scatter
         values = np.column_stack([np.ones(len(places)), ways.starts - places, ways.ends - places])
         values *= ways.weights[:, None]
         sums = scatter(places, values)
         back, onward = np.split(ratio(sums[1:], sums[0]), 2)
-        return back, onward
-
-    def _blend(self, t: float, first: Array, last: Array, moves: tuple[Array, Array]) -> Array:
-        """At each node, `first` where the mass there started and `last` where it ends."""
-        read, nodes = self._lattice.interpolated, np.indices(self._lattice.grid.shape)
-        return (1 - t) * read(first, nodes + moves[0]) + t * read(last, nodes + moves[1])
+        nodes = np.indices(self._lattice.grid.shape)
+        return nodes + back, nodes + onward
 
 
 def frame_of(
