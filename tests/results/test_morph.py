@@ -72,9 +72,22 @@ def test_colours_are_carried_and_blended_over_a_background(translations, door):
     assert np.array_equal(morph(1, (first, last)), last)
     expected = 1 - placed(0.75 * patches[0] + 0.25 * patches[1], (9, 9))
     frame = morph(0.25, (first, last))
-    assert np.abs(frame - expected).mean() < 0.005
+    assert np.abs(frame - expected).mean() < 0.005 and frame.max() <= 1
     assert frame[4:6, 4:6] == pytest.approx(1)  # no ghost stays behind
     assert morph(0.25, (first[..., 1], last[..., 1])) == pytest.approx(frame[..., 1])
+
+
+def test_an_edge_between_two_nodes_has_no_bright_rim():
+    block = placed(np.ones((15, 1)), (5, 0), (40, 1))[:, 0]
+    frame = 15 * dc.static(block, np.roll(block, 7)).morph(0.5)
+    np.testing.assert_allclose(frame, (np.roll(block, 3) + np.roll(block, 4)) / 2, atol=0.08)
+
+
+@DOORS
+def test_on_average_the_map_takes_a_narrow_mu_to_the_mean_of_nu(door):
+    x = dc.Grid(256, boundary="box").axes[0]
+    mu, nu = np.exp(-(((x - 0.3) / 0.004) ** 2)), np.exp(-(((x - 0.6) / 0.1) ** 2))
+    assert mu @ door(mu, nu).map[0] / mu.sum() == pytest.approx(0.6, abs=0.5 / 256)
 
 
 @DOORS
@@ -204,12 +217,16 @@ def test_mass_goes_round_a_wall_and_not_through_it():
     assert moves_in_cells(solution)[1][mu > 0].mean() == pytest.approx(19, abs=0.1)
 
 
+@pytest.mark.slow
 def test_texture_survives_on_ways_that_may_bend():
     solution = dc.transport(textured(0), textured(20), terrain=np.ones((64, 64)), tol=1e-2)
     assert distance(solution.morph(0.5), textured(10)) < 0.12
 
 
-@pytest.mark.parametrize("name", ["terrain", "congestion", "entropy", "cap", "growth"])
+SLOW_CASES = [pytest.param(name, marks=pytest.mark.slow) for name in ("terrain", "entropy", "cap")]
+
+
+@pytest.mark.parametrize("name", ["congestion", "growth", *SLOW_CASES])
 def test_models_follow_their_closed_forms(name):
     case = getattr(dc.cases, name)()
     solution = dc.transport(**case.arguments(64), tol=3e-3)

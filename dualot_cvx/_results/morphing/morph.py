@@ -69,6 +69,8 @@ class Morph:
         masses = self._masses(t, places, origins, destinations)
         frame = np.where(_present(masses), carried, behind)
         frame = np.where(lattice.open, frame, (1 - t) * first + t * last)
+        # Rounding may pass the range of the colours, which a viewer would complain of.
+        frame = frame.clip(min(first.min(), last.min()), max(first.max(), last.max()))
         return np.moveaxis(frame, 0, -1).reshape(shape)
 
     @cached_property
