@@ -1,10 +1,12 @@
 """Pickles name the module of each class, so the names that a release used must stay importable."""
 
 import importlib
+import importlib.util
 import sys
 from types import ModuleType
 
 from ._lagrangians.released import keep_released_classes
+from ._old_paths import STAND_INS
 
 _MOVED = {
     "_differences": "_geometry.differences",
@@ -30,6 +32,11 @@ def keep_released_names() -> None:
         sys.modules[f"{__package__}.{old}"] = _module(new)
     for (old, name), new in _LEFT.items():
         setattr(_module(old), name, getattr(_module(new), name))
+    for old, classes in STAND_INS.items():
+        name = f"{__package__}.{old}"
+        if name not in sys.modules and importlib.util.find_spec(name) is None:
+            sys.modules[name] = ModuleType(name)
+        vars(_module(old)).update(classes)
 
 
 def _module(name: str) -> ModuleType:

@@ -18,7 +18,7 @@ from .._lagrangians.base import Lagrangian
 from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
-from .._model.problem import Problem, checked_terrain, settled
+from .._model.problem import Problem, checked_terrain, restored
 from .._results.solution import SCALARS, Solution, came_from_transport, check_solution, frames_of
 from .._schemes.base import SCHEMES
 from .._support import checks
@@ -193,7 +193,7 @@ class _Contents:
 
     def problem(self, lagrangian: Lagrangian | None, code: dict[str, tuple[Cost, ...]]) -> Problem:
         scheme, growth = self._header["scheme"], self._header["growth"]
-        return settled(
+        return restored(
             mu=self._read("mu"),
             nu=self._read("nu"),
             lagrangian=self._lagrangian(lagrangian),

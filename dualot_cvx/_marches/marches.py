@@ -1,111 +1,153 @@
-"""Whole marches, in memory that grows as the square root of the steps."""
+"""Whole marches of one flow, in memory that grows as the square root of the steps."""
 
 import itertools
 import math
 from collections.abc import Iterator
+from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from .._model.model import Model
+from .._model.flow import Flow, Prices
+from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
 from .stepper import Stepper, aligned
 
 _HELD_BYTES = 32_000_000  # up to here, holding every frame is quicker than marching twice
-_GLIMPSES = 5
-_STEPS_PER_LEAD = 10  # a longer lead closes a path more cheaply, but its steps run in NumPy
+_SNAPSHOTS = 5  # enough for the figures, and for estimates that are sums over time
+_CLOSING_SHARE = 10  # a closing gets one step in so many: more are cheaper, but run outside a march
 
 
-class Glimpse(NamedTuple):
+@dataclass(frozen=True, kw_only=True)
+class March:
+    """All that determines Φ and the mass of one flow. A result keeps this, and not the arrays."""
+
+    flow: Flow
+    scheme: HamiltonJacobi  # the flow's, or a copy with an approximate H
+    prices: Prices
+    controls: Array | None = None  # of shape (steps, c, n), in place of those that Φ calls for
+    compiled: bool = True  # whether to use the kernels, if they take the scheme
+    single: bool = False  # whether single precision will do, which proves nothing
+
+    @property
+    def start(self) -> Array:
+        """Φ[0]."""
+        return self.flow.start(self.prices)
+
+    def stepper(self) -> Stepper:
+        growth = self.flow.growth.c if self.flow.growth else 0.0
+        if self.compiled and self.controls is None:
+            from .compiled import compiled_stepper  # Numba is slow to import
+
+            if stepper := compiled_stepper(self.scheme, growth, self.single):
+                return stepper
+        return Stepper(self.scheme, growth, self.controls)
+
+    def marcher(self, *, frugal: bool = False) -> "Marcher":
+        """A new one, with Φ already marched forward."""
+        marcher = Marcher(self.flow, self.stepper(), frugal=frugal)
+        marcher.forward(self)
+        return marcher
+
+
+class Snapshot(NamedTuple):
     """Φ before one step, and the mass after it."""
 
     potential: Array
     mass: Array
 
 
-class Return(NamedTuple):
-    """What a march back leaves."""
+class Marched(NamedTuple):
+    """What is kept from a march back."""
 
-    landing: Array  # the first frame
+    march: March
+    landing: Array  # the first frame of the mass
     second: Array
-    led: Array  # the frame after `Marches.lead` steps
-    later: Array | None  # every frame but the first, if the model has costs on them
-    glimpses: dict[int, Glimpse]  # at a few steps, evenly spread
+    after_closing: Array  # the frame after `Marcher.closing_steps` steps
+    later: Array | None  # every frame but the first, if there are prices on them
+    snapshots: dict[int, Snapshot]  # at a few steps, evenly spread
+
+    def on(self, frames: range) -> Array:
+        """The mass on the frames of a priced term."""
+        if frames.start == 0:
+            return self.landing
+        assert self.later is not None
+        return self.later[frames.start - 1 : frames.stop - 1]
 
 
-class Marches:
-    """Φ is kept at the start of each leg, and marched through the leg again when it is needed."""
+class Marcher:
+    """Φ is kept at the start of each segment of steps, and marched again from there if needed.
 
-    def __init__(self, model: Model, stepper: Stepper, *, frugal: bool = False) -> None:
-        self.model, self.stepper = model, stepper
-        steps, n = model.scheme.steps, model.scheme.grid.size
-        dtype = self._dtype = stepper.dtype
-        size = model.scheme.cells * np.dtype(dtype).itemsize
-        self._held = not frugal and (model.running or size <= _HELD_BYTES)
-        length = math.ceil(steps / (_GLIMPSES + 1) if self._held else math.sqrt(steps))
-        self.legs = list(itertools.pairwise([*range(0, steps, length), steps]))
-        # A closing may change this many steps, if nothing but their fluxes acts on the mass.
-        plain = not (model.running or model.growth or stepper.scheme.diffusion.nnz)
-        lead = min(steps // _STEPS_PER_LEAD, math.isqrt(steps))
-        self.lead = lead if plain and lead > 1 and model.scheme.grid.ndim > 1 else 0
-        self._glimpsed = set(np.linspace(0, len(self.legs), _GLIMPSES + 2)[1:-1].round() - 1)
-        self._glimpsed = self._glimpsed - {-1} or {0}
-        self._frames = aligned(((steps if self._held else length) + 1, n), dtype)
-        self._starts = np.empty((0 if self._held else len(self.legs), n), dtype)
+    Where they fit, and unless it is `frugal`, it holds all frames instead.
+    """
+
+    def __init__(self, flow: Flow, stepper: Stepper, *, frugal: bool = False) -> None:
+        self.stepper, self._running = stepper, flow.running
+        steps, n, dtype = flow.scheme.steps, flow.scheme.grid.size, stepper.dtype
+        size = flow.scheme.cells * np.dtype(dtype).itemsize
+        self._holds_all = not frugal and (flow.running or size <= _HELD_BYTES)
+        length = math.ceil(steps / (_SNAPSHOTS + 1) if self._holds_all else math.sqrt(steps))
+        self.segments = list(itertools.pairwise([*range(0, steps, length), steps]))
+        self.closing_steps = _closing_steps(flow, stepper.scheme)
+        spread = np.linspace(0, len(self.segments), _SNAPSHOTS + 2)[1:-1].round() - 1
+        self._snapshot_segments = set(spread) - {-1} or {0}
+        self._frames = aligned(((steps if self._holds_all else length) + 1, n), dtype)
+        self._starts = np.empty((0 if self._holds_all else len(self.segments), n), dtype)
         self._price: Array | None = None
         self._loaded = -1
 
-    def forward(self, start: Array, price: Array | None = None) -> Array:
-        """The last frame of Φ, as a view, from Φ[0] and the price on the later frames."""
-        self._price, self._loaded = price, -1
-        if self._held:
-            self._frames[0] = start
-            self.stepper.advance(self._frames, 0, price)
+    def forward(self, march: March) -> Array:
+        """March Φ, and give its last frame as a view."""
+        frame, self._price = march.start, march.flow.running_price(march.prices)
+        self._loaded = -1
+        if self._holds_all:
+            self._frames[0] = frame
+            self.stepper.advance(self._frames, 0, self._price)
             return self._frames[-1]
-        for leg in range(len(self.legs)):
-            self._starts[leg] = start
-            start = self.potential(leg)[-1]
-        return start
+        for segment in range(len(self.segments)):
+            self._starts[segment] = frame
+            frame = self.potential(segment)[-1]
+        return frame
 
-    def potential(self, leg: int) -> Array:
-        """The frames of Φ from the start of a leg to its end, as a view."""
-        first, stop = self.legs[leg]
-        if self._held:
+    def backward(self, march: March) -> Marched:
+        """March the mass back from the flow's last frame, under the Φ that was last marched."""
+        mass, snapshots = march.flow.nu, {}
+        rows = march.scheme.steps + 1 if self._running else 2
+        kept = aligned((rows, len(mass)), self.stepper.dtype)
+        for segment, (first, stop) in reversed(list(enumerate(self.segments))):
+            frames, left_out = self.potential(segment), 0 if segment else self.closing_steps
+            if segment in self._snapshot_segments:
+                snapshots[stop - 1] = Snapshot(frames[-2].copy(), mass.copy())
+            out = kept[first : stop + 1] if self._running else kept
+            mass = self._retreat(frames[left_out:], first + left_out, mass, out)[0]
+        if self.closing_steps:
+            mass = mass.astype(float)
+            self._retreat(frames[: self.closing_steps + 1], 0, mass, kept)
+        kept = kept.astype(float, copy=False)
+        later = kept[1:] if self._running else None
+        return Marched(march, kept[0], kept[1], mass, later, snapshots)
+
+    def potential(self, segment: int) -> Array:
+        """The frames of Φ from the start of a segment to its end, as a view."""
+        first, stop = self.segments[segment]
+        if self._holds_all:
             return self._frames[first : stop + 1]
         frames = self._frames[: stop - first + 1]
-        if leg != self._loaded:
-            frames[0], self._loaded = self._starts[leg], -1
+        if segment != self._loaded:
+            frames[0], self._loaded = self._starts[segment], -1
             self.stepper.advance(frames, first, self._price)
-            self._loaded = leg
+            self._loaded = segment
         return frames
 
-    def masses(self, leg: int, last: Array) -> Array:
-        """The frames of mass of a leg that ends on `last`."""
-        frames = self.potential(leg)
-        return self._retreat(frames, self.legs[leg][0], last, aligned(frames.shape, self._dtype))
+    def masses(self, segment: int, last: Array) -> Array:
+        """The frames of mass of a segment that ends on `last`."""
+        frames, first = self.potential(segment), self.segments[segment][0]
+        return self._retreat(frames, first, last, aligned(frames.shape, self.stepper.dtype))
 
-    def backward(self, last: Array | None = None) -> Return:
-        """March the mass back under the last Φ, from the model's last frame or from `last`."""
-        last = self.model.last_frame if last is None else last
-        running, glimpses = self.model.running, {}
-        kept = aligned((self.model.scheme.steps + 1 if running else 2, len(last)), self._dtype)
-        for leg, (first, stop) in reversed(list(enumerate(self.legs))):
-            if leg in self._glimpsed:
-                glimpses[stop - 1] = Glimpse(self.potential(leg)[-2].copy(), last.copy())
-            frames, lead = self.potential(leg), 0 if leg else self.lead
-            out = kept[first : stop + 1] if running else kept
-            last = led = self._retreat(frames[lead:], first + lead, last, out)[0]
-        if self.lead:
-            led = led.astype(float)
-            self._retreat(frames[: self.lead + 1], 0, led, kept)
-        kept = kept.astype(float, copy=False)
-        return Return(kept[0], kept[1], led, kept[1:] if running else None, glimpses)
-
-    def steps_back(self) -> Iterator[tuple[int, Array, Array, Array]]:
+    def steps_back(self, last: Array) -> Iterator[tuple[int, Array, Array, Array]]:
         """Each step from the last to the first, with its Φ and the masses before and after it."""
-        last = self.model.last_frame
-        for leg, (first, stop) in reversed(list(enumerate(self.legs))):
-            masses, frames = self.masses(leg, last), self.potential(leg)
+        for segment, (first, stop) in reversed(list(enumerate(self.segments))):
+            masses, frames = self.masses(segment, last), self.potential(segment)
             for k in reversed(range(stop - first)):
                 yield first + k, frames[k], masses[k], masses[k + 1]
             last = masses[0]
@@ -113,5 +155,14 @@ class Marches:
     def _retreat(self, frames: Array, first: int, last: Array, out: Array) -> Array:
         """If `out` has only two rows, they end up with the first two frames."""
         out[(len(frames) - 1) % len(out)] = last
-        self.stepper.retreat(frames, first, out)
+        if len(frames) > 1:  # the steps of a closing may fill a whole segment
+            self.stepper.retreat(frames, first, out)
         return out
+
+
+def _closing_steps(flow: Flow, scheme: HamiltonJacobi) -> int:
+    """How many steps may share a closing: none unless only their fluxes act on the mass."""
+    if flow.running or flow.growth or scheme.diffusion.nnz or scheme.grid.ndim == 1:
+        return 0
+    count = min(scheme.steps // _CLOSING_SHARE, math.isqrt(scheme.steps))
+    return count if count > 1 else 0

@@ -1,1 +1,1 @@
-"""What is asked: a problem, and the terms that it adds up."""
+"""What is asked: a problem, and its model as flows with terms on their frames."""

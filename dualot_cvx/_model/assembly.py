@@ -16,11 +16,11 @@ from .._schemes import defaults
 from .._schemes.base import Discretization, Scheme, Setting, discretize
 from .._support import checks
 from .._support.checks import Array
-from .model import Model
-from .terms.base import Term
-from .terms.costs import FreeStart, Running
-from .terms.ends import Clamp, End, Start
-from .terms.growth import GrowingStart, Growth, grown
+from .flow import Flow
+from .model import Feature, Model
+from .terms.base import GivenStart, Term
+from .terms.costs import DensityCost
+from .terms.growth import GrowingStart, Growth
 
 _FASTEST = 8.0  # the most that terrain and costs may multiply the default speed by
 _ROUNDING = 1e-7  # of masses that went through single precision
@@ -40,18 +40,8 @@ class Given(NamedTuple):
 
 
 def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
-    grid, free = given.grid, given.nu is None
-    present = {
-        "walls": has_walls(grid),
-        "terrain": given.terrain is not None,
-        "costs": bool(given.costs),
-        "a free end": free,
-        "growth": given.growth is not None,
-    }
-    features, differences = tuple(name for name in present if present[name]), Differences(grid)
-    ends = [end.ravel() for end in (given.mu, given.nu) if end is not None]
-    total = 1.0 if given.growth is None else sum(float(end.sum()) for end in ends) / len(ends)
     _check_ends(given)
+    features, differences = _features(given), Differences(given.grid)
     speed, slope = _reach(given, differences) if features else (None, None)
     setting = Setting(
         differences=differences,
@@ -60,68 +50,69 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
         slope=slope,
         speed=speed,
         terrain=None if given.terrain is None else given.terrain.ravel(),
-        direction=-1 if free else 1,
+        direction=-1 if given.nu is None else 1,
     )
-    discrete = discretize(scheme, setting)
-    if given.growth is not None and discrete.steps < 2:
-        raise ValueError("steps must be at least 2 under growth, which acts between the steps.")
+    total = 1.0
+    if given.growth is not None:
+        total = float(np.mean([end.sum() for end in (given.mu, given.nu) if end is not None]))
+    flow = _flow(given, discretize(scheme, setting), total)
+    return Model(flows=(flow,), features=features, total=total)
 
-    first, last = None if free else ends[0] / total, ends[-1] / total
-    volume, fading = math.prod(grid.spacing) / total, None
-    terms: list[Term] = []
-    c = 0.0 if given.growth is None else 1 / (2 * given.growth**2 * (discrete.steps - free))
-    if first is None:
-        # The running costs leave this frame out, but a cap holds at all times.
-        final = _sampled("final", given.final, given, np.ones(1))
-        caps = [cost.at(np.ones(1), grid.shape).ceiling() for cost in given.costs]
-        final += [Cap(Stack(np.asarray(cap))) for cap in caps if np.any(cap < math.inf)]
-        terms.append(FreeStart(discrete, final, volume))
+
+def _features(given: Given) -> tuple[Feature, ...]:
+    present = {
+        Feature.WALLS: has_walls(given.grid),
+        Feature.TERRAIN: given.terrain is not None,
+        Feature.COSTS: bool(given.costs),
+        Feature.FREE_END: given.nu is None,
+        Feature.GROWTH: given.growth is not None,
+    }
+    return tuple(feature for feature in present if present[feature])
+
+
+def _flow(given: Given, scheme: Discretization, total: float) -> Flow:
+    volume, c = math.prod(given.grid.spacing) / total, _growth_per_turn(given, scheme.steps)
+    terms: list[Term]
+    if given.nu is None:
+        mu, nu = None, given.mu.ravel() / total
+        terms = [DensityCost(scheme, cost, volume, range(1)) for cost in _final(given)]
     elif c:
-        terms.append(start := GrowingStart(discrete, first, c))
-        fading = None if given.costs else start.vanished  # it would have to pay them
+        mu, nu = given.mu.ravel() / total, given.nu.ravel() / total
+        terms = [GrowingStart(scheme, mu, c)]
     else:
-        terms.append(Start(discrete, first))
-        last = balanced(first, last, differences)
-    terms.append(End(discrete, last))
-    terms += [Clamp(discrete)] if discrete.clamp < math.inf and not free else []
-    terms += [Growth(discrete, c)] if c else []
-    terms += [Running(discrete, cost, volume) for cost in _running(given, discrete)]
-    model = Model(
-        scheme=discrete,
-        terms=tuple(terms),
-        features=features,
-        first_frame=first,
-        total=total,
-        fading=fading,
-    )
-    if model.growth and not any(c.added and np.any(c.low < c.high) for c in model.charges):
-        _check_bounded(model)
-    return model
+        mu = given.mu.ravel()
+        nu, terms = balanced(mu, given.nu.ravel(), scheme.differences), [GivenStart(scheme, mu)]
+    if c:
+        terms.append(Growth(scheme, c))
+    later = range(1, scheme.steps + 1)
+    terms += [DensityCost(scheme, cost, volume, later) for cost in _running(given, scheme)]
+    flow = Flow(scheme=scheme, mu=mu, nu=nu, terms=tuple(terms))
+    if flow.growth and all(term.fixed for term in flow.priced if term.is_added_cost):
+        prices = flow.first_prices()
+        start = flow.start(prices) if mu is None else None
+        flow.growth.check_bounded(start, flow.running_price(prices))
+    return flow
 
 
-def _check_bounded(model: Model) -> None:
-    """Under potentials alone, mass that stays in a deep enough well gains by growing for ever."""
-    prices, steps, c = model.first_prices(), model.scheme.steps, model.growth
-    start, running = (model.summed(prices, running=side) for side in (False, True))
-    frame = start if model.first_frame is None else np.full(len(start), 1 / c)
-    for step in range(steps - 1 if model.running or model.first_frame is None else 0):
-        frame = frame + (running[step % len(running)] / steps if model.running else 0.0)
-        runaway = (frame < -0.5 / c).reshape(model.scheme.grid.shape)
-        walls = model.scheme.grid.walls
-        remedy = (
-            "Mass would grow there without bound. Add Congestion or a Cap, raise growth, or add a "
-            "constant to the potential."
-        )
-        checks.refuse(
-            "the potential",
-            runaway if walls is None else runaway & ~walls,
-            "too low for growth",
-            remedy,
-        )
-        frame = grown(frame, c)
+def _growth_per_turn(given: Given, steps: int) -> float:
+    """c = τ/(2δ²), or 0. There is a turn before each step, but for the first from a free end."""
+    if given.growth is None:
+        return 0.0
+    if steps < 2:
+        raise ValueError("steps must be at least 2 under growth, which acts between the steps.")
+    return 1 / (2 * given.growth**2 * (steps - 1 if given.nu is None else steps))
+
+
+def _final(given: Given) -> list[Cost]:
+    """The running costs leave a free end out, but a cap holds at all times."""
+    limits = [cost.at(np.ones(1), given.grid.shape).ceiling() for cost in given.costs]
+    caps = [Cap(Stack(np.asarray(limit))) for limit in limits if np.any(limit < math.inf)]
+    return [*_sampled("final", given.final, given, np.ones(1)), *caps]
 
 
 def _running(given: Given, scheme: Discretization) -> list[Cost]:
+    if not given.costs:
+        return []
     times = np.linspace(0, 1, scheme.steps + 1)[:: scheme.setting.direction]
     return _sampled("costs", given.costs, given, times[1:])
 
@@ -141,10 +132,7 @@ def _check_ends(given: Given) -> None:
             remedy = f"A wall holds no mass: use {name} * ~walls."
             checks.refuse(name, grid.walls & (mass > 0), "positive on a wall", remedy)
         for cost in given.costs if mass is not None else ():
-            limit = np.broadcast_to(cost.at(np.array([t]), grid.shape).ceiling(), (1, *grid.shape))[
-                0
-            ]
-            density = np.asarray(mass) / volume
+            limit, density = _ceiling_at(cost, t, grid), np.asarray(mass) / volume
             if (over := density > limit * (1 + _ROUNDING)).any():
                 remedy = (
                     f"Its density there is {density[over][0]:.6g}, and the limit is "
@@ -153,13 +141,17 @@ def _check_ends(given: Given) -> None:
                 )
                 checks.refuse(name, over, "above the cap", remedy)
     for cost in (*given.costs, *given.final) if given.growth is None else ():
-        limit = np.broadcast_to(cost.at(np.ones(1), grid.shape).ceiling(), (1, *grid.shape))[0]
+        limit = _ceiling_at(cost, 1.0, grid)
         room = volume * (limit if grid.walls is None else limit[~grid.walls]).sum()
         if room < 1 - _ROUNDING:
             raise ValueError(
                 f"{cost!r} has room for {room:.3g} of the mass at the end, which totals 1. "
                 "Density is mass over the volume of a cell. Raise the cap."
             )
+
+
+def _ceiling_at(cost: Cost, t: float, grid: Grid) -> Array:
+    return np.broadcast_to(cost.at(np.array([t]), grid.shape).ceiling(), (1, *grid.shape))[0]
 
 
 def balanced(mu: Array, nu: Array, differences: Differences) -> Array:

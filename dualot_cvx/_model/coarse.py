@@ -12,6 +12,7 @@ from .._costs.base import resampled
 from .._geometry.differences import Differences, factorised
 from .._geometry.grid import Grid, has_walls
 from .._support.checks import Array
+from .flow import Flow, Prices
 from .model import Model
 
 _FEWEST_NODES = 8  # an axis that halving would leave with fewer stays as it is
@@ -49,13 +50,17 @@ def coarser(given: dict[str, Any]) -> dict[str, Any] | None:
     return given | ends | costs | {"grid": grid, "terrain": terrain}
 
 
-def carried(prices: Sequence[Array], source: Model, target: Model) -> list[Array]:
+def carried(prices: Sequence[Prices], source: Model, target: Model) -> list[Prices]:
     """Prices for one model from those of another, on any grid and with any steps."""
+    return list(map(_carried, prices, source.flows, target.flows)) or [*target.first_prices()]
+
+
+def _carried(prices: Prices, source: Flow, target: Flow) -> Prices:
     results, coarse, fine = target.first_prices(), source.scheme.grid, target.scheme.grid
     if len(prices) != len(results):
         return results
     for k, price in enumerate(prices):
-        if not (target.searched[k] and source.searched[k]):
+        if target.priced[k].fixed or source.priced[k].fixed:
             continue
         frames = price.reshape(-1, coarse.size)
         if coarse.shape != fine.shape:
@@ -63,10 +68,10 @@ def carried(prices: Sequence[Array], source: Model, target: Model) -> list[Array
             frames = frames.reshape(-1, *coarse.shape)
             for axis, (n, wraps) in enumerate(zip(fine.shape, fine.wraps, strict=True)):
                 frames = _along(_cubic(coarse.shape[axis], n, wraps), frames, axis + 1)
-            if has_walls(coarse) and not target.charges[k].running:
+            if has_walls(coarse) and not target.priced[k].running:
                 frames = _round_walls(frames.ravel(), coarse, target.scheme.differences)
-        if target.charges[k].running:
-            frames = _along(_overlaps(len(frames), target.scheme.steps), frames, 0)
+        if target.priced[k].running:
+            frames = _along(_overlaps(len(frames), len(results[k])), frames, 0)
         results[k] = np.ascontiguousarray(frames).reshape(results[k].shape)
     return results
 

@@ -1,76 +1,89 @@
-"""A problem as the programs, the certificate and the solvers see it: a scheme and its terms."""
+"""A problem as the programs, the certificate and the solvers see it: a list of flows."""
 
+import enum
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._lagrangians import interface
 from .._schemes.base import Discretization
 from .._support.checks import Array
-from .terms.base import Charge, Term
+from .flow import Flow
+
+
+class Feature(enum.Enum):
+    """What makes a model more than plain transport. The values are for messages."""
+
+    WALLS = "walls"
+    TERRAIN = "terrain"
+    COSTS = "costs"
+    FREE_END = "a free end"
+    GROWTH = "growth"
+    CENTRE = "a barycentre"
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Model:
-    """Masses and costs are the user's over `total`, and time is the scheme's.
+    """Minimise the weighted sum of the costs of the flows. Transport has a single flow.
 
-    A free end is put first, so that the given mass marches towards it. Time is then reversed.
+    Flows may share a frame that is unknown, the *centre*. The first `inward` flows then end on it,
+    and the rest start from it, with clamp fluxes that cancel on average. So the centre is the
+    weighted mean of where the rest land. Until it is found, the flows hold a guess at it.
+
+    Masses and costs are the user's over `total`.
     """
 
-    scheme: Discretization
-    terms: tuple[Term, ...]
-    features: tuple[str, ...]  # the arguments that make it more than plain transport
-    first_frame: Any  # μ, or None if it is free
-    total: float
-    # From the first frame after its growth, the mass to show fading in place.
-    fading: Callable[[Array], Array] | None = None
+    flows: tuple[Flow, ...]
+    features: tuple[Feature, ...]
+    total: float = 1.0
+    inward: int = 0
 
-    @cached_property
-    def last_frame(self) -> Array:
-        return np.asarray(sum(term.last_frame for term in self.terms))
+    @classmethod
+    def barycentre(cls, scheme: Discretization, measures: Array, weights: Array) -> "Model":
+        """A scheme blurs towards its first frame, which would make the centre too narrow or too
+        wide. So each measure has a flow to the centre and one from it, of half its weight each."""
+        guess, pairs = weights @ measures, list(zip(measures, weights / 2, strict=True))
+        reverse = replace(scheme, setting=replace(scheme.setting, direction=-1))
+        inward = [Flow.between(scheme, measure, guess, weight) for measure, weight in pairs]
+        outward = [Flow.between(reverse, guess, measure, weight) for measure, weight in pairs]
+        return cls(flows=(*inward, *outward), features=(Feature.CENTRE,), inward=len(inward))
 
-    @cached_property
-    def clamp(self) -> float:
-        return min(term.clamp for term in self.terms)
+    @property
+    def flow(self) -> Flow:
+        """The only flow of a `Problem`."""
+        (flow,) = self.flows
+        return flow
 
-    @cached_property
-    def growth(self) -> float:
-        return sum(term.growth for term in self.terms)
+    @property
+    def scheme(self) -> Discretization:
+        """All flows have its grid, steps and limits."""
+        return self.flows[0].scheme
 
-    @cached_property
-    def charges(self) -> tuple[Charge, ...]:
-        return tuple(charge for term in self.terms for charge in term.charges)
+    @property
+    def outward(self) -> range:
+        """The numbers of the flows that start from the centre."""
+        return range(self.inward, len(self.flows)) if self.inward else range(0)
 
-    @cached_property
-    def searched(self) -> tuple[bool, ...]:
-        """Whether each charge has more than one price."""
-        return tuple(bool(np.any(charge.low < charge.high)) for charge in self.charges)
+    def mean(self, flows: range, arrays: Sequence[Array]) -> Array:
+        """Of an array for each of those flows, by their weights."""
+        weights = np.array([self.flows[k].weight for k in flows])
+        return weights @ np.asarray(arrays) / weights.sum()
 
-    @cached_property
-    def running(self) -> bool:
-        return any(charge.running for charge in self.charges)
+    def through(self, centre: Array) -> tuple[Flow, ...]:
+        """The flows, with this as their centre."""
+        ends = [(flow.mu, centre) for flow in self.flows[: self.inward]]
+        ends += [(centre, flow.nu) for flow in self.flows[self.inward :]]
+        pairs = zip(self.flows, ends, strict=True)
+        return tuple(Flow.between(flow.scheme, *pair, flow.weight) for flow, pair in pairs)
 
-    @cached_property
-    def steady(self) -> bool:
-        """Whether each bit of mass keeps one speed all along its way."""
-        return not (self.running or self.growth) and self.scheme.setting.terrain is None
+    def first_prices(self) -> list[list[Array]]:
+        return [flow.first_prices() for flow in self.flows]
 
-    @cached_property
-    def floats(self) -> bool:
-        """Whether Φ is free up to a constant in each region."""
-        return all(term.floats for term in self.terms)
-
-    @cached_property
-    def pins(self) -> NDArray[np.intp]:
-        """Nodes of the first frame at which Φ may be fixed, and whose equations follow."""
-        if self.first_frame is None or not self.floats:
-            return np.zeros(0, np.intp)
-        return self.scheme.differences.heaviest(self.first_frame)
+    def described(self) -> str:
+        return " and ".join(feature.value for feature in self.features)
 
     @cached_property
     def negligible_cost(self) -> float:
@@ -79,8 +92,8 @@ class Model:
         It is what a shift by 1e-4 of the domain costs, or where that is lost in the rounding of
         the clamp flux, as for large p, a multiple of that rounding.
         """
-        lagrangian, d = self.scheme.setting.lagrangian, self.scheme.grid.ndim
-        side = max(self.scheme.grid.length)
+        scheme = self.scheme
+        lagrangian, d, side = scheme.setting.lagrangian, scheme.grid.ndim, max(scheme.grid.length)
 
         def shift_cost() -> float:
             step = np.zeros((d, 3))
@@ -88,40 +101,14 @@ class Model:
             return float(lagrangian.value(step) @ [0.5, -1.0, 0.5])
 
         shift = interface.remember(lagrangian, ("shift", d, side), shift_cost)
-        steepest = (
-            min(self.scheme.steepest, self.clamp) if self.scheme.speed else self.scheme.steepest
-        )
+        steepest = min(scheme.steepest, self.flows[0].clamp) if scheme.speed else scheme.steepest
         return max(min(shift, 1e-6 * steepest * side), 1e-11 * steepest * side)
+
+    def scale(self, *costs: float) -> float:
+        """What a difference between such costs is relative to."""
+        return max([self.negligible_cost, *(abs(cost) for cost in costs if math.isfinite(cost))])
 
     def gap(self, lower: float, upper: float) -> float:
         if not math.isfinite(upper - lower):
             return math.inf
-        return float(abs(upper - lower) / max(abs(lower), abs(upper), self.negligible_cost))
-
-    def first_prices(self) -> list[Array]:
-        """A price for each charge to start from. One that is fixed may have a single row."""
-        steps, n = self.scheme.steps, self.scheme.grid.size
-        return [
-            charge.first_price((steps if searched else 1, n) if charge.running else (n,))
-            for charge, searched in zip(self.charges, self.searched, strict=True)
-        ]
-
-    def summed(self, prices: Sequence[Array], *, running: bool) -> Any:
-        """Φ[0], or the price on the later frames, which is None if there is none."""
-        parts = [p for p, c in zip(prices, self.charges, strict=True) if c.running == running]
-        if not parts:
-            return None if running else np.zeros(self.scheme.grid.size)
-        return sum(parts[1:], parts[0])
-
-    def gain(self, prices: Sequence[Array], end: Array) -> float:
-        """The dual objective, if `end` is the last frame of the march under `prices`."""
-        parts = zip(self.charges, prices, self.searched, strict=True)
-        gains = sum(c.gain(p) for c, p, free in parts if free)
-        return float(end @ self.last_frame) + gains + self.fixed_gain
-
-    @cached_property
-    def fixed_gain(self) -> float:
-        """What the charges with a single price cost where there is no mass."""
-        steps, n = self.scheme.steps, self.scheme.grid.size
-        fixed = [c for c, free in zip(self.charges, self.searched, strict=True) if not free]
-        return sum(c.cost(np.zeros((steps, n) if c.running else n)) for c in fixed)
+        return float(abs(upper - lower) / self.scale(lower, upper))

@@ -24,19 +24,11 @@ QUADRATIC = Power(2)
 OPTIONS = ("lagrangian", "grid", "scheme", "steps", "terrain", "costs", "final", "growth")
 
 
-class _Unnamed(str):
-    """The default scheme, as opposed to the same one chosen on purpose."""
+class _DefaultName(str):
+    """Equal to a scheme's name, but known by its identity not to have been chosen on purpose."""
 
 
-@dataclass(frozen=True)
-class _Settled(Scheme):
-    """Marks the arguments beside it as those that a `Problem` has read back."""
-
-    scheme: Scheme
-    unnamed: bool
-
-
-_PAPERS_SCHEME = _Unnamed("viscosity")
+_PAPERS_SCHEME = _DefaultName("viscosity")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -86,36 +78,43 @@ class Problem(Tabular):
         final: Cost | Iterable[Cost] = (),
         growth: float | None = None,
     ) -> None:
-        given: dict[str, Any] = dict(mu=mu, nu=nu, lagrangian=lagrangian, grid=grid, steps=steps)
-        given |= dict(terrain=terrain, costs=costs, final=final, growth=growth)
-        if isinstance(scheme, _Settled):
-            self.__setstate__(given | dict(scheme=scheme.scheme, _unnamed=scheme.unnamed))
-            return
-        self.__setstate__(checked_arguments(**given) | dict(_unnamed=scheme is _PAPERS_SCHEME))
-        model = assemble(self._given(), scheme, self.steps)
-        self.__setstate__(dict(scheme=model.scheme.scheme, steps=model.scheme.steps))
-        object.__setattr__(self, "_model", model)
+        given = checked_arguments(
+            mu=mu,
+            nu=nu,
+            lagrangian=lagrangian,
+            grid=grid,
+            steps=steps,
+            terrain=terrain,
+            costs=costs,
+            final=final,
+            growth=growth,
+        )
+        steps = given.pop("steps")
+        model = assemble(Given(**given), scheme, steps)
+        self._hold(**given, scheme=model.scheme.scheme, steps=model.scheme.steps)
+        self._hold(_model=model, _unnamed=scheme is _PAPERS_SCHEME)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_model"}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        for name, value in state.items():
-            if name != "_discrete":  # the first release pickled it
-                frozen = name in ("mu", "nu", "terrain") and value is not None
-                object.__setattr__(self, name, checks.read_only(value) if frozen else value)
+        # The first release also pickled `_discrete`.
+        self._hold(**{name: value for name, value in state.items() if name != "_discrete"})
+
+    def _hold(self, **fields: Any) -> None:
+        for name, value in fields.items():
+            is_array = name in ("mu", "nu", "terrain") and value is not None
+            object.__setattr__(self, name, checks.read_only(value) if is_array else value)
 
     @cached_property
     def _model(self) -> Model:
+        given = Given(*(getattr(self, name) for name in Given._fields))
         with no_theorem_warnings():  # they were given when the problem was first made
-            return assemble(self._given(), self.scheme, self.steps)
+            return assemble(given, self.scheme, self.steps)
 
     @property
     def _discrete(self) -> Discretization:
         return self._model.scheme
-
-    def _given(self) -> Given:
-        return Given(*(getattr(self, name) for name in Given._fields))
 
     def _table(self) -> Table:
         return Table("Problem", rows_of(self))
@@ -133,9 +132,11 @@ def arguments_of(problem: Problem) -> dict[str, Any]:
     return {field.name: getattr(problem, field.name) for field in dataclasses.fields(problem)}
 
 
-def settled(*, scheme: Scheme, unnamed: bool = False, **arguments: Any) -> Problem:
-    """From arguments that a problem has read back, as they are. Nothing is computed until asked."""
-    return Problem(**arguments, scheme=_Settled(scheme, unnamed))
+def restored(**fields: Any) -> Problem:
+    """From the fields that a problem has read back. Its model is not made until it is needed."""
+    problem = Problem.__new__(Problem)
+    problem._hold(**fields)
+    return problem
 
 
 def problem_with(given: dict[str, Any], scheme: Scheme, steps: int | None = None) -> Problem:

@@ -1,75 +1,95 @@
 """The dual and the primal, as Ishida and Lavenant define them. These say what is true.
 
-In the paper the terms are μ, ν and the clamp. They add <Φ[steps], ν> − <Φ[0], μ> and |A_R Φ| ≤ R to
-the dual, and R‖η‖₁ and F − A_Rᵀη to the primal. `speed` scales the cones and changes nothing else.
+The first two functions are the paper's dual and primal problems "with vanishing viscosity". Upwind
+has other operators, and its H takes 2d slopes. With nothing `added`, that is all. A model's terms
+add to the objective, and to the rows of the main constraint.
+
+    Φ, ρ, m, η   the unknowns, flattened; ρ and m are masses and momenta times Δt
+    R            the clamp; where it is infinite there is no η
+    `cones`      writes H, ρ·L(m/ρ) and ‖·‖₁ for CVXPY, and collects the cones that they need
 """
 
-from typing import NamedTuple
+import math
+from typing import Any, NamedTuple
 
 import cvxpy as cp
+import numpy as np
 import scipy.sparse as sp
 
-from .._lagrangians.cone_form import Atom
-from .._model.terms.base import Share
+from .._model.terms.base import Addition
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.staggered import DiscreteStaggered
+from .cones import Cones
 
 
-class Definition(NamedTuple):
-    objective: cp.Expression
-    zero: cp.Expression  # must vanish
-    motion: Atom  # H or the action at each cell, with its cones
-    slack: cp.Expression = None  # must not be positive
+class Dual(NamedTuple):
+    objective: cp.Expression  # to maximise
+    hamilton_jacobi: cp.Constraint
+    clamp: list[cp.Constraint]
+
+
+class Primal(NamedTuple):
+    objective: cp.Expression  # to minimise
+    continuity: cp.Constraint
 
 
 def dual(
-    scheme: HamiltonJacobi, terms: Share, Phi: cp.Expression, w: cp.Expression, speed: float
-) -> Definition:
-    """max terms(Φ)  subject to  A_t Φ + H(w) ≤ 0  and  w = A_x Φ."""
-    A_t, A_x, _ = scheme.operators()
-    H = scheme.hamiltonian_atom(w, speed)
-    return Definition(
-        objective=terms.value,
-        slack=A_t @ Phi + H.value + terms.rows,
-        zero=A_x @ Phi - cp.vec(w, order="C"),
-        motion=H,
+    scheme: HamiltonJacobi, mu: Any, nu: Any, R: float, Phi: Any, cones: Cones, added: Addition
+) -> Dual:
+    """sup F·Φ  subject to  A_t Φ + H(A_x Φ) ≤ 0  and  |A_R Φ| ≤ R."""
+    A_t, A_x, A_R = scheme.operators()
+    F, H = ends(mu, nu, scheme.steps), cones.hamiltonian
+    return Dual(
+        objective=F @ Phi + added.cost,
+        hamilton_jacobi=A_t @ Phi + H(A_x @ Phi) + added.rows <= 0,
+        clamp=[A_R @ Phi <= R, -A_R @ Phi <= R] if math.isfinite(R) else [],
     )
 
 
 def primal(
-    scheme: HamiltonJacobi, terms: Share, rho: cp.Expression, m: cp.Expression, speed: float
-) -> Definition:
-    """min Σ ρ L(m/ρ) + terms  subject to  A_tᵀ ρ + A_xᵀ m = F.
+    scheme: HamiltonJacobi,
+    mu: Any,
+    nu: Any,
+    R: float,
+    unknowns: tuple[Any, Any, Any],
+    cones: Cones,
+    added: Addition,
+) -> Primal:
+    """inf Σ ρ·L(m/ρ) + R‖η‖₁  subject to  A_tᵀρ + A_xᵀm + A_Rᵀη = F.
 
-    The variables are densities: the paper's ρ and m times steps × nodes.
+    The cones of ρ·L(m/ρ) keep ρ ≥ 0, and m = 0 where ρ = 0.
     """
-    A_t, A_x, _ = scheme.operators()
-    action, F = scheme.action_atom(rho, m, speed), terms.rows
-    return Definition(
-        objective=cp.sum(action.value) / scheme.cells + terms.value,
-        zero=scheme.dt * (A_t.T @ rho + A_x.T @ cp.vec(m, order="C")) - F,
-        motion=action,
+    A_t, A_x, A_R = scheme.operators()
+    F, (rho, m, eta) = ends(mu, nu, scheme.steps), unknowns
+    clamp_cost = cones.norm1(R * eta) if math.isfinite(R) else 0.0
+    return Primal(
+        objective=cp.sum(cones.action(rho, m)) + clamp_cost + added.cost,
+        continuity=A_t.T @ rho + A_x.T @ m + A_R.T @ eta == F + added.rows,
     )
+
+
+def ends(mu: Any, nu: Any, steps: int) -> Any:
+    """F, for which F·Φ = <Φ[steps], ν> − <Φ[0], μ>. The ends may be CVXPY expressions."""
+    n = mu.size
+    first, last = (sp.eye_array((steps + 1) * n, n, k=-i * n, format="csr") for i in (0, steps))
+    return last @ nu - first @ mu
 
 
 def staggered(
-    scheme: DiscreteStaggered, terms: Share, rho: cp.Expression, m: cp.Expression, speed: float
-) -> tuple[Definition, cp.Expression, cp.Expression]:
-    """min Σ ρ̄ L(m̄/ρ̄) + terms  subject to  ρ[i+1] − ρ[i] + Δt·div m[i] = 0, from μ to ν.
+    scheme: DiscreteStaggered, mu: Any, nu: Any, rho: Any, m: Any, cones: Cones, added: Addition
+) -> Primal:
+    """inf Σ ρ̄·L(m̄/ρ̄) from μ to ν, subject to  ρ[i+1] − ρ[i] + Δt·div m[i] = 0.
 
-    Also gives the averages: ρ̄ between two frames, and m̄ between two faces.
+    This is the scheme of Papadakis, Peyré and Oudet. m lives on the faces. ρ̄ is the mean of two
+    frames, and m̄ that of two faces.
     """
-    n, F, every_step = scheme.grid.size, terms.rows, sp.eye_array(scheme.steps)
+    n, dt, every_step = scheme.grid.size, scheme.dt, sp.eye_array(scheme.steps)
     div, average = scheme.face_operators()
-    earlier = sp.eye_array(scheme.cells, k=-n, format="csr") @ rho - F[:-n]
-    rho_bar = (earlier + rho) / 2
-    m_bar = cp.reshape(scheme.each_step(average, every_step) @ m, (-1, scheme.cells), order="C")
-    level = scheme.lagrangian.perspective_atom(rho_bar, m_bar, speed=speed)
-    action = cp.multiply(scheme.terrain(scheme.cells), level.value)
-    continuity = rho - earlier + scheme.dt * sp.kron(every_step, div, format="csr") @ m
-    definition = Definition(
-        objective=cp.sum(action) / scheme.cells + terms.value,
-        zero=cp.hstack([-continuity, rho[-n:] - F[-n:]]),
-        motion=Atom(action, [*level.constraints, rho >= 0]),
+    F = ends(mu, nu, scheme.steps) + added.rows
+    earlier = sp.eye_array(scheme.cells, k=-n, format="csr") @ rho - dt * F[:-n]
+    rho_bar, m_bar = (earlier + rho) / 2, scheme.each_step(average, every_step) @ m
+    change = (earlier - rho) / dt - sp.kron(every_step, div, format="csr") @ m
+    return Primal(
+        objective=cp.sum(cones.action(rho_bar, m_bar)) + added.cost,
+        continuity=cp.hstack([change, rho[-n:] / dt - F[-n:]]) == np.zeros(F.size),
     )
-    return definition, rho_bar, m_bar

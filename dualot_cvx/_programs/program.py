@@ -1,6 +1,5 @@
 """The CVXPY models that users may change."""
 
-from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -13,7 +12,9 @@ from .._model.model import Model
 from .._model.problem import Problem, check_problem, model_of
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
-from .statement import Statement, state_dual, state_primal
+from .dual import state_dual
+from .primal import state_primal
+from .statement import Statement
 from .units import Units, first_speed
 
 _MAX_CELLS = 2_000_000
@@ -26,10 +27,14 @@ class Draft:
     """A statement and what the user added to it: a `Program` as the solvers see it."""
 
     model: Model
-    state: Callable[..., Statement]
     statement: Statement
     constraints: tuple[cp.Constraint, ...] = ()
     costs: tuple[cp.Expression, ...] = ()
+
+    @classmethod
+    def of(cls, model: Model, *, maximise: bool) -> "Draft":
+        state = state_dual if maximise else state_primal
+        return cls(model=model, statement=state(model, Units.at(model, first_speed(model))))
 
     @property
     def modelled(self) -> bool:
@@ -50,7 +55,8 @@ class Draft:
         """The same program, with its cones scaled for another typical speed."""
         unknowns = self.statement.unknowns if self.modelled else None  # added terms refer to them
         units = Units.at(self.model, speed)
-        return replace(self, statement=self.state(self.model, units, unknowns, self.modelled))
+        state = state_dual if self.statement.maximise else state_primal
+        return replace(self, statement=state(self.model, units, unknowns, self.modelled))
 
     def violation(self) -> float:
         """How far the variables break the added constraints as written, relative to their size."""
@@ -219,9 +225,7 @@ def _checked(problem: Problem, caller: str, max_cells: int | None) -> Problem:
 
 
 def _program(problem: Problem, maximise: bool) -> Program:
-    model, state = model_of(problem), state_dual if maximise else state_primal
-    statement = state(model, Units.at(model, first_speed(model)))
-    return Program(problem, Draft(model=model, state=state, statement=statement))
+    return Program(problem, Draft.of(model_of(problem), maximise=maximise))
 
 
 def _has_finite_set(item: Any) -> bool:

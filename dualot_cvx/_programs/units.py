@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._lagrangians import interface, ranges
+from .._model.flow import Flow
 from .._model.model import Model
 
 _SLOWEST = 1e-4  # of the domain, in unit time
@@ -20,7 +21,7 @@ class Units:
     slope: float
     cost: float
     potential: float
-    growth: float  # the p of a power law that grows as L does near this speed
+    exponent: float  # the p of a power law that grows as L does near this speed
 
     @classmethod
     def at(cls, model: Model, speed: float) -> "Units":
@@ -32,24 +33,28 @@ class Units:
             speed *= 1.5
             slope = interface.slope_unit(setting.lagrangian, grid.ndim, speed)
         slower = interface.slope_unit(setting.lagrangian, grid.ndim, speed / 2)
-        growth = 1 + math.log2(max(slope / max(slower, 1e-6 * slope), 1.0))
+        exponent = 1 + math.log2(max(slope / max(slower, 1e-6 * slope), 1.0))
         if setting.terrain is not None:
-            slope *= float(setting.terrain @ model.last_frame / model.last_frame.sum())
-        return cls(speed, slope, speed * slope, side * slope, growth)
+            slope *= float(np.average(setting.terrain, weights=model.flows[0].nu))
+        return cls(speed, slope, speed * slope, side * slope, exponent)
 
     def primal_objective(self, cells: int) -> float:
         """Between the mean over cells and their sum, which solves sooner unless L is steep."""
-        return float(self.cost / cells ** min(0.8, 2 / self.growth))
+        return float(self.cost / cells ** min(0.8, 2 / self.exponent))
 
 
 def first_speed(model: Model) -> float:
     """A typical speed, guessed from the data before any solve."""
-    grid, nodes, nu = model.scheme.grid, model.scheme.differences, model.last_frame
-    mu, side = nu if model.first_frame is None else model.first_frame, max(grid.length)
+    return max(map(_first_speed, model.flows))
+
+
+def _first_speed(flow: Flow) -> float:
+    grid, nodes, nu = flow.scheme.grid, flow.scheme.differences, flow.nu
+    mu, side = nu if flow.mu is None else flow.mu, max(grid.length)
     mu, nu = mu / mu.sum(), nu / nu.sum()
     travel = np.abs(nodes.flux_for(nu - mu)).sum()
     # Every scheme blurs by about a cell, and it takes speed to undo that.
     blur = max(grid.spacing) * np.abs(nodes.forward @ (mu + nu)).sum() / 4
-    driven = _SLOWEST_DRIVEN * side if model.running or not model.floats else 0.0
-    farthest = model.scheme.speed or np.linalg.norm(ranges.reach(grid.length, grid.periodic))
+    driven = _SLOWEST_DRIVEN * side if flow.running or not flow.shift_invariant else 0.0
+    farthest = flow.scheme.speed or np.linalg.norm(ranges.reach(grid.length, grid.periodic))
     return float(min(max(1.5 * travel + min(blur, 0.2 * side), driven), farthest))

@@ -13,7 +13,7 @@ def blur_share(solution: Solution) -> float:
     """Sets the cost against that of the same masses with no diffusion to help or hinder them."""
     model = model_of(solution.problem)
     scheme, actions = model.scheme, []
-    if not isinstance(scheme, DiscreteViscosity) or "growth" in model.features:
+    if not isinstance(scheme, DiscreteViscosity) or model.flow.growth:
         return 0.0
     weights = scheme.terrain(scheme.grid.size)
     for step in handy_steps(solution):

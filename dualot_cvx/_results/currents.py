@@ -9,7 +9,7 @@ from scipy.ndimage import distance_transform_edt
 
 from .._geometry.differences import Differences
 from .._model.problem import Problem, model_of
-from .._schemes.base import Traffic, crossing
+from .._schemes.base import StepFlux, crossing
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
 from .._support.errors import UnsavedCode
@@ -59,13 +59,13 @@ class Currents:
             drift, both_ways = self._potentials_drift(self._marched, step + free, cells, scarce)
             drift = np.where(scarce, drift, momentum / np.maximum(mass, faint))
         mass, momentum = mass + faint, momentum + faint * drift
-        traffic = Traffic(
+        moved = StepFlux(
             mass=mass,
             forth=np.maximum(momentum, 0) + mass * both_ways,
             back=np.maximum(-momentum, 0) + mass * both_ways,
             direction=-1 if free else 1,
         )
-        upper = crossing(problem.scheme, nodes, traffic) * (nodes.ahead != nodes.here)
+        upper = crossing(problem.scheme, nodes, moved) * (nodes.ahead != nodes.here)
         lower = np.take_along_axis(upper, nodes.behind, axis=1) * (nodes.behind != nodes.here)
         spacing = np.array(problem.grid.spacing)[:, None]
         return Current(np.array([lower, upper]) / (problem.steps * spacing), ends + faint)

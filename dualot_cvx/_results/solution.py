@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from .._geometry.grid import has_walls
 from .._model.problem import Problem, model_of, rows_of
+from .._model.terms.growth import GrowingStart
 from .._schemes.base import carrier
 from .._support import checks
 from .._support.checks import Array
@@ -125,8 +126,8 @@ class Solution(Tabular):
         if problem.growth is None:
             start -= np.vdot(start, problem.mu)
             end = None if end is None else end - np.vdot(end, problem.nu)
-        elif end is not None:  # Φ[0] stands after the first turn of growth
-            start /= 1 + model_of(problem).growth * start
+        elif end is not None and isinstance(term := model_of(problem).flow.terms[0], GrowingStart):
+            start = -term.price_of_mu(potential[0])
         return checks.read_only(start), None if end is None else checks.read_only(end)
 
     @property

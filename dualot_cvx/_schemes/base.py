@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, ClassVar, NamedTuple
 
+import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
@@ -12,6 +13,7 @@ from .._geometry.differences import Differences
 from .._geometry.grid import Grid
 from .._lagrangians import interface
 from .._lagrangians.base import Lagrangian
+from .._lagrangians.cone_form import Atom
 from .._support.checks import Array
 
 SCHEMES: dict[str, type["Scheme"]] = {}
@@ -34,7 +36,7 @@ class Setting:
         return self.differences.grid
 
 
-class Traffic(NamedTuple):
+class StepFlux(NamedTuple):
     """What one step moves, at the nodes and in the user's time."""
 
     mass: Array  # positive
@@ -58,9 +60,9 @@ class Scheme:
     def _carrier(self, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
         return later()
 
-    def _crossing(self, nodes: Differences, traffic: Traffic) -> Array:
+    def _crossing(self, nodes: Differences, step: StepFlux) -> Array:
         # The face's velocity times the harmonic mean mass, so that none leaves an empty cell.
-        net, here, ahead = traffic.forth - traffic.back, traffic.mass, traffic.mass[nodes.ahead]
+        net, here, ahead = step.forth - step.back, step.mass, step.mass[nodes.ahead]
         share = here / (here + ahead)
         return (net + np.take_along_axis(net, nodes.ahead, axis=1)) * 2 * share * (1 - share)
 
@@ -111,6 +113,14 @@ class Discretization:
         """The same on level ground."""
         return self.lagrangian.value(controls)
 
+    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+        """mass × `running_cost`(flux / mass) for CVXPY. `speed` only scales the cones."""
+        level = self.level_action_atom(mass, flux, speed)
+        return Atom(cp.multiply(self.terrain(mass.size), level.value), level.constraints)
+
+    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+        return self.lagrangian.perspective_atom(mass, flux, speed=speed)
+
     def restrict(self, controls: Array) -> Array:
         """Nearby controls whose running cost is finite."""
         return interface.restrict(self.lagrangian, controls)
@@ -145,9 +155,9 @@ def carrier(scheme: Scheme, earlier: Callable[[], Array], later: Callable[[], Ar
     return scheme._carrier(earlier, later)
 
 
-def crossing(scheme: Scheme, nodes: Differences, traffic: Traffic) -> Array:
+def crossing(scheme: Scheme, nodes: Differences, step: StepFlux) -> Array:
     """The whole flux of mass through the face ahead of each node, if it is open."""
-    return scheme._crossing(nodes, traffic)
+    return scheme._crossing(nodes, step)
 
 
 def as_scheme(scheme: Scheme | str) -> Scheme:

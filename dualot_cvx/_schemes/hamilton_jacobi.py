@@ -7,7 +7,7 @@ the c slopes at a node. Its gradient gives c *controls*, and mass times control 
 import math
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -16,11 +16,12 @@ import scipy.sparse as sp
 from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
 from .._support.checks import Array
+from .._support.declared import Declaring
 from .base import Discretization
 
 
-class Seal(NamedTuple):
-    """Terms that the primal gains when users add their own."""
+class LocalForm(NamedTuple):
+    """What the primal gains so that no flux leaves an empty cell."""
 
     diffusion: cp.Expression  # added to diffusion·mass at each step
     cost: cp.Expression  # added to the sum of the action over all cells
@@ -32,12 +33,19 @@ class Stencil(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class HamiltonJacobi(Discretization):
+class HamiltonJacobi(Discretization, Declaring):
     """Numeric methods take and give arrays with the c components along the first axis.
 
     A subclass states G on level ground. Under a terrain w, this class makes it w·G(slopes/w).
     `level_cost` is its Legendre transform.
+
+    Both programs take any subclass. Two things it gets only if its own class declares them:
+    `marched`, that `monotone` can be believed of its own step, gives the certificate and the sweep;
+    `stencil`, that its step is exactly one of the two that the kernels compute, gives those.
     """
+
+    unless_declared: ClassVar[dict[str, Any]] = {"marched": False, "stencil": None}
+    marched: ClassVar[bool] = False
 
     speeds: Array  # the largest |∂H/∂w_k| that the clamp or the speed limit allows
     monotone: bool
@@ -49,7 +57,7 @@ class HamiltonJacobi(Discretization):
 
     @property
     def diffusion(self) -> sp.csr_array:
-        """Symmetric, of shape (n, n)."""
+        """The linear part of the step, of shape (n, n). Its rows sum to 0."""
         raise NotImplementedError
 
     @property
@@ -88,10 +96,7 @@ class HamiltonJacobi(Discretization):
     def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         raise NotImplementedError
 
-    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
-        raise NotImplementedError
-
-    def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
+    def local_form(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> LocalForm:
         """How to do without the clamp flux, so that no mass skips a cell or beats `fastest`."""
         raise NotImplementedError
 
@@ -127,14 +132,10 @@ class HamiltonJacobi(Discretization):
         level = self.level_hamiltonian_atom(cp.multiply(np.ones(slopes.shape) / w, slopes), speed)
         return Atom(cp.multiply(w, level.value), level.constraints)
 
-    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
-        level = self.level_action_atom(mass, flux, speed)
-        return Atom(cp.multiply(self.terrain(mass.size), level.value), level.constraints)
-
-    def rounded(self, excess: float) -> "HamiltonJacobi":
-        """The same scheme, for an H that may be smoother and up to `excess` lower."""
+    def rounded(self, rounding: float) -> "HamiltonJacobi":
+        """The same scheme, for an H that may be smoother and up to `rounding` lower."""
         steepest = 1.0 if self.setting.terrain is None else self.setting.terrain.max()
-        lagrangian = interface.rounded(self.lagrangian, excess / steepest, self.grid.ndim)
+        lagrangian = interface.rounded(self.lagrangian, rounding / steepest, self.grid.ndim)
         return self if lagrangian is self.lagrangian else replace(self, lagrangian=lagrangian)
 
     def slopes_of(self, frame: Array) -> Array:
@@ -146,11 +147,12 @@ class HamiltonJacobi(Discretization):
 
     def step_back(self, mass: Array, flux: Array) -> Array:
         """The frame before `mass`, by the discrete continuity equation."""
-        return mass + self.dt * (self.diffusion @ mass - self._slopes_transposed @ flux.ravel())
+        diffusion, slopes = self._transposes
+        return mass + self.dt * (diffusion @ mass - slopes @ flux.ravel())
 
     @cached_property
-    def _slopes_transposed(self) -> sp.csc_array:
-        return self.slopes.T
+    def _transposes(self) -> tuple[sp.csc_array, sp.csc_array]:
+        return self.diffusion.T, self.slopes.T
 
     def operators(self) -> tuple[sp.csr_array, sp.csr_array, sp.csr_array]:
         """The paper's A_t, A_x and A_R, on Φ flattened in C order; A_x stacks its components."""

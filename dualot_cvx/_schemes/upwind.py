@@ -13,8 +13,8 @@ from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
 from .._support.checks import Array
 from . import defaults
-from .base import Scheme, Setting, Traffic
-from .hamilton_jacobi import HamiltonJacobi, Seal, Stencil
+from .base import Scheme, Setting, StepFlux
+from .hamilton_jacobi import HamiltonJacobi, LocalForm, Stencil
 
 
 @dataclass(frozen=True)
@@ -71,16 +71,17 @@ class Upwind(Scheme):
             **motion._asdict(),
         )
 
-    def _crossing(self, nodes: Differences, traffic: Traffic) -> Array:
-        if traffic.direction > 0:  # a node's momentum is that of the mass arriving there
-            return np.take_along_axis(traffic.forth, nodes.ahead, axis=1) - traffic.back
-        return traffic.forth - np.take_along_axis(traffic.back, nodes.ahead, axis=1)
+    def _crossing(self, nodes: Differences, step: StepFlux) -> Array:
+        if step.direction > 0:  # a node's momentum is that of the mass arriving there
+            return np.take_along_axis(step.forth, nodes.ahead, axis=1) - step.back
+        return step.forth - np.take_along_axis(step.back, nodes.ahead, axis=1)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DiscreteUpwind(HamiltonJacobi):
     """The 2d slopes are (a, −b), and the controls are speeds up and down each axis."""
 
+    marched = True
     stencil = Stencil(epsilon=None)
 
     @cached_property
@@ -148,9 +149,9 @@ class DiscreteUpwind(HamiltonJacobi):
         value, constraints = self.lagrangian.perspective_atom(mass, speed * sizes, speed=speed)
         return Atom(value, [flux / speed >= 0, *cones, *constraints])
 
-    def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
+    def local_form(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> LocalForm:
         # Fluxes are non-negative and leave only occupied cells as it is.
-        return Seal(np.zeros(self.cells), 0.0, [cp.sum(flux, axis=0) / fastest <= mass])
+        return LocalForm(np.zeros(self.cells), 0.0, [cp.sum(flux, axis=0) / fastest <= mass])
 
     def _size_atom(self, pairs: cp.Expression) -> Atom:
         """Bounds on `_sizes`, which are tight since a symmetric convex function grows with them."""

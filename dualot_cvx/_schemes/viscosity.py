@@ -14,8 +14,8 @@ from .._support import checks
 from .._support.checks import Array
 from .._support.errors import TheoremWarning, warn
 from . import defaults
-from .base import Scheme, Setting, Traffic
-from .hamilton_jacobi import HamiltonJacobi, Seal, Stencil
+from .base import Scheme, Setting, StepFlux
+from .hamilton_jacobi import HamiltonJacobi, LocalForm, Stencil
 
 
 @dataclass(frozen=True)
@@ -79,10 +79,10 @@ class Viscosity(Scheme):
             **motion._asdict(),
         )
 
-    def _crossing(self, nodes: Differences, traffic: Traffic) -> Array:
-        slopes = (nodes.forward @ traffic.mass).reshape(nodes.here.shape)
-        diffused = traffic.direction * (self.epsilon or 0.0) * slopes
-        net = traffic.forth - traffic.back
+    def _crossing(self, nodes: Differences, step: StepFlux) -> Array:
+        slopes = (nodes.forward @ step.mass).reshape(nodes.here.shape)
+        diffused = step.direction * (self.epsilon or 0.0) * slopes
+        net = step.forth - step.back
         return (net + np.take_along_axis(net, nodes.ahead, axis=1)) / 2 + diffused
 
 
@@ -91,6 +91,7 @@ class DiscreteViscosity(HamiltonJacobi):
     """The slopes are the centred gradient, G is H, and the controls are the velocity."""
 
     epsilon: float
+    marched = True
 
     @cached_property
     def slopes(self) -> sp.csr_array:
@@ -133,10 +134,7 @@ class DiscreteViscosity(HamiltonJacobi):
     def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         return self.lagrangian.hamiltonian_atom(slopes, speed=speed)
 
-    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
-        return self.lagrangian.perspective_atom(mass, flux, speed=speed)
-
-    def seal(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> Seal:
+    def local_form(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> LocalForm:
         # With a fixed viscosity and no clamp flux, most pairs of frames could not be joined, and
         # a fast cell would pass negative mass through an empty one. So each cell may change its
         # viscosity, which moves no mass on average. The price is the most that this could gain
@@ -153,4 +151,4 @@ class DiscreteViscosity(HamiltonJacobi):
             spread = self.top_speeds[k] / speed * mass + change
             constraints += [flux[k] / speed <= spread, -flux[k] / speed <= spread]
             constraints.append(spread <= fastest / speed * mass)
-        return Seal(diffusion, cost, constraints)
+        return LocalForm(diffusion, cost, constraints)

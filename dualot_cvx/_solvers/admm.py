@@ -11,7 +11,6 @@ from scipy.linalg.lapack import dpttrf, dpttrs
 from .._lagrangians import interface, ranges
 from .._marches.stepper import per_mass
 from .._model.model import Model
-from .._model.problem import Problem, model_of
 from .._programs.units import Units, first_speed
 from .._schemes.viscosity import DiscreteViscosity
 from .._support import checks
@@ -29,17 +28,16 @@ _CLAMP_SHARE = 0.003  # the weight of A_R in AᵀA, against that of all the step
 class Admm:
     name = "admm"
 
-    def refusal(self, problem: Problem, modelled: bool) -> str | None:
-        model = model_of(problem)
+    def refusal(self, model: Model, modelled: bool) -> str | None:
         if model.features:
-            return f"it is written for plain transport, not for {' and '.join(model.features)}"
-        if not isinstance(model.scheme, DiscreteViscosity):
-            return f"it is written for the viscosity scheme, not {problem.scheme.name!r}"
+            return f"it is written for plain transport, not for {model.described()}"
+        if type(model.scheme) is not DiscreteViscosity:  # a subclass may have another step
+            return f"it is written for the viscosity scheme, not {model.scheme.scheme.name!r}"
         if interface.as_power(model.scheme.lagrangian) is None:
-            return f"it is written for Power(p) with p > 1, not {problem.lagrangian!r}"
-        return marching_refusal(problem, modelled)
+            return f"it is written for Power(p) with p > 1, not {model.scheme.setting.lagrangian!r}"
+        return marching_refusal(model, modelled)
 
-    def max_cells(self, problem: Problem) -> int:
+    def max_cells(self, model: Model) -> int:
         return _MAX_CELLS
 
     def run(self, task: Task) -> Outcome:
@@ -65,7 +63,7 @@ class _Iteration:
     def __init__(self, model: Model, penalty: float) -> None:
         scheme, grid = model.scheme, model.scheme.grid
         power = interface.as_power(scheme.lagrangian)
-        assert isinstance(scheme, DiscreteViscosity) and power and model.first_frame is not None
+        assert isinstance(scheme, DiscreteViscosity) and power
         self.model, self.scheme, self.penalty = model, scheme, penalty
         self.units = units = Units.at(model, first_speed(model))
         self.p, self.limit = power.p, power.limit / units.speed
@@ -76,7 +74,7 @@ class _Iteration:
         self.transposes = [part.T.tocsr() for part in self.A]
         self.sigma = [np.zeros(part.shape[0]) for part in self.A]
         self.scaled = [np.zeros(part.shape[0]) for part in self.A]
-        self.ends = scheme.cells * model.first_frame, scheme.cells * model.last_frame
+        self.ends = scheme.cells * model.flow.mu, scheme.cells * model.flow.nu
         self.scaled[0] += (
             np.linspace(*self.ends, scheme.steps + 1)[1:].ravel() / scheme.steps / penalty
         )
@@ -116,7 +114,7 @@ class _Iteration:
         flux = self.units.speed * self.scaled[1].reshape(-1, scheme.steps, n)
         clamp_flux = self.penalty * self.clamp_weight * self.scaled[2] / scheme.cells
         controls = per_mass(flux, density).swapaxes(0, 1)
-        return certified(self.model, [self.units.cost * self.phi[0]], controls, clamp_flux)
+        return certified(self.model, [[self.units.cost * self.phi[0]]], [controls], [clamp_flux])
 
     def _factor(self) -> tuple[Array, Array]:
         """One tridiagonal matrix in time for each wave in space, laid end to end."""

@@ -7,30 +7,24 @@ from typing import Any, Protocol
 
 import numpy as np
 
-from .._marches.marches import Marches
+from .._marches.model import ModelMarcher
+from .._model.flow import Flow, Prices
 from .._model.model import Model
-from .._model.problem import Problem, model_of
-from .._programs.program import Program
+from .._programs.program import Draft
 from .._results import certificate
-from .._results.certificate import LowerBound, UpperBound
-from .._results.frames import Recipe
-from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._results.certificate import ClosedMarch, LowerBound, UpperBound
 from .._support.checks import Array
 from .monitor import Monitor
 
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    problem: Problem
+    model: Model
     monitor: Monitor
-    program: Program | None = None
+    draft: Draft | None = None  # the user's program, whose variables a conic solver fills in
     options: Mapping[str, Any] = field(default_factory=dict)
-    guess: Sequence[Array] | None = None  # prices to start from, for a solver that can
+    guess: Sequence[Prices] | None = None  # to start from, for a solver that can
     rough: bool = False  # the answer serves only as a start, and needs no proof
-
-    @property
-    def model(self) -> Model:
-        return model_of(self.problem)
 
 
 @dataclass(frozen=True)
@@ -52,61 +46,65 @@ class Outcome:
         if not (self.certified and other.certified):
             return min(self, other, key=lambda outcome: outcome.error(model))
         lower = max(self.lower, other.lower, key=lambda bound: bound.value)
-        rank = partial(certificate.shortfall, model, lower.value)
-        return Outcome(lower, min(self.upper, other.upper, key=rank))
+        upper = min(self.upper, other.upper, key=lambda bound: bound.rank(model, lower.value))
+        return Outcome(lower, upper)
 
 
 class Solver(Protocol):
     @property
     def name(self) -> str: ...
 
-    def refusal(self, problem: Problem, modelled: bool) -> str | None:
-        """Why this solver does not apply, if it does not."""
+    def refusal(self, model: Model, modelled: bool) -> str | None:
+        """Why this solver does not apply, if it does not. `modelled` means with users' terms."""
 
-    def max_cells(self, problem: Problem) -> int:
+    def max_cells(self, model: Model) -> int:
         """The largest steps × nodes that it takes unasked."""
 
     def run(self, task: Task) -> Outcome: ...
 
 
-def certified(model: Model, prices: Sequence[Array], controls: Array, clamp_flux: Array) -> Outcome:
-    """True bounds from a solver's prices, η, and controls of shape (steps, c, n)."""
-    scheme = certificate.certifiable(model)
-    assert scheme is not None
-    if model.floats and not scheme.differences.walled:
-        prices = [prices[0] - prices[0] @ model.first_frame, *prices[1:]]
-    lowers, marches = [], None
-    for trial in (prices, model.first_prices()):  # standing still settles μ = ν exactly
-        feasible = certificate.feasible(model, trial)
-        recipe = Recipe(model=model, scheme=scheme, prices=feasible, plain=True)
-        marches = Marches(model, recipe.stepper())
-        lower = certificate.lower_bound(recipe, model.gain(feasible, recipe.forward(marches)))
-        lowers.append((lower, recipe, marches))
-    lower, recipe, marches = max(
-        lowers, key=lambda found: np.nan_to_num(found[0].value, nan=-np.inf)
+def certified(
+    model: Model,
+    prices: Sequence[Prices],
+    controls: Sequence[Array],
+    clamp_fluxes: Sequence[Array],
+    centre: Array | None = None,
+) -> Outcome:
+    """True bounds from a solver's prices, η, and controls of shape (steps, c, n), for each flow.
+
+    The mass is marched back under those controls, and again under the ones that Φ calls for.
+    """
+    prices = [_centred(flow, own) for flow, own in zip(model.flows, prices, strict=True)]
+    marcher = ModelMarcher(model, model.scheme.lagrangian, compiled=False)
+    # Standing still settles μ = ν exactly.
+    lowers = [certificate.lower_bound(marcher, trial) for trial in (model.first_prices(), prices)]
+    lower = max(reversed(lowers), key=lambda bound: bound.value)
+    marcher.forward(lower.prices)
+
+    def close(steered: bool, k: int, flow: Flow) -> ClosedMarch:
+        march = replace(marcher.marches[k], flow=flow, controls=controls[k] if steered else None)
+        return certificate.closed_march(march, [clamp_fluxes[k], np.zeros_like(clamp_fluxes[k])])
+
+    flows = model.flows if centre is None else model.through(centre)
+    steered, free = (
+        Outcome(lower, certificate.upper_bound(model, flows, partial(close, steered)))
+        for steered in (True, False)
     )
-    uppers, guesses = [], [clamp_flux, np.zeros_like(clamp_flux)]
-    for steered in (replace(recipe, steering=controls), recipe):
-        marches.stepper = steered.stepper()
-        cost, back = certificate.later_cost(model, marches), marches.backward()
-        opening = certificate.opening(steered, marches.stepper, back.second)
-        first = opening.closed(guesses, thorough=False)
-        uppers.append(Outcome(lower, certificate.upper_bound(steered, back, cost, first)))
-    return uppers[0].improved(uppers[1], model)
+    return steered.improved(free, model)
 
 
-def marching_refusal(problem: Problem, modelled: bool) -> str | None:
-    """Why a solver that stops on the certified gap cannot take the problem, if it cannot."""
-    scheme = model_of(problem).scheme
+def _centred(flow: Flow, prices: Prices) -> Prices:
+    """A constant in Φ changes nothing but the rounding of its march."""
+    if not flow.shift_invariant or flow.scheme.differences.walled:
+        return prices
+    return [prices[0] - prices[0] @ flow.mu, *prices[1:]]
+
+
+def marching_refusal(model: Model, modelled: bool) -> str | None:
+    """Why a solver that stops on the certified gap cannot take the model, if it cannot."""
     if modelled:
         return "it cannot see the terms that were added to the program"
-    if not isinstance(scheme, HamiltonJacobi):
-        return f"it needs a monotone scheme, which {problem.scheme.name!r} is not"
-    if not scheme.monotone:
-        return "it needs a finite clamp and settings that keep the scheme monotone"
-    if certificate.certifiable(model_of(problem)) is None:
-        return f"it needs safe values of L and H, which {problem.lagrangian!r} lacks"
-    return None
+    return certificate.why_uncertifiable(model)
 
 
 def refuse_options(solver: str, options: Mapping[str, Any], known: Sequence[str]) -> None:

@@ -1,7 +1,7 @@
-"""Which solver takes a problem."""
+"""Which solver takes a model."""
 
-from .._model.problem import Problem, model_of
-from .._programs.program import Program, draft_of
+from .._model.model import Model
+from .._programs.program import Draft
 from .._schemes.size import check_cells
 from .._support.cones import conic_solvers
 from .admm import Admm
@@ -20,13 +20,13 @@ def solver_names() -> list[str]:
 
 def choose(
     name: str,
-    problem: Problem,
-    program: Program | None,
+    model: Model,
+    draft: Draft | None,
     max_cells: int | None,
     *,
     hurry: bool = False,
 ) -> list[Solver]:
-    """The solvers to try in turn, once it is known that they apply and that the problem fits.
+    """The solvers to try in turn, once it is known that they apply and that the model fits.
 
     In a `hurry`, "auto" forgoes the extra digits that Clarabel gives on a small problem.
     """
@@ -36,24 +36,24 @@ def choose(
             f"solver {name!r} is unknown, not installed or not conic. "
             f"Choose from {', '.join(map(repr, solver_names()))}."
         )
-    name, modelled = name.lower(), program is not None and draft_of(program).modelled
-    fastest = next((s for s in _STRUCTURED if not s.refusal(problem, modelled)), _CLARABEL)
+    name, modelled = name.lower(), draft is not None and draft.modelled
+    fastest = next((s for s in _STRUCTURED if not s.refusal(model, modelled)), _CLARABEL)
     if name == "auto":
         # With no closed forms, certifying Clarabel's answer takes a search at every step.
-        few = _QUICK_FOR_CLARABEL[problem.grid.ndim] / (1 if problem.lagrangian.exact else 4)
-        quick = not hurry and model_of(problem).scheme.cells <= few
+        exact = model.scheme.setting.lagrangian.exact
+        few = _QUICK_FOR_CLARABEL[model.scheme.grid.ndim] / (1 if exact else 4)
+        quick = not hurry and model.scheme.cells <= few
         # Whoever passes a program expects its variables to be filled in.
-        solver = _CLARABEL if quick or program is not None else fastest
+        solver = _CLARABEL if quick or draft is not None else fastest
     else:
         solver = next((s for s in _STRUCTURED if s.name == name), Conic(name))
-    if reason := solver.refusal(problem, modelled):
+    if reason := solver.refusal(model, modelled):
         raise ValueError(f"solver {name!r} does not apply: {reason}. Use solver={fastest.name!r}.")
-    roomier = fastest.max_cells(problem) > solver.max_cells(problem)
+    roomier = fastest.max_cells(model) > solver.max_cells(model)
     alternative = f"solver={fastest.name!r}" if roomier else None
-    check_cells(
-        model_of(problem).scheme, solver.name, solver.max_cells(problem), max_cells, alternative
-    )
-    affordable = model_of(problem).scheme.cells <= _CLARABEL.max_cells(problem) / 4
+    user = solver.name if len(model.flows) == 1 else f"each leg under {solver.name}"
+    check_cells(model.scheme, user, solver.max_cells(model), max_cells, alternative)
+    affordable = model.scheme.cells <= _CLARABEL.max_cells(model) / 4
     if name == "auto" and solver is not _CLARABEL and affordable:
         return [solver, _CLARABEL]  # in case the sweep stalls
     return [solver]

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from .._lagrangians import ranges
-from .._model.problem import Problem
-from .._programs.program import Draft, Program, draft_of, primal
+from .._model.model import Model
+from .._programs.program import Draft
 from .._programs.statement import Estimate
 from .._support.cones import standard_form
 from .backends import Point, Request, run_clarabel, run_scs, run_through_cvxpy
@@ -26,29 +26,29 @@ _RETRIES = (1.3, 0.8, 2.0)  # multiples of the speed seen in the best answer so 
 class Conic:
     name: str
 
-    def refusal(self, problem: Problem, modelled: bool) -> str | None:
+    def refusal(self, model: Model, modelled: bool) -> str | None:
         return None
 
-    def max_cells(self, problem: Problem) -> int:
-        return _MAX_CELLS[problem.grid.ndim]
+    def max_cells(self, model: Model) -> int:
+        return _MAX_CELLS[model.scheme.grid.ndim] // len(model.flows)
 
     def run(self, task: Task) -> Outcome:
-        program = task.program or primal(task.problem, max_cells=task.model.scheme.cells)
-        return self.run_program(program, task.monitor, task.options)[0]
+        draft = task.draft or Draft.of(task.model, maximise=False)
+        return self.run_program(draft, task.monitor, task.options)[0]
 
     def run_program(
         self,
-        program: Program,
+        draft: Draft,
         monitor: Monitor,
         options: Mapping[str, Any],
         *,
         certify: bool = True,
-    ) -> tuple[Outcome, Estimate]:
+    ) -> tuple[Outcome, list[Estimate]]:
         """The best outcome of all attempts, and the raw answer that came closest by itself."""
-        draft, record = draft_of(program), Record(certify)
+        record = Record(certify)
         for retry, factor in enumerate((None,) if self.name == "scs" else (None, *_RETRIES)):
             draft = draft if factor is None else _rescaled(draft, record.best, factor)
-            request, points = self.points(draft, monitor, options, retry)
+            request, points = self._points(draft, monitor, options, retry)
             for point in points:
                 raise_if_unsolvable(request, point)
                 record.judge(request, point)
@@ -59,7 +59,7 @@ class Conic:
                 break
         return record.conclusion(self.name, request, point)
 
-    def points(
+    def _points(
         self, draft: Draft, monitor: Monitor, options: Mapping[str, Any], retry: int
     ) -> tuple[Request, Iterator[Point]]:
         """One attempt: what the solver is asked, and its ever better answers."""
@@ -78,7 +78,7 @@ def _rescaled(draft: Draft, best: Outcome | None, factor: float) -> Draft:
         cost = best.upper.value - best.upper.added
         if best.certified and best.lower.value > 0:
             cost = np.sqrt(cost * best.lower.value)
-        momentum = np.asarray(best.upper.momentum)
+        momentum = np.asarray(best.upper.paths[0].momentum)
         travelled = ranges.norm(momentum.swapaxes(0, 1)).sum() / len(momentum)
         seen = np.fmax(draft.model.scheme.setting.lagrangian.distance(cost) or 0.0, travelled)
     return draft.at_speed(min(factor * (float(seen) if seen > 0 else speed), 30 * speed))

@@ -23,7 +23,6 @@ class Monitor:
         progress: bool | None = False,
     ) -> None:
         self.tol, self.max_iter, self.iterations = tol, max_iter, 0
-        self.enough = tol  # a gap on which the solve may end, so that it must be confirmed
         self._started = time.perf_counter()
         self._deadline = clock.now() + (math.inf if time_limit is None else time_limit)
         self._bar = progress_bar(progress, desc=name, total=100, bar_format=_BAR)

@@ -2,23 +2,24 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar
 
-import numpy as np
-
-from .._model.problem import Problem, model_of, names_no_scheme
-from .._programs.program import Program
+from .._model import coarse
+from .._model.flow import Prices
+from .._model.model import Model
+from .._model.problem import Problem, arguments_of, model_of, names_no_scheme, problem_with
+from .._programs.program import Draft, Program, draft_of
 from .._results.blur import TOO_BLURRED, blur_share
-from .._results.path import UsersPath
 from .._results.solution import Solution
-from .._support import checks
-from .._support.checks import Array
+from .._schemes.base import with_limits
+from .._support import checks, clock
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
-from .base import Outcome, Solver, Task
+from .attempt import Attempt
+from .base import Solver, Task
 from .choice import choose
 from .monitor import Monitor
-
-_ROUNDING = 1e-9
+from .sweep import tuning
+from .sweep.solver import gains_from_coarse_start
 
 
 def solve(
@@ -56,18 +57,12 @@ def solve(
             "Call solve(Problem(mu, nu))."
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
-    result = settings.attempt(problem, program)
-    if result.shortfall:
-        warn(result.shortfall, ConvergenceWarning)
-    elif note := blur_note(result.solution):
+    solution, shortfall = settings.run(problem, program)
+    if shortfall:
+        warn(shortfall, ConvergenceWarning)
+    elif note := blur_note(solution):
         warn(note, AccuracyWarning)
-    return result.solution
-
-
-class Attempt(NamedTuple):
-    solution: Solution
-    shortfall: str | None  # why it did not converge, if it did not
-    outcome: Outcome
+    return solution
 
 
 @dataclass(frozen=True)
@@ -93,32 +88,55 @@ class Settings:
         if not isinstance(self.solver_options, Mapping | None):
             raise TypeError(f"solver_options must be a dict, not {self.solver_options!r}.")
 
-    def solvers(self, problem: Problem, program: Program | None) -> list[Solver]:
-        return choose(self.solver, problem, program, self.max_cells, hurry=self.hurry)
+    def solvers(self, model: Model, draft: Draft | None = None) -> list[Solver]:
+        return choose(self.solver, model, draft, self.max_cells, hurry=self.hurry)
 
     def run(self, problem: Problem, program: Program | None) -> tuple[Solution, str | None]:
         """The solution, and why it did not converge if it did not."""
-        return self.attempt(problem, program)[:2]
+        attempt = self.attempt_problem(problem, None if program is None else draft_of(program))
+        return attempt.solution(problem), attempt.shortfall
 
     def attempt(
-        self, problem: Problem, program: Program | None, guess: Sequence[Array] | None = None
+        self, model: Model, guess: Sequence[Prices] | None = None, draft: Draft | None = None
     ) -> Attempt:
-        (solver, *fallbacks), model = self.solvers(problem, program), model_of(problem)
+        solver, *fallbacks = self.solvers(model, draft)
         with Monitor(
             solver.name, self.tol, self.max_iter, self.time_limit, self.progress
         ) as monitor:
-            task = Task(
-                problem=problem, program=program, monitor=monitor, guess=guess, rough=self.rough
-            )
+            task = Task(model=model, draft=draft, monitor=monitor, guess=guess, rough=self.rough)
             outcome = solver.run(replace(task, options=self.solver_options or {}))
             for fallback in fallbacks:
                 if outcome.error(model) > self.tol and not monitor.exhausted():
                     solver, outcome = fallback, outcome.improved(fallback.run(task), model)
             monitor.show(outcome.error(model))
-        solution = _solution(problem, outcome, solver.name, monitor)
-        return Attempt(
-            solution, None if solution.converged else _shortfall(solution, monitor), outcome
+        return Attempt.of(model, outcome, solver.name, monitor)
+
+    def for_a_start(self, tol: float) -> "Rough":
+        """For a solve on a coarser grid, which may take half of the time that is left."""
+        return Rough(
+            solver="sweep",
+            tol=max(self.tol, tol),
+            max_iter=tuning.COARSE_ITERATIONS,
+            time_limit=self.time_limit and self.time_limit / 2,
+            progress=self.progress and None,
+            max_cells=2**62,  # the user's own grid is larger, and is checked
         )
+
+    def after(self, seconds: float) -> "Settings":
+        """With so much of the time limit used up."""
+        left = self.time_limit and max(self.time_limit - seconds, 1e-9)
+        return replace(self, time_limit=left)
+
+    def attempt_problem(self, problem: Problem, draft: Draft | None = None) -> Attempt:
+        """On a large grid, the sweep starts from the same problem at half the resolution."""
+        model, started = model_of(problem), clock.now()
+        large = self.solvers(model, draft)[0].name == "sweep" and gains_from_coarse_start(model)
+        if not large or (rough := _coarser(problem)) is None:
+            return self.attempt(model, draft=draft)
+        start = self.for_a_start(tuning.COARSE_TOL).attempt_problem(rough)
+        guess = coarse.carried(start.outcome.lower.prices, start.model, model)
+        attempt = self.after(clock.now() - started).attempt(model, guess, draft)
+        return replace(attempt, seconds=attempt.seconds + start.seconds)
 
 
 @dataclass(frozen=True)
@@ -135,6 +153,16 @@ class Rough(Hurried):
     rough = True
 
 
+def _coarser(problem: Problem) -> Problem | None:
+    scheme = model_of(problem).scheme
+    try:
+        given = coarse.coarser(arguments_of(problem))
+        limited = with_limits(problem.scheme, scheme.clamp, scheme.speed)
+        return None if given is None else problem_with(given, limited)
+    except ValueError:  # a user's own cost may hold arrays for the fine grid only
+        return None
+
+
 def blur_note(solution: Solution) -> str | None:
     """What to tell a user who named no scheme, if its blur is a large part of the answer."""
     if not names_no_scheme(solution.problem) or (share := blur_share(solution)) <= TOO_BLURRED:
@@ -143,50 +171,4 @@ def blur_note(solution: Solution) -> str | None:
         f"The default scheme blurs, and here that accounts for roughly {min(share, 1):.0%} of the "
         "cost, which the bounds do not show. Use transport(mu, nu), which chooses an accurate "
         "scheme, or name scheme='viscosity' to keep the paper's."
-    )
-
-
-def _solution(problem: Problem, outcome: Outcome, solver: str, monitor: Monitor) -> Solution:
-    model, lower, flow = model_of(problem), outcome.lower.value, outcome.upper
-    # Weak duality forbids crossed bounds, unless a subclass's L and H are not conjugate.
-    crossed = lower > flow.value and model.gap(lower, flow.value) >= max(_ROUNDING, monitor.tol)
-    certified = outcome.certified and not crossed
-    upper = max(lower, flow.value) if certified else flow.value
-    # The dual objective is smooth at its maximum, which makes it the closer of the two bounds.
-    value = min(max(outcome.likely_value, lower), upper) if certified else upper
-    clamp_cost = model.clamp * np.abs(flow.clamp_flux).sum() if model.clamp < np.inf else 0.0
-    costs = dict(
-        value=value, lower=lower, upper=upper, clamp_cost=clamp_cost, added_cost=flow.added
-    )
-    return Solution(
-        problem=problem,
-        distance=problem.lagrangian.distance(model.total * (value - flow.added)),
-        gap=model.gap(lower, upper),
-        certified=bool(certified),
-        converged=bool(outcome.error(model) <= monitor.tol),
-        residual=outcome.residual,
-        excess=flow.excess,
-        solver=solver,
-        iterations=int(monitor.iterations),
-        seconds=monitor.seconds,
-        **{name: float(model.total * cost) for name, cost in costs.items()},  # type: ignore[arg-type]
-        **UsersPath(problem, outcome.lower, flow).arrays(),
-    )
-
-
-def _shortfall(solution: Solution, monitor: Monitor) -> str:
-    if monitor.seconds_left <= 0:
-        cause, remedy = "ran out of time", "Raise time_limit"
-    elif monitor.exhausted():
-        cause, remedy = "ran out of iterations", "Raise max_iter"
-    else:
-        cause, remedy = f"stopped after {monitor.iterations} iterations", "Try another solver"
-    errors = {"a gap": solution.gap, "a residual": solution.residual}
-    errors["an excess over the cap"] = solution.excess
-    worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
-    failed = [f"{name} of {errors[name]:.1e}" for name in worst_first if errors[name] > monitor.tol]
-    state = "still hold" if solution.certified else "are not certified"
-    return (
-        f"{solution.solver} {cause} at {' and '.join(failed or ['crossed bounds'])}, with "
-        f"tol={monitor.tol:g}. The bounds {state}. {remedy}, or raise tol."
     )

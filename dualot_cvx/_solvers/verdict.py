@@ -8,12 +8,13 @@ from functools import partial
 import numpy as np
 
 from .._marches.stepper import per_mass
+from .._model.flow import Flow
 from .._model.model import Model
-from .._model.terms.growth import mass_before
 from .._programs.program import Draft
 from .._programs.statement import Estimate
 from .._results import certificate
-from .._results.certificate import LowerBound, UpperBound
+from .._results.certificate import FlowPath, LowerBound, UpperBound
+from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
 from .._support.cones import StandardForm, nearest_slack
 from .._support.errors import InfeasibleError, SolverError
@@ -32,7 +33,7 @@ class Record:
         self._certify = certify
         self.best: Outcome | None = None
         self.error = math.inf
-        self._closest: tuple[float, Estimate, Callable[[], None]] | None = None
+        self._closest: tuple[float, list[Estimate], Callable[[], None]] | None = None
 
     def judge(self, request: Request, point: Point) -> None:
         draft, model = request.draft, request.draft.model
@@ -44,15 +45,17 @@ class Record:
         marched = self._certify and not draft.modelled and certificate.certifiable(model)
         with _READING:
             request.form.store(point.x, point.y)
-            estimate = draft.statement.estimate()
-            outcome = None if marched else _recomputed(draft, estimate, request.form, point)
-        outcome = outcome or _certified(model, estimate)
+            estimates = draft.statement.estimates()
+            outcome = None if marched else _recomputed(draft, estimates, request.form, point)
+        outcome = outcome or _certified(model, estimates)
         if self._closest is None or outcome.error(model) < self._closest[0]:
-            self._closest = outcome.error(model), estimate, partial(_restore, request, point)
+            self._closest = outcome.error(model), estimates, partial(_restore, request, point)
         self.best = outcome if self.best is None else self.best.improved(outcome, model)
         self.error = self.best.error(model)
 
-    def conclusion(self, name: str, request: Request, point: Point) -> tuple[Outcome, Estimate]:
+    def conclusion(
+        self, name: str, request: Request, point: Point
+    ) -> tuple[Outcome, list[Estimate]]:
         """The best outcome and the closest estimate, unless the last `point` left none of use."""
         doubt = _doubt(request.draft)
         suspect = doubt is not None and not request.monitor.exhausted()
@@ -88,15 +91,24 @@ def raise_if_unsolvable(request: Request, point: Point) -> None:
 def _restore(request: Request, point: Point) -> None:
     with _READING:
         request.form.store(point.x, point.y)
-        request.draft.statement.estimate()
+        request.draft.statement.estimates()
 
 
-def _certified(model: Model, estimate: Estimate) -> Outcome:
-    controls = per_mass(estimate.flux, np.maximum(estimate.mass[1:], 1e-30)).swapaxes(0, 1)
-    return certified(model, estimate.prices, controls, estimate.clamp_flux)
+def _certified(model: Model, estimates: list[Estimate]) -> Outcome:
+    controls = [
+        per_mass(each.flux, np.maximum(each.mass[1:], 1e-30)).swapaxes(0, 1) for each in estimates
+    ]
+    centre = None
+    if model.inward:
+        nodes, centre = model.scheme.differences, np.maximum(estimates[-1].mass[0], 1e-300)
+        centre *= (nodes.totals(model.flows[0].mu) / nodes.totals(centre))[nodes.regions]
+    prices, clamp_fluxes = zip(*((each.prices, each.clamp_flux) for each in estimates), strict=True)
+    return certified(model, prices, controls, clamp_fluxes, centre)
 
 
-def _recomputed(draft: Draft, estimate: Estimate, form: StandardForm, point: Point) -> Outcome:
+def _recomputed(
+    draft: Draft, estimates: list[Estimate], form: StandardForm, point: Point
+) -> Outcome:
     """Objectives and residuals from the cone program itself, where marching proves nothing."""
     model, stated, x, y = draft.model, draft.statement, point.x, point.y
     unit, sign = stated.objective_unit / model.total, -1 if stated.maximise else 1
@@ -119,35 +131,41 @@ def _recomputed(draft: Draft, estimate: Estimate, form: StandardForm, point: Poi
         draft.violation(),
     )
     # With no closed forms this takes conic solves, so it waits until the answer is close.
-    shift = stated.rounding() if residual < _UNUSABLE else 0.0
+    shift = stated.cone_error() if residual < _UNUSABLE else 0.0
     residual = max(residual, abs(shift) / scale)
     shift = shift if residual < _UNUSABLE else 0.0
 
-    mass = np.maximum(estimate.mass, 0)
-    # Growth changes the totals, and so may terms added to the dual, which alter the flow's law.
-    if not (model.growth or (stated.maximise and draft.modelled)):
-        residual = max(residual, np.abs(mass[1:].sum(axis=1) - 1).max())
-        mass /= np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
-    charged = (c.cost(mass[1:] if c.running else mass[0]) for c in model.charges if c.added)
-    flow = UpperBound(
-        value=upper + shift,
-        mass=mass,
-        momentum=np.ascontiguousarray(estimate.momentum.swapaxes(0, 1)),
-        made=_made(draft, estimate, mass) if model.growth else None,
-        clamp_flux=estimate.clamp_flux,
-        added=own - plain + sum(charged),
-        fades=not draft.modelled,
+    paths, added = [], own - plain
+    for flow, estimate in zip(model.flows, estimates, strict=True):
+        mass = np.maximum(estimate.mass, 0)
+        # Growth changes the totals, and so may terms added to the dual, which alter the flow's law.
+        if not (flow.growth or (stated.maximise and draft.modelled)):
+            residual = max(residual, np.abs(mass[1:].sum(axis=1) - 1).max())
+            mass /= np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
+        paths.append(_path(draft, flow, estimate, mass))
+        for term in (term for term in flow.priced if term.is_added_cost):
+            added += flow.weight * term.cost(mass[term.frames].reshape(term.shape))
+    return Outcome(
+        LowerBound(lower + shift, [estimate.potential for estimate in estimates]),
+        UpperBound(value=upper + shift, paths=paths, added=added),
+        certified=False,
+        residual=float(np.nan_to_num(residual, nan=np.inf)),
     )
-    residual = float(np.nan_to_num(residual, nan=np.inf))
-    return Outcome(LowerBound(lower + shift, estimate.potential), flow, False, residual)
 
 
-def _made(draft: Draft, estimate: Estimate, mass: Array) -> Array:
-    """The mass that grows at each frame but the last."""
-    if not draft.statement.maximise:
-        return -estimate.terms_rows.reshape(mass.shape)[:-1] / mass.shape[1]
-    before = mass_before(estimate.potential[:-1], draft.model.growth)
-    return mass[:-1] * (1 / np.maximum(before, 1e-300) - 1)
+def _path(draft: Draft, flow: Flow, estimate: Estimate, mass: Array) -> FlowPath:
+    made, diffuses = None, isinstance(flow.scheme, HamiltonJacobi) and flow.scheme.diffusion.nnz
+    if flow.growth and draft.statement.maximise:
+        made = flow.growth.made(estimate.potential[:-1], mass[:-1])
+    elif flow.growth:
+        made = -estimate.added_rows.reshape(mass.shape)[:-1]
+    return FlowPath(
+        mass=mass,
+        momentum=np.ascontiguousarray(flow.scheme.net(estimate.flux).swapaxes(0, 1)),
+        made=made,
+        clamp_flux=estimate.clamp_flux,
+        fades=not (draft.modelled or diffuses),
+    )
 
 
 def _linear_part(form: StandardForm) -> StandardForm:
@@ -164,9 +182,9 @@ def _doubt(draft: Draft) -> str | None:
             "Check that mu and nu obey the added constraints and that a way between them is open. "
             "Then loosen the constraints, bound the added costs, or add steps."
         )
-    if any(charge.capped for charge in draft.model.charges):
+    if any(term.capped for flow in draft.model.flows for term in flow.priced):
         return "Check that the cap leaves a way open. Then raise it, or add steps."
-    if draft.model.clamp < np.inf or draft.model.first_frame is None:
+    if draft.model.scheme.clamp < np.inf or draft.model.flows[0].mu is None:
         return None
     return (
         "With no clamp flux, this scheme may have no path from mu to nu. Add steps, or use "

@@ -94,7 +94,9 @@ def convergence(case: Case, sizes: Iterable[int], **options: Any) -> Convergence
     problems = [case.problem(n, **settings) for n in counts]
     finest = problems[-1]
     exact = case.cost(finest.lagrangian, boundary=finest.grid.boundary)
-    choose(options.get("solver", "auto"), finest, None, options.get("max_cells"))  # fail early
+    choose(
+        options.get("solver", "auto"), model_of(finest), None, options.get("max_cells")
+    )  # fail early
 
     rows = []
     for problem in problems:

@@ -6,8 +6,9 @@ import numpy as np
 
 from .._marches.stepper import per_mass
 from .._model.problem import Problem, check_problem, model_of
-from .._programs.program import dual, primal
-from .._programs.reach import out_of_reach
+from .._programs.definitions import ends
+from .._programs.locality import out_of_reach
+from .._programs.program import draft_of, dual, primal
 from .._programs.statement import Estimate
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._solvers.choice import choose
@@ -71,8 +72,8 @@ def check_duality(
     `solver` is a conic one. The check holds if the gap and every residual are within `tol`.
     """
     check_problem(problem)
-    tol = checks.positive("tol", tol)
-    conic = choose("clarabel" if solver == "auto" else solver, problem, None, max_cells)[0]
+    tol, model = checks.positive("tol", tol), model_of(problem)
+    conic = choose("clarabel" if solver == "auto" else solver, model, None, max_cells)[0]
     if not isinstance(conic, Conic):
         raise ValueError(
             f"solver {solver!r} finds both sides at once, so it cannot check one against the "
@@ -80,20 +81,21 @@ def check_duality(
         )
     answers = []
     for build in (dual, primal):
-        program = build(problem, max_cells=model_of(problem).scheme.cells)
+        draft = draft_of(build(problem, max_cells=model.scheme.cells))
         with Monitor(f"{conic.name}, {build.__name__}", tol / 10, progress=progress) as monitor:
-            answers.append(conic.run_program(program, monitor, {}, certify=False)[1])
+            answers += conic.run_program(draft, monitor, {}, certify=False)[1]
     return compare(problem, *answers, tol=tol)
 
 
 def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -> DualityReport:
     """Only Φ is read from `dual`, and only the flow from `primal`."""
     model = model_of(problem)
-    scheme, n = model.scheme, problem.grid.size
+    scheme, flow, R = model.scheme, model.flow, model.flow.clamp
     assert isinstance(scheme, HamiltonJacobi)
     A_t, A_x, A_R = scheme.operators()
     phi, eta = dual.potential.ravel(), primal.clamp_flux
-    live = ~out_of_reach(model)  # elsewhere Φ may be lowered at no cost
+    F = ends(0 * flow.nu if flow.mu is None else flow.mu, flow.nu, scheme.steps)
+    live = ~out_of_reach(flow)  # elsewhere Φ may be lowered at no cost
     rho = scheme.dt * live * np.maximum(primal.mass[1:], 0).ravel()
     flux = scheme.dt * primal.flux.reshape(scheme.components, -1)
     # In all but empty cells the quotient is noise; `continuity` pays for what is cut off here.
@@ -102,18 +104,21 @@ def compare(problem: Problem, dual: Estimate, primal: Estimate, *, tol: float) -
 
     slopes, first_slopes = (A_x @ phi).reshape(flux.shape), A_R @ phi
     H, L = scheme.hamiltonian(slopes), scheme.running_cost(controls)
-    clamp_cost = model.clamp * np.abs(eta).sum() if model.clamp < np.inf else 0.0
-    primal_value, dual_value = float(rho @ L + primal.terms_value), dual.terms_value
-    scale = max(abs(primal_value), abs(dual_value), model.negligible_cost)
+    clamp_cost = R * np.abs(eta).sum() if np.inf > R else 0.0
+    primal_value = float(rho @ L + clamp_cost + primal.added_cost)
+    dual_value = float(F @ phi + dual.added_cost)
+    scale = model.scale(primal_value, dual_value)
 
-    slack, F = live * (A_t @ phi + H + dual.terms_rows), primal.terms_rows / n
-    imbalance = A_t.T @ rho + A_x.T @ (rho * controls).ravel() - F
-    # Every term has a Fenchel–Young gap of its own, and this is their sum.
-    terms_gap = primal.terms_value - dual.terms_value + F @ phi + (rho * dual.terms_rows).sum()
-    loose = rho @ np.abs(slack) + abs(terms_gap) + abs(clamp_cost - eta @ first_slopes)
+    slack = live * (A_t @ phi + H + dual.added_rows)
+    m, F = (rho * controls).ravel(), F + primal.added_rows
+    imbalance = A_t.T @ rho + A_x.T @ m + A_R.T @ eta - F
+    # The clamp and each term have a Fenchel–Young gap of their own, and this is their sum.
+    clamp_gap = clamp_cost - eta @ first_slopes
+    terms_gap = primal.added_cost - dual_value + F @ phi + (rho * dual.added_rows).sum()
+    loose = rho @ np.abs(slack) + abs(terms_gap + clamp_gap) + abs(clamp_gap)
     residuals = {
         "hamilton_jacobi": max(slack.max(), 0) / max(scale, np.abs(H[live]).max()),
-        "clamp": max(np.abs(first_slopes).max() / model.clamp - 1, 0),
+        "clamp": max(np.abs(first_slopes).max() / R - 1, 0),
         "continuity": np.abs(imbalance).sum(),
         "complementary_slackness": loose / scale,
         # The Fenchel–Young gap vanishes exactly when v = ∇H(∇Φ), and stays tame near p = 1.

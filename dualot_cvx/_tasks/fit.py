@@ -9,10 +9,12 @@ import numpy as np
 from .._geometry.grid import Grid
 from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
-from .._marches.marches import Glimpse
+from .._marches.marches import Snapshot
 from .._model.model import Model
-from .._results.certificate import UpperBound, certifiable
+from .._results.certificate import ClosedMarch
+from .._results.replay import snapshots_at
 from .._schemes.defaults import slope_at, steepest_slope
+from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._solvers.base import Outcome
 from .._support.checks import Array
 from .._support.sampling import drawn
@@ -74,15 +76,14 @@ def irregular_limits(lagrangian: Lagrangian, grid: Grid, farthest: float) -> Lim
     return Limits(speed, _CLAMP_MARGIN * steepest_slope(grid, lagrangian))
 
 
-def _watched(model: Model, path: UpperBound) -> tuple[Iterable[Glimpse], int]:
+def _watched(model: Model, path: ClosedMarch) -> tuple[Iterable[Snapshot], int]:
     """Steps that show the speeds of a path, and their number."""
-    assert path.recipe is not None
-    if model.steady:
-        few = list(path.glimpses.values())[:: 1 if model.features else 2]
+    if path.march.flow.steady:
+        few = list(path.snapshots.values())[:: 1 if model.features else 2]
         return few, len(few)
     # The middles of equal spans: the very first step is far quicker than those it would stand for.
     steps = {int((k + 0.5) / _WATCHED_STEPS * model.scheme.steps) for k in range(_WATCHED_STEPS)}
-    return path.recipe.glimpses(steps), len(steps)
+    return snapshots_at(path.march, steps), len(steps)
 
 
 def _thinned(row: Array, count: int) -> Array:
@@ -100,26 +101,29 @@ def _thinned(row: Array, count: int) -> Array:
 
 
 class Evidence:
-    """A few steps of a path, from which to judge other limits to first order.
+    """A few steps of the path of flow k, from which to judge other limits to first order.
+
+    Their effect is set against the whole model's cost, since a flow's own may be next to nothing.
 
     `enough` holds limits that no answer of the model can need more than, which may be infinite.
     """
 
-    def __init__(self, model: Model, outcome: Outcome, enough: Limits) -> None:
-        scheme = certifiable(model)
-        assert scheme is not None and scheme.speed is not None and outcome.upper.recipe is not None
+    def __init__(self, model: Model, outcome: Outcome, k: int, enough: Limits) -> None:
+        path = outcome.upper.marches[k]
+        flow, scheme = path.march.flow, path.march.flow.scheme
+        assert isinstance(scheme, HamiltonJacobi) and scheme.speed is not None
         self._scheme, self._enough = scheme, enough
         self.limits = Limits(scheme.speed, scheme.clamp)
-        marched = outcome.upper.recipe.scheme
+        marched = path.march.scheme
         self._lagrangian = marched.lagrangian  # the quickest L, whose value ignores the limit
         terrain, rows = scheme.terrain(scheme.grid.size), []
-        glimpses, count = _watched(model, outcome.upper)
-        for potential, mass in glimpses:
+        snapshots, count = _watched(model, path)
+        for potential, mass in snapshots:
             slopes = scheme.slopes_of(potential)
             controls = marched.controls(slopes)
             velocity, push = scheme.velocity(controls), (controls * slopes).sum(axis=0) / terrain
             row = np.vstack([mass * terrain / count, push, velocity])
-            rows.append(row if model.steady else _thinned(row, _WATCHED_CELLS // count))
+            rows.append(row if flow.steady else _thinned(row, _WATCHED_CELLS // count))
         found = np.hstack(rows)
         self._weight, self._push, self._velocity = found[0], found[1], found[2:]
         self._speed = ranges.norm(self._velocity)
@@ -131,11 +135,11 @@ class Evidence:
         # A steep L magnifies every error of speed, the grid's own as much as a limit's.
         self._scale *= steepness(scheme.setting.lagrangian, scheme.grid.ndim, scheme.speed)
         # Elsewhere the flux only mends what the solver left over.
-        start = np.abs(scheme.differences.forward @ outcome.lower.potential[0])
-        tight = start > 0.9 * model.clamp
-        self._ends = model.last_frame if model.first_frame is None else model.first_frame
+        start = np.abs(scheme.differences.forward @ flow.start(outcome.lower.prices[k]))
+        tight = start > 0.9 * flow.clamp
+        self._ends = flow.nu if flow.mu is None else flow.mu
         self._start = start.reshape(scheme.grid.ndim, -1).max(axis=0)
-        self._skipped = scheme.clamp * float(np.abs(outcome.upper.clamp_flux[tight]).sum())
+        self._skipped = scheme.clamp * float(np.abs(path.closing.clamp_flux[tight]).sum())
 
     @property
     def skipped_share(self) -> float:

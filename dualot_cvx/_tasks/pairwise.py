@@ -38,7 +38,7 @@ def pairwise(
     # The first problem has used up any iterator of costs, and has given the warnings.
     modelling |= {"grid": first.grid, "costs": first.costs, "final": first.final}
     settings = Settings(**options)
-    settings.solvers(first, None)
+    settings.solvers(model_of(first))
     for i, mass in enumerate(masses if model_of(first).features else ()):
         try:
             _problem(modelling, mass, mass)

@@ -1,6 +1,7 @@
 """The compiled steps against those in NumPy, on one thread and on several."""
 
 import os
+from types import SimpleNamespace
 
 import numba
 import numpy as np
@@ -9,16 +10,18 @@ from helpers import random_problem
 
 import dualot_cvx as dc
 from dualot_cvx._marches import compiled, primitives
-from dualot_cvx._marches.marches import Marches
+from dualot_cvx._marches.marches import Marcher
 from dualot_cvx._marches.stepper import Stepper
 from dualot_cvx._marches.team import Team
 from dualot_cvx._model.problem import model_of
 
 
 def marched(model, stepper, start, price=None, frugal=False):
-    marches = Marches(model, stepper, frugal=frugal)
-    end, back = marches.forward(start, price).copy(), marches.backward()
-    frames = [np.array(step[1:]) for step in marches.steps_back()]
+    flow = SimpleNamespace(nu=model.flow.nu, running_price=lambda _: price)
+    march = SimpleNamespace(flow=flow, scheme=stepper.scheme, start=start, prices=())
+    marcher = Marcher(model.flow, stepper, frugal=frugal)
+    end, back = marcher.forward(march).copy(), marcher.backward(march)
+    frames = [np.array(step[1:]) for step in marcher.steps_back(flow.nu)]
     return [end, back.landing, back.second, np.array(frames)]
 
 
@@ -62,9 +65,9 @@ def test_kernels_match_the_numpy_marches_on_every_model(monkeypatch, scheme, sha
     nu = nu * ~walls if seed % 3 else None
     model = model_of(dc.Problem(mu * ~walls, nu, grid=grid, lagrangian=dc.Power(p), **options))
     start, *price = rng.normal(size=(2 if seed % 2 else model.scheme.steps + 1, grid.size)) / 10
-    fast = compiled.compiled_stepper(model.scheme, model.growth)
+    fast = compiled.compiled_stepper(model.scheme, model.flow.growth.c)
     ours = marched(model, fast, start, np.array(price), frugal=True)
-    theirs = marched(model, Stepper(model.scheme, model.growth), start, np.array(price))
+    theirs = marched(model, Stepper(model.scheme, model.flow.growth.c), start, np.array(price))
     for got, expected in zip(ours, theirs, strict=True):
         np.testing.assert_allclose(got, expected, atol=1e-12)
 

@@ -140,11 +140,11 @@ def test_each_duality_residual_notices_its_own_fault(monkeypatch, field, side, r
     assert report.holds and report.gap < 1e-7 and report.residuals[residual] < 1e-6
 
     def tampering(self, program, *args, **options):
-        outcome, answer = honest(self, program, *args, **options)
+        outcome, (answer,) = honest(self, program, *args, **options)
         if isinstance(program.cvxpy.objective, cp.Maximize) == side:
             factor = -1 if field == "clamp_flux" else 1.1 if side else 0.9
             answer = dataclasses.replace(answer, **{field: factor * getattr(answer, field)})
-        return outcome, answer
+        return outcome, [answer]
 
     monkeypatch.setattr(conic.Conic, "run_program", tampering)
     report = dc.check_duality(problem)

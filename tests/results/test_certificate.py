@@ -99,25 +99,13 @@ def test_a_lagrangian_that_tells_left_from_right(free, solver):
     assert_feasible(dc.solve(given, solver=solver, tol=1e-2))
 
 
-FADES_IN_PLACE = pytest.mark.xfail(
-    reason="The mass that is shown fading does not diffuse, which breaks the continuity equation.",
-    raises=AssertionError,
-    strict=True,
-)
-
-
-@pytest.mark.parametrize("scheme", ["upwind", pytest.param("viscosity", marks=FADES_IN_PLACE)])
+@pytest.mark.parametrize("scheme", ["upwind", "viscosity"])
 def test_mass_that_vanishes_outright(scheme):
     solution = dc.solve(problem(scheme, growth=0.05, empty=0.5), solver="sweep", tol=1e-2)
     assert scheme == "viscosity" or Certificate(solution).fades()
     assert_feasible(solution)
 
 
-@pytest.mark.xfail(
-    reason="A conic solver's Φ[0] is not held to the prices that the first turn of growth allows.",
-    raises=AssertionError,
-    strict=True,
-)
 def test_the_lower_bound_under_growth_when_a_conic_solver_stops_short():
     given = problem("viscosity", growth=0.05, empty=0.5)
     for max_iter in (3, 6, 9):

@@ -8,12 +8,11 @@ import pytest
 
 import dualot_cvx as dc
 from dualot_cvx._marches import compiled
-from dualot_cvx._marches.marches import Marches
+from dualot_cvx._marches.marches import March
 from dualot_cvx._marches.stepper import Stepper
 from dualot_cvx._model.problem import model_of
-from dualot_cvx._results.closing import Lead, Opening, rides
-from dualot_cvx._solvers.sweep import spreading
-from dualot_cvx._solvers.sweep.spreading import Spreading
+from dualot_cvx._results.closing import FirstStep, corrected_steps
+from dualot_cvx._solvers.sweep import tuning
 
 
 def walled_model(shape, scheme, seed, **options):
@@ -31,11 +30,12 @@ def test_the_compiled_steps_match_numpy(monkeypatch, shape, scheme, seed):
     monkeypatch.setattr(compiled, "_QUADRATIC_FROM_NODES", 1)
     model, rng = walled_model(shape, scheme, seed)
     n, nodes = model.scheme.grid.size, model.scheme.differences
-    lead = Lead(3, (rng.normal(size=(3, n)) / 20).__getitem__, model.last_frame)
+    potentials = rng.normal(size=(3, n)) / 20
     route = nodes.forward @ rng.normal(size=n) / (300 * n)
     fast = compiled.compiled_stepper(model.scheme, 0.0)
     assert isinstance(fast, compiled.CompiledQuadratic)
-    both = (rides(stepper, lead, route) for stepper in (fast, Stepper(model.scheme, 0.0)))
+    steppers = fast, Stepper(model.scheme, 0.0)
+    both = (corrected_steps(each, potentials, model.flow.nu, route) for each in steppers)
     for ours, theirs in zip(*both, strict=True):
         for got, expected in zip(sum(ours, ()), sum(theirs, ()), strict=True):
             np.testing.assert_allclose(got, expected, atol=1e-14)
@@ -47,19 +47,20 @@ def test_a_shared_closing_is_a_feasible_point_of_the_primal_at_its_cost(p, seed)
     options = {"lagrangian": dc.Power(p), "steps": 40}
     model, rng = walled_model((7, 6), dc.Upwind(speed=0.7, clamp=2), seed, **options)
     scheme, nodes = model.scheme, model.scheme.differences
-    marches = Marches(model, stepper := Stepper(scheme, 0.0))
-    marches.forward(start := rng.normal(size=42) / 500)
-    back, guess = marches.backward(), np.zeros(84)
-    opening = Opening(model, stepper, start, back.second)
-    lead = Lead(marches.lead, marches.potential(0).__getitem__, back.led)
-    short = opening.closed([guess], thorough=True)
-    shared = opening.spread(short, lead)
-    assert shared.span == 4 and shared.cost < short.cost
+    march = March(flow=model.flow, scheme=scheme, prices=[rng.normal(size=42) / 500], compiled=False)
+    marcher = march.marcher()
+    back, potentials = marcher.backward(march), marcher.potential(0)[: marcher.closing_steps]
+    first_step = FirstStep(back, marcher.stepper)
+    short = first_step.closed([np.zeros(84)], weighted=True)
+    shared = first_step.spread(short, potentials, back.after_closing)
+    assert shared.steps == 4 and shared.cost < short.cost
 
     # The continuity equation and the action, from the program's own operators and cones.
-    own, steps = zip(*list(rides(stepper, lead, shared.route.riding))[::-1], strict=True)
-    landing = model.first_frame + nodes.forward.T @ shared.clamp_flux
-    masses = np.array([landing, *(step.before for step in steps[1:]), back.led])
+    route = shared.correction.by_momentum
+    backwards = corrected_steps(marcher.stepper, potentials, back.after_closing, route)
+    own, steps = zip(*list(backwards)[::-1], strict=True)
+    landing = model.flow.mu + nodes.forward.T @ shared.clamp_flux
+    masses = np.array([landing, *(step.before for step in steps[1:]), back.after_closing])
     fluxes = np.array([step.flux.ravel() for step in steps])
     np.testing.assert_allclose(
         np.diff(masses, axis=0), scheme.dt * fluxes @ scheme.slopes, atol=1e-12
@@ -80,14 +81,14 @@ def test_a_shared_closing_is_a_feasible_point_of_the_primal_at_its_cost(p, seed)
     ids=["power", "table"],
 )
 def test_the_solution_holds_the_shared_closing(monkeypatch, lagrangian):
-    spans, applied = [], Spreading.applied
+    spans, spread = [], FirstStep.spread
 
     def watched(*arguments):
-        spans.append((closing := applied(*arguments)).span)
+        spans.append((closing := spread(*arguments)).steps)
         return closing
 
-    monkeypatch.setattr(Spreading, "applied", watched)
-    monkeypatch.setattr(spreading, "_HARMLESS", 0.0)
+    monkeypatch.setattr(FirstStep, "spread", watched)
+    monkeypatch.setattr(tuning, "HARMLESS_WASTE", 0.0)
     grid, scheme = dc.Grid((9, 8), boundary="box"), dc.Upwind(speed=0.5, clamp=1)
     mu, nu = 1 + grid.nodes[0], 1 + np.sin(3 * grid.nodes[1])
     problem = dc.Problem(mu, nu, grid=grid, scheme=scheme, steps=30, lagrangian=lagrangian)
@@ -102,3 +103,11 @@ def test_the_solution_holds_the_shared_closing(monkeypatch, lagrangian):
     moves[0] += solution.clamp_flux.sum(axis=(1, 2))
     np.testing.assert_allclose(np.diff(centres, axis=0), moves, atol=1e-12)
     assert solution.mass.min() >= 0
+
+
+def test_the_steps_of_a_closing_may_fill_a_whole_segment():
+    model, rng = walled_model((7, 6), dc.Upwind(speed=0.7, clamp=2), 0, steps=100)
+    march = March(flow=model.flow, scheme=model.scheme, prices=[rng.normal(size=42) / 500])
+    frugal, full = march.marcher(frugal=True), march.marcher()
+    assert frugal.closing_steps == frugal.segments[0][1]
+    np.testing.assert_allclose(frugal.backward(march).landing, full.backward(march).landing)

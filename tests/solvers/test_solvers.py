@@ -13,7 +13,7 @@ from reference import BRACKETS
 import dualot_cvx as dc
 from dualot_cvx._solvers.monitor import Monitor
 from dualot_cvx._solvers.projection import project
-from dualot_cvx._solvers.sweep import solver
+from dualot_cvx._solvers.sweep import tuning
 
 SOLVERS = ["clarabel", "scs", "admm", "sweep"]
 
@@ -81,8 +81,9 @@ def test_admm_projects_to_the_nearest_point(p, limit):
 def test_a_coarse_start_and_the_barrier_reach_the_same_answer(monkeypatch):
     problem = dc.cases.bump((0.2, 0.1)).problem(16, scheme="upwind")
     direct = dc.solve(problem, solver="sweep")
-    monkeypatch.setattr("dualot_cvx._solvers.sweep.solver._COARSE_FROM_CELLS", 0)
-    monkeypatch.setattr(solver, "_BEFORE_BARRIER", 3)
+    monkeypatch.setattr(tuning, "COARSE_FROM_CELLS", 0)
+    for name in ("SPECTRAL_ITERATIONS", "FACTORISED_ITERATIONS"):
+        monkeypatch.setattr(tuning, name, 3)
     assert dc.solve(problem, solver="sweep").value == pytest.approx(direct.value, rel=1e-4)
 
 
@@ -175,7 +176,8 @@ def test_auto_picks_by_size_and_falls_back(monkeypatch):
     assert [dc.solve(case.problem(n)).solver for n in (16, 128)] == ["clarabel", "sweep"]
     monkeypatch.setattr("dualot_cvx._solvers.choice._QUICK_FOR_CLARABEL", {1: 0})
     assert dc.solve(dc.primal(case.problem(16))).solver == "clarabel"
-    monkeypatch.setattr(solver, "_ITERATIONS", {1: 2})
+    for name in ("BARRIER_ITERATIONS", "LAST_ITERATIONS"):
+        monkeypatch.setattr(tuning, name, 1)
     rescued = dc.solve(dc.cases.triangle().problem(16))
     assert rescued.converged and rescued.solver == "clarabel"
 

@@ -6,9 +6,12 @@ from helpers import assert_feasible, random_problem
 
 import dualot_cvx as dc
 from dualot_cvx._model.problem import model_of
-from dualot_cvx._solvers.sweep import solver
+from dualot_cvx._programs.units import Units
+from dualot_cvx._solvers.base import Task
+from dualot_cvx._solvers.monitor import Monitor
+from dualot_cvx._solvers.sweep import tuning
 from dualot_cvx._solvers.sweep.hessian import Hessian
-from dualot_cvx._solvers.sweep.objective import ReducedDual
+from dualot_cvx._solvers.sweep.state import State
 
 
 @pytest.mark.parametrize("lagrangian", [dc.Power(2.5), dc.Power(10), dc.SeparablePower(5)])
@@ -28,16 +31,19 @@ def test_the_hessian_is_the_derivative_of_the_gradient(scheme, boundary, shape, 
     problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=lagrangian)
     start, direction = np.random.default_rng(0).random((2, problem.grid.size))
     size = 0.3 * problem.scheme.clamp * min(problem.grid.spacing)
-    dual = ReducedDual(model_of(problem), [size * start], plain=True)
-    dual.round_off(0.1 * size)
-    hessian = Hessian(dual)
-    assert not hessian.measure(lambda: True) and hessian.measure(lambda: False)
-    landings = []
-    for nudge in (-1e-6, 1e-6):
-        dual.move_to(size * (start + nudge * direction))
-        landings.append(dual.back.landing)
+    model, monitor = model_of(problem), Monitor("", 1e-4)
+    state = State(Task(model=model, monitor=monitor), Units.at(model, 0.1), [[size * start]])
+    state.hamiltonian.sharp = model.scheme  # the closed forms, which are smoother than a table
+    state.round_off(0.1 * size)
+    hessian, monitor.max_iter, monitor.iterations = Hessian(model.scheme), 1, 1
+    with pytest.raises(TimeoutError):
+        hessian.measure(state)
+    monitor.max_iter = None
+    hessian.measure(state)
+    points = [size * (start + nudge * direction) for nudge in (-1e-6, 1e-6)]
+    landings = [state.dual.evaluate(point).marched[0].landing for point in points]
     fall = (landings[0] - landings[1]) / (2e-6 * size)
-    np.testing.assert_allclose(hessian._matrix @ direction, fall, atol=1e-5 * abs(fall).max())
+    np.testing.assert_allclose(hessian.matrix @ direction, fall, atol=1e-5 * abs(fall).max())
 
 
 @pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
@@ -65,7 +71,7 @@ def test_bounds_hold_while_h_is_still_rounded(monkeypatch, max_iter):
     problem = random_problem((6, 5), lagrangian=dc.Power(7))
     truth = dc.solve(problem, solver="clarabel")
     for before_barrier in (0, 500):
-        monkeypatch.setattr(solver, "_BEFORE_BARRIER", before_barrier)
+        monkeypatch.setattr(tuning, "FACTORISED_ITERATIONS", before_barrier)
         with pytest.warns(dc.ConvergenceWarning):
             early = dc.solve(problem, solver="sweep", max_iter=max_iter, tol=1e-15)
         assert_feasible(early)

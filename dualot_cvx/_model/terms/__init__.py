@@ -1,1 +1,1 @@
-"""The parts of a model. The programs, the certificate and the sweep only add them up."""
+"""What a model adds to the paper's transport: costs on the mass, a free end, and growth."""

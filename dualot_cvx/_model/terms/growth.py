@@ -10,17 +10,18 @@ import cvxpy as cp
 import numpy as np
 
 from ..._schemes.base import Discretization
+from ..._support import checks
 from ..._support.checks import Array
-from .base import Charge, Field, Flow, Share, Term
-from .ends import first_frame
+from .base import Addition, DualUnknowns, PricedTerm, PrimalUnknowns, Term, first_potential
 
+MOST_SHRINKING = 4.0  # what one turn may divide a mass by; past that, the map of Φ is linear
 _FROM_NOTHING = 0.9  # the price of new mass in the first turn, over 1/c; nearer 1 is stiffer
 
 
 def grown(frame: Array, c: float) -> Array:
-    """Φ after one turn. No turn shrinks a mass below a quarter, so past that it is linear."""
+    """Φ after one turn."""
     within = np.maximum(frame, -0.5 / c)
-    return np.maximum(within / (1 + c * within) + 4 * (frame - within), -1e30)
+    return np.maximum(within / (1 + c * within) + MOST_SHRINKING * (frame - within), -1e30)
 
 
 def mass_before(frame: Array, c: float) -> Array:
@@ -29,89 +30,122 @@ def mass_before(frame: Array, c: float) -> Array:
 
 
 class Growth(Term):
-    """A turn at each frame between two steps."""
+    """A turn at each frame between two steps. The marches take it through `grown`."""
 
-    floats = False
+    marched = True
 
     def __init__(self, scheme: Discretization, c: float) -> None:
         super().__init__(scheme)
-        self.growth = c
+        self.c = c
 
-    def primal(self, flow: Flow) -> Share:
-        before = flow.density[: -self.n]
-        made, cost, cone = _turn(before, self.growth, flow.cost_unit / self.steps)
-        return Share(
-            value=cp.sum(cost) / self.n,
-            rows=self.placed(-made, 1, self.steps + 1),
-            constraints=(cone, made >= -0.75 * before),
+    def primal(self, unknowns: PrimalUnknowns) -> Addition:
+        before = unknowns.density[: -self.n]
+        made, cost, cone = _turn(before, self.c, unknowns.cost_unit / self.steps)
+        return Addition(
+            cost=cp.sum(cost) / self.n,
+            rows=self.placed(-made / self.n, 1, self.steps + 1),
+            constraints=(cone, made >= (1 / MOST_SHRINKING - 1) * before),
         )
 
-    def dual(self, field: Field) -> Share:
-        after, unit = field.potential[self.n : -self.n], field.cost_unit
+    def dual(self, unknowns: DualUnknowns) -> Addition:
+        after, unit = unknowns.potential[self.n : -self.n], unknowns.cost_unit
         within = unit * cp.Variable(after.size)
-        rise, cone = _undone(within, self.growth, unit / self.steps)
-        load = self.steps * (rise + 0.75 * (within - after))
-        return Share(
-            rows=self.placed(load, 0, self.steps), constraints=(cone, (within - after) / unit >= 0)
+        fall, cone = _fall(within, self.c, unit / self.steps)
+        beyond = (1 - 1 / MOST_SHRINKING) * (within - after)
+        return Addition(
+            rows=self.placed(self.steps * (fall + beyond), 0, self.steps),
+            constraints=(cone, (within - after) / unit >= 0),
         )
 
+    def cost(self, frame: Array, before: Array) -> float:
+        """Of the turn that starts from the mass `before`, and ends on Φ = `frame`."""
+        return float(before @ (1 - mass_before(frame, self.c) ** -0.5) ** 2) / self.c
 
-class GrowingStart(Term, Charge):
+    def made(self, frame: Array, before: Array) -> Array:
+        """The mass that such a turn adds."""
+        return before * (1 / np.maximum(mass_before(frame, self.c), 1e-300) - 1)
+
+    def curvature(self, start: Array, mass: Array) -> Array:
+        """Roughly what all turns add to the curvature in Φ[0]. It only preconditions."""
+        rate = self.c * self.steps  # at which growth wears a change of Φ[0] down
+        return 2 * rate * mass / np.maximum(1 + rate * start, 0.3)
+
+    def check_bounded(self, start: Array | None, running: Array | None) -> None:
+        """Under fixed prices alone, mass in a deep enough well gains by growing for ever."""
+        if start is None and running is None:
+            return
+        grid = self.scheme.grid
+        frame = np.full(self.n, 1 / self.c) if start is None else start
+        is_open = True if grid.walls is None else ~grid.walls
+        remedy = (
+            "Mass would grow there without bound. Add Congestion or a Cap, raise growth, or add a "
+            "constant to the potential."
+        )
+        for step in range(self.steps - 1):
+            if running is not None:
+                frame = frame + running[step % len(running)] / self.steps
+            runaway = (frame < -0.5 / self.c).reshape(grid.shape)
+            checks.refuse("the potential", runaway & is_open, "too low for growth", remedy)
+            frame = grown(frame, self.c)
+
+
+class GrowingStart(PricedTerm):
     """The first frame is μ after one turn, in which mass may also appear or vanish outright.
 
-    To vanish costs 2δ², as it does to fade away over the whole time.
+    To vanish costs 2δ², as it does to fade away over the whole time. Its price is Φ[0].
     """
 
-    floats = False
+    marched = True
 
     def __init__(self, scheme: Discretization, mu: Array, c: float) -> None:
         super().__init__(scheme)
-        self.mu, self._c, self.charges = mu, c, (self,)
+        self.mu, self._c = mu, c
         self.low, self.high = -1 / (c * (self.steps - 1)), _FROM_NOTHING / c
 
-    def primal(self, flow: Flow) -> Share:
-        before = cp.Constant(self.n * self.mu)
-        made, cost, cone = _turn(before, self._c, flow.cost_unit / self.steps)
-        new, lost = (cp.Variable(self.n, nonneg=True) for _ in range(2))
-        new = flow.cost_unit / self.high * new
-        return Share(
-            value=cp.sum(cost + self.high * new - self.low * lost) / self.n,
-            rows=self.placed(-(before + made + new - lost), 0, self.steps + 1),
+    def primal(self, unknowns: PrimalUnknowns) -> Addition:
+        made, cost, cone = _turn(
+            cp.Constant(self.n * self.mu), self._c, unknowns.cost_unit / self.steps
+        )
+        new = unknowns.cost_unit / self.high * cp.Variable(self.n, nonneg=True)
+        lost = cp.Variable(self.n, nonneg=True)
+        return Addition(
+            cost=cp.sum(cost + self.high * new - self.low * lost) / self.n,
+            rows=self.placed(-(made + new - lost) / self.n, 0, self.steps + 1),
             constraints=(cone,),
-            prices=(first_frame,),
+            read_price=first_potential,
         )
 
-    def dual(self, field: Field) -> Share:
-        start = field.potential[: self.n]
-        rise, cone = _undone(start, self._c, field.cost_unit / self.steps)
-        return Share(
-            value=-(start + rise) @ self.mu,
+    def dual(self, unknowns: DualUnknowns) -> Addition:
+        start = unknowns.potential[: self.n]
+        fall, cone = _fall(start, self._c, unknowns.cost_unit / self.steps)
+        return Addition(
+            cost=-fall @ self.mu,
             constraints=(cone, start / self.low <= 1, start / self.high <= 1),
-            prices=(first_frame,),
+            read_price=first_potential,
         )
-
-    def gain(self, price: Array) -> float:
-        return -float(self.before(price) @ self.mu)
-
-    def wanted(self, price: Array) -> Array:
-        return self.mu / (1 - self._c * price) ** 2
-
-    def bend(self, price: Array, mass: Array) -> Any:
-        return 2 * self._c * self.mu / (1 - self._c * price) ** 3
 
     def cost(self, mass: Array) -> float:
         ratio = np.sqrt(self.mu / np.maximum(mass, 1e-300))
         price = np.clip(np.where(mass > 0, (1 - ratio) / self._c, self.low), self.low, self.high)
-        return float(price @ mass) + self.gain(price)
+        return float(price @ mass) - self.conjugate(price)
 
-    def targets(self, arrived: Array, price: Array) -> list[Array]:
+    def conjugate(self, price: Array) -> float:
+        return float(self.price_of_mu(price) @ self.mu)
+
+    def demand(self, price: Array) -> Array:
+        return self.mu / (1 - self._c * price) ** 2
+
+    def demand_slope(self, price: Array, mass: Array) -> Any:
+        return 2 * self._c * self.mu / (1 - self._c * price) ** 3
+
+    def first_frames(self, arrived: Array, price: Array) -> list[Array]:
         inside, nodes = (self.low < price) & (price < self.high), self.scheme.differences
-        expected = np.where(inside, self.wanted(price), arrived)
+        expected = np.where(inside, self.demand(price), arrived)
         shares = np.abs(expected) + 1e-300
         missing = nodes.totals(arrived - expected) / nodes.totals(shares)
         return [arrived, expected + shares * missing[nodes.regions]]
 
-    def before(self, price: Array) -> Array:
+    def price_of_mu(self, price: Array) -> Array:
         """Φ before the turn."""
         return price / (1 - self._c * price)
 
@@ -127,8 +161,8 @@ def _turn(before: Any, c: float, unit: float) -> tuple[Any, Any, cp.Constraint]:
     return scale * made, unit * cost, cone
 
 
-def _undone(after: Any, c: float, unit: float) -> tuple[Any, cp.Constraint]:
+def _fall(after: Any, c: float, unit: float) -> tuple[Any, cp.Constraint]:
     """A bound on how far Φ fell in a turn, and its cone cΦ² ≤ bound·(1 − cΦ)."""
-    rise, room = cp.Variable(after.size), 1 - c * after
-    cone = cp.SOC(rise + room, cp.vstack([rise - room, 2 * (c / unit) ** 0.5 * after]), axis=0)
-    return unit * rise, cone
+    fall, room = cp.Variable(after.size), 1 - c * after
+    cone = cp.SOC(fall + room, cp.vstack([fall - room, 2 * (c / unit) ** 0.5 * after]), axis=0)
+    return unit * fall, cone

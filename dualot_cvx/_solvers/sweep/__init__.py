@@ -1,1 +1,1 @@
-"""The sweep solver: the dual as a function of Φ[0] alone."""
+"""The sweep solver: maximise the dual over the prices alone. Start reading at `loop.py`."""

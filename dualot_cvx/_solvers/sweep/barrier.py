@@ -9,71 +9,70 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..._support.checks import Array
-from .interface import Objective, Scales
+from . import tuning
+from .state import State
 
 _SIDES = np.array([[1.0], [-1.0]])
-_TO_BOUNDARY = 0.95  # nearer 1 takes longer steps, but strands faces against the clamp
-_SHRINK = 0.3  # of the barrier at a time; less outruns L-BFGS
 
 
 class Barrier:
-    """A `Keeper`."""
+    """A `ClampMethod`. It starts from Φ[0] = 0, which is farthest from the clamp."""
 
-    def __init__(self, dual: Objective, curvature: Scales, tol: float) -> None:
-        self._dual, self._nodes = dual, dual.faces
-        dual.likely_value = -np.inf
-        if dual.start.any():
-            dual.move_to(np.concatenate([0 * dual.start, dual.point[len(dual.start) :]]))
-        # R − slope and R + slope
-        self._slack = np.full((2, self._nodes.forward.shape[0]), dual.model.clamp)
-        self._allowance = self._first_allowance(curvature.units.cost)  # the gap that it causes
+    def __init__(self, state: State) -> None:
+        self._state, self._dual, state.likely_value = state, state.dual, -math.inf
+        if state.here.point[self._dual.clamped].any():
+            point = state.here.point.copy()
+            point[self._dual.clamped] = 0
+            state.move_to(point)
+        self._slack = np.full((2, len(state.clamp_flux)), self._dual.clamp)  # R ∓ slope
+        self._gap = self._first_gap()  # that the barrier causes
         self._multipliers = self._predicted = self._pressure()
-        dual.round_off(self._allowance)
+        state.round_off(self._gap)
 
     @property
     def flux(self) -> Array:
         return np.subtract(*self._pressure())
 
-    def stiffness(self, iteration: int) -> Array:
+    def update(self, iteration: int) -> Array:
         return (self._multipliers / self._slack).sum(axis=0)
 
-    def eased(self, rise: float) -> bool:
+    def relax(self, rise: float) -> bool:
         # The model is too rough to be trusted alone: the barrier also waits for the true gap.
-        dual = self._dual
-        to_blame = self._allowance + dual.excess > _SHRINK * (dual.upper - dual.lower)
-        if ease := to_blame and rise < _SHRINK * self._allowance:
-            self._allowance *= _SHRINK
-            dual.round_off(self._allowance)
-        return ease
+        state, bounds = self._state, self._state.bounds
+        caused = self._gap + state.hamiltonian.rounding
+        to_blame = caused > tuning.SHRINK * (bounds.upper.value - bounds.lower.value)
+        if due := to_blame and rise < tuning.SHRINK * self._gap:
+            self._gap *= tuning.SHRINK
+            state.round_off(self._gap)
+        return due
 
-    def worth_certifying(self, step: Array, rise: float) -> Sequence[Array]:
-        self._predicted = self._pressure() + self._multipliers * self._closing(step)
+    def flux_guesses(self, step: Array, rise: float) -> Sequence[Array]:
+        self._predicted = self._pressure() + self._multipliers * self._used(step)
         return [np.subtract(*self._multipliers), np.subtract(*self._predicted)]
 
     def longest(self, step: Array) -> float:
-        return _TO_BOUNDARY / max(self._closing(step).max(), _TO_BOUNDARY)
+        return tuning.TO_BOUNDARY / max(self._used(step).max(), tuning.TO_BOUNDARY)
 
-    def toll(self, change: Array) -> float:
-        closing = self._closing(change)
-        return -self._allowance * float(np.log1p(-closing).mean()) if closing.max() < 1 else np.inf
+    def increase(self, change: Array) -> float:
+        used = self._used(change)
+        return -self._gap * float(np.log1p(-used).mean()) if used.max() < 1 else math.inf
 
-    def moved(self, change: Array, stalled: bool) -> Array | float:
-        if not stalled:
-            self._multipliers = np.maximum(self._predicted, 0.1 * self._multipliers)
-            self._slack *= 1 - self._closing(change)
+    def accept(self, change: Array) -> Array | float:
+        self._multipliers = np.maximum(self._predicted, 0.1 * self._multipliers)  # kept positive
+        self._slack *= 1 - self._used(change)
         return 0.0
 
     def _pressure(self) -> Array:
-        return self._allowance / self._slack.size / self._slack
+        return self._gap / self._slack.size / self._slack
 
-    def _closing(self, step: Array) -> Array:
+    def _used(self, step: Array) -> Array:
         """The share of each slack that a step uses up."""
-        return _SIDES * (self._nodes.forward @ step[: self._nodes.forward.shape[1]]) / self._slack
+        return _SIDES * self._dual.slopes(step) / self._slack
 
-    def _first_allowance(self, typical_cost: float) -> float:
-        dual = self._dual
-        if dual.scheme.rounded(typical_cost) is dual.scheme:
-            return 0.1 * typical_cost
-        # Under a steep L the guess can be far too low, and a start with little rounding crawls.
-        dual.update_bounds([np.zeros(self._nodes.forward.shape[0])])
-        return 0.1 * math.sqrt(typical_cost * max(dual.upper, typical_cost))
+    def _first_gap(self) -> float:
+        state, typical = self._state, self._state.units.cost
+        if state.hamiltonian.can_round(typical):
+            # Under a steep L the guess can be far too low, and a start with little rounding crawls.
+            state.certify([np.zeros(len(state.clamp_flux))])
+            typical = math.sqrt(typical * max(state.bounds.upper.value, typical))
+        return tuning.FIRST_ROUNDING * typical

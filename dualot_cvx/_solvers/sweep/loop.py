@@ -1,97 +1,99 @@
-"""The sweep's one loop: L-BFGS on an objective, with a keeper of the clamp and a preconditioner."""
+"""The sweep's one loop: L-BFGS on the reduced dual, less a penalty that holds the clamp."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any, Protocol
 
+import numpy as np
+
 from ..._support.checks import Array
-from ..monitor import Monitor
-from .interface import Objective
-from .quasi_newton import Inverse, QuasiNewton
+from . import tuning
+from .lbfgs import LBFGS
+from .preconditioner import Preconditioner
+from .state import State
 
 
-class Keeper(Protocol):
-    """Holds Φ[0] to the clamp by a toll on its slopes, whose gradient is the clamp flux."""
+class ClampMethod(Protocol):
+    """Holds Φ[0] to the clamp by a penalty on its slopes, whose gradient is the clamp flux."""
 
     @property
     def flux(self) -> Array: ...
 
-    def stiffness(self, iteration: int) -> Array | None:
-        """The toll's curvature on each face, or None if it has not changed."""
+    def update(self, iteration: int) -> Array | None:
+        """Begin an iteration. Give the penalty's curvature on each face, if that has changed."""
 
-    def eased(self, rise: float) -> bool:
-        """Lower the toll or the rounding of H, if they hold the gap open. Say whether it did."""
+    def relax(self, rise: float) -> bool:
+        """Lower the penalty or the rounding of H if they hold the gap open, and say so."""
 
-    def worth_certifying(self, step: Array, rise: float) -> Sequence[Array]:
-        """Guesses at the clamp flux, or none if it is too soon for bounds."""
+    def flux_guesses(self, step: Array, rise: float) -> Sequence[Array]:
+        """Clamp fluxes to close a path with, or none if it is too soon to try for bounds."""
 
     def longest(self, step: Array) -> float:
         """How much of a step may be taken."""
 
-    def toll(self, change: Array) -> float:
-        """What a change of the point adds to the toll."""
+    def increase(self, change: Array) -> float:
+        """What a change of the point adds to the penalty."""
 
-    def moved(self, change: Array, stalled: bool) -> Array | float:
-        """Follow the point, and give the change of flux that L-BFGS should learn from."""
-
-
-Preconditioner = Callable[[Array, Any, QuasiNewton], Inverse | None]
+    def accept(self, change: Array) -> Array | float:
+        """Follow the last such change, and give the change of flux for L-BFGS to learn from."""
 
 
-def climb(
-    dual: Objective,
-    keeper: Keeper,
-    preconditioner: Preconditioner,
-    monitor: Monitor,
-    iterations: int,
-    sharpened: Callable[[], bool] = lambda: False,
-) -> None:
-    """Until the gap closes, the budget runs out, or no step can be found.
-
-    `sharpened` may make the objective more accurate between steps, and says whether it did.
-    """
-    nodes, n = dual.faces, len(dual.start)
-    memory = QuasiNewton(nodes, len(dual.point))
-
-    def ascent() -> tuple[Array, Any]:
-        gradient = dual.gradient.copy()
-        if keeper.flux.any():
-            gradient[:n] -= nodes.forward_transposed @ keeper.flux
-        return gradient, dual.free(gradient)
-
-    def direction() -> tuple[Array, float]:
-        gradient, free = ascent()
+def climb(state: State, clamp: ClampMethod, preconditioner: Preconditioner, most: int) -> None:
+    """Until the gap closes, the budget or `most` iterations run out, or no step can be found."""
+    dual, monitor = state.dual, state.monitor
+    memory = LBFGS(dual.A_R, dual.size)
+    for iteration in range(most if dual.size else 0):
+        stiffness = clamp.update(iteration)
+        gradient, free = _ascent(state, clamp)
+        if stiffness is not None and not preconditioner.renew(memory, stiffness, free):
+            break
         step = memory.step(gradient, free)
-        return step, float(gradient @ step)
+        if clamp.relax(float(gradient @ step)) or state.refine_table():
+            gradient, free = _ascent(state, clamp)
+            step = memory.step(gradient, free)
+        rise = float(gradient @ step)
 
-    for iteration in range(iterations if len(dual.point) else 0):
-        if (stiffness := keeper.stiffness(iteration)) is not None:
-            if (inverse := preconditioner(stiffness, lambda: ascent()[1], memory)) is None:
-                break
-            memory.use(inverse, stiffness)
-        step, rise = direction()
-        if keeper.eased(rise) or sharpened():
-            step, rise = direction()
-        if guesses := keeper.worth_certifying(step, rise):
-            dual.update_bounds(guesses)
-        if closed(dual, monitor):
-            dual.clamp_flux = keeper.flux
+        if guesses := clamp.flux_guesses(step, rise):
+            state.certify(guesses)
+        if state.finished():
+            state.clamp_flux = clamp.flux
             return
-        if monitor.exhausted():
+        if monitor.exhausted() or state.spent:
             break
         monitor.iterations += 1
 
-        point, gradient = dual.point, dual.gradient
-        length = dual.advance(step, rise, keeper.longest(step), keeper.toll)
-        if not length and not memory.forget():
+        before = state.here
+        if (point := _line_search(state, clamp, step, rise)) is not None:
+            state.move_to(point)
+            change = point - before.point
+            memory.learn(change, before.gradient - state.here.gradient, clamp.accept(change))
+        elif not memory.forget():
             break
-        change = dual.point - point
-        memory.learn(change, gradient - dual.gradient, keeper.moved(change, not length))
-    dual.clamp_flux = keeper.flux
-    dual.update_bounds([keeper.flux])
+    state.clamp_flux = clamp.flux
+    state.certify([clamp.flux])
 
 
-def closed(dual: Objective, monitor: Monitor) -> bool:
-    if dual.error <= monitor.enough:
-        dual.confirm()
-    monitor.show(dual.error)
-    return dual.error <= monitor.tol
+def _ascent(state: State, clamp: ClampMethod) -> tuple[Array, Any]:
+    """The gradient of J less the penalty, and where the bounds on the prices let it act."""
+    dual, gradient, flux = state.dual, state.here.gradient, clamp.flux
+    if flux.any():
+        gradient = gradient.copy()
+        gradient[dual.clamped] -= dual.A_R_transposed @ flux
+    return gradient, dual.free(state.here.point, gradient)
+
+
+def _line_search(state: State, clamp: ClampMethod, step: Array, rise: float) -> Array | None:
+    """Backtrack until Armijo's condition holds, from a step along which the slope is `rise`."""
+    dual, here = state.dual, state.here
+    for each in dual.unknowns:  # J may ignore a constant in Φ[0], but its precision does not
+        flow = here.marched[each.flow].march.flow
+        if flow.shift_invariant and not each.term.running:
+            each.of(step)[:] -= each.of(step) @ flow.mu
+    length = clamp.longest(step)
+    for _ in range(tuning.BACKTRACKS if rise > 0 else 0):
+        point = dual.projected(here.point + length * step)
+        gain = dual.value(point) - here.value - clamp.increase(point - here.point)
+        if gain >= 1e-4 * length * rise - 1e-14 * abs(here.value):
+            return point
+        peak = length * rise / (2 * (length * rise - gain))  # of the parabola through both ends
+        length *= float(np.clip(np.nan_to_num(peak), 0.1, 0.6))
+    return None

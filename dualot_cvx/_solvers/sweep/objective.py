@@ -1,318 +1,126 @@
-"""The dual objective as a function of the prices alone, and the best bounds that it has given."""
+"""The dual objective as a function of the prices alone."""
 
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import replace
-from functools import partial
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+import scipy.sparse as sp
 
-from ..._lagrangians import interface
-from ..._marches.marches import Marches, Return
-from ..._model.model import Model
-from ..._programs.units import Units, first_speed
-from ..._results import certificate
-from ..._results.certificate import LowerBound, UpperBound
-from ..._results.closing import Closing, Lead
-from ..._results.frames import Recipe
+from ..._marches.marches import Marched
+from ..._marches.model import ModelMarcher
+from ..._model.flow import Prices
+from ..._model.terms.base import PricedTerm
 from ..._support.checks import Array
-from ..base import Outcome
-from .interface import Faces, line_search, table_is_to_blame
-from .spreading import Spreading
-from .tabulation import Losses, Tabulation
 
-_SEARCHED_CELLS = 3_000_000  # a march with no table at all takes up to a minute
-
-_EMPTY = 1e-7  # of the mean mass; lifting Φ[0] over so little costs next to nothing
-# Under a rounded power, the bounds that the marches give are off by most of `excess`, and the true
-# ones by far less. Within this many tolerances the true ones are worth their price.
-_NEARLY_SHARP, _OVERSTATED = 4.0, 0.3
 _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at its bound for now
 
 
-class _Upper(NamedTuple):
-    bound: UpperBound
-    first: Closing
-    confirmed: bool
+class Unknown(NamedTuple):
+    """A price that is searched for."""
+
+    flow: int
+    place: int  # among the prices of that flow
+    term: PricedTerm
+    entries: slice  # of a point
+
+    def of(self, vector: Array) -> Array:
+        """A view of its part of a point, or of a vector like one."""
+        return vector[self.entries].reshape(self.term.shape)
+
+
+@dataclass(frozen=True)
+class Evaluation:
+    point: Array
+    prices: Sequence[Prices]
+    value: float
+    gradient: Array
+    marched: Sequence[Marched]
 
 
 class ReducedDual:
-    """J = <Sⁿ(Φ[0]), ν> + Σ gain(price) is concave, with the gradient mass − wanted.
+    """J = Σ weight·(<Sⁿ(Φ[0]), ν> − Σ C*(price)) over the flows, where S is the scheme's step.
 
-    A *point* holds the prices that are searched, end to end. Where there is a clamp, Φ[0] comes
-    first. The marches may use an H that is lower by up to `excess`; the bounds are for the true H.
-    Or they use a table, rounded or not, which is too high. That adds `losses` to the gap, and the
-    rest of the gap at the last certificate is the `residual`.
+    It is concave, and its gradient in a price is the mass there less the term's demand. A *point*
+    holds the prices that are not fixed, end to end. If there is a clamp, it starts with each
+    flow's Φ[0], and `A_R` takes those to the slopes that the clamp bounds.
     """
 
-    def __init__(
-        self,
-        model: Model,
-        prices: Sequence[Array],
-        *,
-        tol: float = 1e-4,
-        plain: bool = False,
-        single: bool = False,
-        spreads: bool = False,
-        units: Units | None = None,
-    ) -> None:
-        scheme = certificate.certifiable(model)
-        assert scheme is not None
-        self.faces: Faces = scheme.differences
-        self.model, self.units, self._tol = model, units or Units.at(model, first_speed(model)), tol
-        self._tables = None
-        if not (plain or interface.as_power(scheme.lagrangian)):
-            self._tables = Tabulation(scheme, self.units, tol)
-        self.scheme = scheme = self._tables.scheme if self._tables else scheme
-        self.losses, self.residual, self.spent = Losses(), np.inf, False
-        self.recipe = Recipe(model=model, scheme=scheme, prices=prices, plain=plain, single=single)
-        self._measured: Return | None = None
-        self.marches = Marches(model, self.recipe.stepper())
-        self._searched = [k for k, searched in enumerate(model.searched) if searched]
-        self.charges = [model.charges[k] for k in self._searched]
-        self._shapes = [prices[k].shape for k in self._searched]
-        self._bounded = any(np.any(np.isfinite(b)) for c in self.charges for b in (c.low, c.high))
-        self.likely_value, self.excess = -np.inf, 0.0
-        self._spreading = Spreading(self.marches.lead if spreads else 0)
-        self.thorough = False  # whether closing a path may take a factorisation
-        self.clamp_flux = np.zeros(scheme.differences.here.size)  # where the last keeper left it
-        self._lower = LowerBound(-np.inf, np.zeros(0))
-        self._upper: _Upper | None = None
-        self._marched: tuple[Array | None, float] = None, 0.0
-        self.move_to(self.within_bounds(self.joined([prices[k] for k in self._searched])))
+    def __init__(self, marcher: ModelMarcher) -> None:
+        self.marcher, self.model = marcher, marcher.model
+        flows, self.unknowns, self.size = self.model.flows, [], 0
+        terms = [(k, j, term) for k, f in enumerate(flows) for j, term in enumerate(f.priced)]
+        for k, j, term in sorted(terms, key=lambda entry: entry[2].running):
+            if not term.fixed:
+                entries = slice(self.size, self.size + math.prod(term.shape))
+                self.unknowns.append(Unknown(k, j, term, entries))
+                self.size = entries.stop
+        bounds = (bound for each in self.unknowns for bound in (each.term.low, each.term.high))
+        self._bounded = any(np.any(np.isfinite(bound)) for bound in bounds)
+        self._fixed = [[t.first_price() if t.fixed else None for t in f.priced] for f in flows]
+        self._last: tuple[Any, Any] = None, None
 
-    @property
-    def lower(self) -> float:
-        return self._lower.value
+        self.clamp, forward = flows[0].clamp, self.model.scheme.differences.forward
+        self.A_R = forward if len(flows) == 1 else sp.block_diag([forward] * len(flows), "csr")
+        self.A_R_transposed = self.A_R.T
+        self.clamped = slice(min(self.A_R.shape[1], self.size))
 
-    @property
-    def upper(self) -> float:
-        return self._upper.bound.value if self._upper else np.inf
+    def value(self, point: Array) -> float:
+        return self.marcher.forward(self.prices(point))
 
-    @property
-    def error(self) -> float:
-        excess = self._upper.bound.excess if self._upper else 0.0
-        return max(self.model.gap(self.lower, self.upper), excess)
+    def evaluate(self, point: Array) -> Evaluation:
+        value, marched, gradient = self.value(point), self.marcher.backward(), np.empty(self.size)
+        for each in self.unknowns:
+            march = marched[each.flow].march
+            term = march.flow.priced[each.place]  # whose demand may be this point's centre
+            surplus = marched[each.flow].on(term.frames) - term.demand(each.of(point))
+            np.multiply(surplus, march.flow.weight * term.weight, out=each.of(gradient))
+        return Evaluation(point, self.prices(point), value, gradient, marched)
 
-    @property
-    def prospect(self) -> float:
-        return self._spreading.prospect
+    def prices(self, point: Array) -> Sequence[Prices]:
+        """The same object for the same point, so that the marcher knows when it has marched it."""
+        if point is not self._last[0]:
+            prices: Any = [list(fixed) for fixed in self._fixed]
+            for each in self.unknowns:
+                prices[each.flow][each.place] = each.of(point)
+            self._last = point, prices
+        return self._last[1]
 
-    @property
-    def start(self) -> Array:
-        """Φ[0]."""
-        return self.model.summed(self.recipe.prices, running=False)
+    def point(self, prices: Sequence[Prices]) -> Array:
+        point = np.empty(self.size)
+        for each in self.unknowns:
+            each.of(point)[:] = prices[each.flow][each.place]
+        return self.projected(point)
 
-    @property
-    def tabulated(self) -> bool:
-        return interface.as_table(self.scheme.lagrangian) is not None
-
-    def parts(self, vector: Array) -> list[Array]:
-        """Views of a vector like `point`, one for each of `charges`."""
-        ends = np.cumsum([0, *map(math.prod, self._shapes)])
-        return [vector[ends[k] : ends[k + 1]].reshape(s) for k, s in enumerate(self._shapes)]
-
-    def joined(self, parts: Sequence[Array]) -> Array:
-        return (
-            parts[0].ravel()
-            if len(parts) == 1
-            else np.concatenate(parts or [np.zeros(0)], axis=None)
-        )
-
-    def within_bounds(self, point: Array) -> Array:
+    def projected(self, point: Array) -> Array:
+        """The nearest point whose prices are within their terms' bounds."""
         if not self._bounded:
             return point
-        pairs = zip(self.charges, self.parts(point), strict=True)
-        return self.joined([np.clip(price, charge.low, charge.high) for charge, price in pairs])
+        within = np.empty(self.size)
+        for each in self.unknowns:
+            np.clip(each.of(point), each.term.low, each.term.high, out=each.of(within))
+        return within
 
-    def free(self, gradient: Array) -> Any:
+    def free(self, point: Array, gradient: Array) -> Any:
         """Where no bound stands in the way of `gradient`; None if there are no bounds."""
         if not self._bounded:
             return None
-        parts = zip(self.charges, self.parts(self.point), self.parts(gradient), strict=True)
-        least = _IDLE * gradient.max(initial=0.0)
-        return self.joined(
-            [((x > c.low) | (g > least)) & ((x < c.high) | (g < 0)) for c, x, g in parts]
-        )
+        free, least = np.empty(self.size, bool), _IDLE * gradient.max(initial=0.0)
+        for each in self.unknowns:
+            x, g = each.of(point), each.of(gradient)
+            each.of(free)[:] = ((x > each.term.low) | (g > least)) & (
+                (x < each.term.high) | (g < 0)
+            )
+        return free
 
-    def masses(self) -> list[Any]:
-        """The mass that each of `charges` sees."""
-        return [self.back.later if charge.running else self.back.landing for charge in self.charges]
+    def slopes(self, vector: Array) -> Array:
+        """What the clamp bounds, for a point or a step."""
+        if self.clamp == math.inf:
+            return np.zeros(self.A_R.shape[0])
+        return self.A_R @ vector[self.clamped]
 
-    def value_at(self, point: Array) -> float:
-        if point is not self._marched[0]:
-            recipe = self._recipe_at(point)
-            with np.errstate(over="ignore", invalid="ignore"):
-                value = self.model.gain(recipe.prices, recipe.forward(self.marches))
-            self._marched = point, value if math.isfinite(value) else -np.inf
-        return self._marched[1]
-
-    def move_to(self, point: Array) -> None:
-        self.point, self.value, self.recipe = point, self.value_at(point), self._recipe_at(point)
-        self.back: Return = self.marches.backward()
-        parts = zip(self.charges, self.parts(point), self.masses(), strict=True)
-        self.gradient = self.joined([c.weight * (mass - c.wanted(x)) for c, x, mass in parts])
-
-    def lifted(self) -> bool:
-        """Raise Φ[0] as far as the clamp allows where μ is 0, and say whether that helped.
-
-        By monotonicity it cannot harm. Steps would take long to get there, as J is nearly flat.
-        """
-        model, start = self.model, self.start
-        if model.clamp == np.inf or not (empty := model.first_frame < _EMPTY / len(start)).any():
-            return False
-        far = start.max() + model.clamp * sum(model.scheme.grid.length)
-        highest = self.scheme.differences.envelope(np.where(empty, far, start), model.clamp)
-        raised = np.where(empty & (highest < far), np.maximum(start, highest), start)
-        point = self.within_bounds(np.concatenate([raised, self.point[len(start) :]]))
-        if helped := self.value_at(point) > self.value:
-            self.move_to(point)
-        return helped
-
-    def round_off(self, excess: float) -> None:
-        """Smooth J, at that price in the gap, if the Lagrangian has a kink to smooth."""
-        if (scheme := self.scheme.rounded(excess)) is not self.recipe.scheme:
-            self.excess = 0.0 if scheme is self.scheme else excess
-            self.recipe, self._marched = replace(self.recipe, scheme=scheme), (None, 0.0)
-            self.marches.stepper = self.recipe.stepper()
-            self.move_to(self.point)
-
-    def measure_losses(self) -> None:
-        if self._tables and self._measured is not self.back:
-            self.losses = self._tables.losses(self.recipe.scheme, self.back.glimpses)
-            self._measured = self.back
-
-    def sharpened(self) -> bool:
-        """If the table holds the gap open, put a better H in its place, and say whether it did."""
-        if not (self._tables and table_is_to_blame(self, self._tol)):
-            return False
-        if self.refined():
-            return True
-        if self.residual < max(0.3 * self._allowed_gap(), 0.02 * self.losses.table):
-            # The table's error is first order in the lower bound only, so one march can shed it.
-            self.spent, true = True, certificate.certifiable(self.model)
-            if true is not None and true.cells <= _SEARCHED_CELLS:
-                self._march_lower(replace(self.recipe, scheme=true, prices=self._lower.prices))
-        return False
-
-    def refined(self) -> bool:
-        """Move on to a finer table or to closed forms, and say whether there were any."""
-        if not (self._tables and self._tables.refine()):
-            return False
-        self.scheme, self.losses, self.residual = self._tables.scheme, Losses(), np.inf
-        self.round_off(self.excess)
-        return True
-
-    def advance(
-        self, step: Array, rise: float, length: float, toll: Callable[[Array], float]
-    ) -> float:
-        """Move along `step` by at most `length`, so that J less `toll` rises; 0 if it cannot.
-
-        `rise` is the slope of that difference at the start. `toll` takes the change of the point.
-        """
-        if self.model.floats:  # J ignores constants, but its precision does not
-            step[: len(self.start)] -= step[: len(self.start)] @ self.model.first_frame
-        return line_search(self, step, rise, length, toll)
-
-    def update_bounds(self, clamp_flux_guesses: Sequence[Array]) -> None:
-        """Certify the current point, at the price of one more march only if it breaks the clamp."""
-        opening = certificate.opening(self.recipe, self.marches.stepper, self.back.second)
-        first = opening.closed(clamp_flux_guesses, thorough=self.thorough)
-        later = self._cost() - opening.action
-        first = self._spreading.applied(
-            opening, first, self.value - later, self._allowed_gap(), self._lead
-        )
-        prices = certificate.feasible(self.model, self.recipe.prices)
-        point = (
-            self.point
-            if prices is self.recipe.prices
-            else self.joined([prices[k] for k in self._searched])
-        )
-        value, overstated = self.value if point is self.point else self.value_at(point), 0.0
-        if self.tabulated:
-            self.measure_losses()
-            recipe = replace(self.recipe, prices=prices)
-        else:
-            value, recipe = value - self.excess, self._true(prices)
-            if 0 < self.excess < _NEARLY_SHARP * self._tol * value:
-                value = self.model.gain(
-                    prices, recipe.forward(Marches(self.model, recipe.stepper()))
-                )
-                overstated = _OVERSTATED * self.excess
-        if value > self.lower or self._upper is None:
-            self._lower = certificate.lower_bound(recipe, value)
-        later += self.losses.total - overstated
-        bound = certificate.upper_bound(self.recipe, self.back, later, first)
-        self.residual = bound.value - value - self.losses.total
-        rank = partial(certificate.shortfall, self.model, self.lower)
-        if self._upper is None or rank(bound) < rank(self._upper.bound):
-            tight = self.scheme.lagrangian.exact and not self.excess and self._conserves()
-            self._upper = _Upper(bound, first, tight or self.recipe.single)
-
-    def confirm(self) -> None:
-        """Sum the action of the best path afresh, unless the marches have given it exactly."""
-        if self._upper is None or self._upper.confirmed:
-            return
-        recipe, first = self._upper.bound.recipe, self._upper.first
-        assert recipe is not None
-        recipe = replace(recipe, plain=recipe.plain or not self._conserves())
-        marches = recipe.marched()
-        cost, back = certificate.later_cost(self.model, marches), marches.backward()
-        if recipe.plain:
-            opening = certificate.opening(recipe, marches.stepper, back.second)
-            first = opening.closed([first.clamp_flux], thorough=False)
-        self._upper = _Upper(certificate.upper_bound(recipe, back, cost, first), first, True)
-
-    def outcome(self) -> Outcome:
-        self.confirm()
-        assert self._upper is not None
-        if self._tables:
-            self._tables.check(self._upper.bound.glimpses)
-        if self.recipe.scheme is not self.scheme:  # rounding cost it up to `excess`
-            self._march_lower(self._true(self._lower.prices))
-        # The keepers take H to be too low by `excess`.
-        likely = self.likely_value + (self.excess + self.losses.total if self.tabulated else 0.0)
-        return Outcome(self._lower, self._upper.bound, likely_value=likely)
-
-    def _lead(self) -> Lead:
-        self.value_at(self.point)  # the marches may hold a point that was only tried
-        return Lead(self.marches.lead, self.marches.potential(0).__getitem__, self.back.led)
-
-    def _allowed_gap(self) -> float:
-        return self._tol * max(abs(self.value), self.model.negligible_cost)
-
-    def _march_lower(self, recipe: Recipe) -> None:
-        value = self.model.gain(
-            recipe.prices, recipe.forward(Marches(self.model, recipe.stepper()))
-        )
-        if value > self.lower or not self.tabulated:
-            self._lower = certificate.lower_bound(recipe, value)
-
-    def _cost(self) -> float:
-        """Under the controls that Φ calls for, what the steps cost is what Φ gains in them.
-
-        A lower H can only overstate it.
-        """
-        model, back, prices = self.model, self.back, self.recipe.prices
-        end = self.value - sum(
-            c.gain(x) for c, x in zip(self.charges, self.parts(self.point), strict=True)
-        )
-        cost = end - model.fixed_gain - self.start @ back.landing
-        if model.running:
-            cost -= self.scheme.dt * float((model.summed(prices, running=True) * back.later).sum())
-        return float(cost)
-
-    def _conserves(self) -> bool:
-        """False if a kernel met speeds that the steps do not cover, and cut off negative mass."""
-        drift = self.back.landing.sum() / self.model.last_frame.sum() - 1
-        return bool(self.model.growth or abs(drift) < 1e-10)
-
-    def _true(self, prices: Sequence[Array]) -> Recipe:
-        return replace(self.recipe, scheme=self.scheme, prices=prices)
-
-    def _recipe_at(self, point: Array) -> Recipe:
-        found = dict(zip(self._searched, self.parts(point), strict=True))
-        return replace(
-            self.recipe, prices=[found.get(k, p) for k, p in enumerate(self.recipe.prices)]
-        )
+    def by_flow(self, on_faces: Array) -> Array:
+        """A vector like `slopes`, with a row for each flow, and its weight divided out."""
+        weights = np.array([[flow.weight] for flow in self.model.flows])
+        return on_faces.reshape(len(weights), -1) / weights

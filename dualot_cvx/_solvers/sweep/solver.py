@@ -1,58 +1,41 @@
 """By monotonicity some optimal Φ obeys Φ[i+1] = S(Φ[i]), so the sweep seeks only the prices."""
 
-from collections.abc import Callable, Iterator, Sequence
+import math
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import NamedTuple
 
 from ..._lagrangians import interface
-from ..._model import coarse
 from ..._model.model import Model
-from ..._model.problem import Problem, arguments_of, model_of, problem_with
-from ..._schemes.base import with_limits
-from ..._support.checks import Array
+from ..._programs.units import Units, first_speed
+from ..._schemes.viscosity import DiscreteViscosity
 from ..._support.threads import serial_blas
 from ..base import Outcome, Task, marching_refusal, refuse_options
-from ..monitor import Monitor
-from .anisotropic import anisotropic, is_uneven
+from . import tuning
 from .barrier import Barrier
-from .curvature import Curvature
-from .free_end import pinned
-from .interface import Objective, Scales
-from .loop import Keeper, Preconditioner, climb, closed
-from .objective import ReducedDual
+from .curvature import Anisotropic, Curvature, Laplacian, Spectral, is_uneven
+from .hessian import LaplacianThenExact
+from .loop import ClampMethod, climb
 from .penalty import Penalty
-from .preconditioners import Head, floored, inverse_curvature, sharp, spectral
-from .quasi_newton import Inverse, QuasiNewton
-from .smoothing import Smoothing
+from .preconditioner import Preconditioner
+from .state import State
 
 _MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is read
-_ITERATIONS = {1: 1000, 2: 3000, 3: 3000}
-_PRICED_ITERATIONS = 2500  # a cap that binds over a whole region is met slowly
-_COARSE_FROM_CELLS = 800_000  # below this, a coarse start costs as much as it saves
-_COARSE_TOL, _COARSE_ITERATIONS = 1e-3, 150  # a start needs no more
-_DRAFT_FROM_CELLS = 400_000  # below this, single precision saves less than its recheck costs
-_DRAFT_TOL = 5e-4  # below this, its noise shows
-# Iterations that a cheap stage gets before a dearer and surer one takes over.
-_BEFORE_FACTORING, _BEFORE_BARRIER = 100, 300
-_FACTORABLE_NODES = {1: np.inf, 2: 270_000, 3: 15_000}  # each takes up to some seconds
 
 
 class Stage(NamedTuple):
-    keeper: Callable[[Objective, Scales, float], Keeper]
-    heads: Callable[..., Iterator[Head]]
+    clamp_method: Callable[[State], ClampMethod]
+    curvature: Callable[[State], Curvature]
     iterations: int
 
 
 class Sweep:
     name = "sweep"
 
-    def refusal(self, problem: Problem, modelled: bool) -> str | None:
-        return marching_refusal(problem, modelled)
+    def refusal(self, model: Model, modelled: bool) -> str | None:
+        return marching_refusal(model, modelled)
 
-    def max_cells(self, problem: Problem) -> int:
+    def max_cells(self, model: Model) -> int:
         return _MAX_CELLS
 
     def run(self, task: Task) -> Outcome:
@@ -62,132 +45,82 @@ class Sweep:
 
 
 def _maximise(task: Task) -> Outcome:
-    model, monitor = task.model, task.monitor
-    prices, plan = task.guess or _coarse_start(task) or model.first_prices(), stages(model)
-    objective = partial(ReducedDual, model, tol=monitor.tol, spreads=not task.rough)
-    if not _may_draft(model, plan[0], monitor.tol):
-        dual = objective(prices)
-        plan = uneven_stages(dual) or plan
-    else:
-        draft = objective(prices, single=True)
-        _climb_through(plan[:1], draft, monitor)
+    model, units = task.model, Units.at(task.model, first_speed(task.model))
+    single = _may_start_in_single_precision(model, task.monitor.tol)
+    state = State(task, units, task.guess or model.first_prices(), single=single)
+    plan = stages(model, uneven=is_uneven(state))
+    if single:
+        _climb_through(plan[:1], state)
         if task.rough:
-            return replace(draft.outcome(), certified=False)
-        plan = plan[1:] or plan if draft.error > monitor.tol else plan
-        prices, flux, likely = draft.recipe.prices, draft.clamp_flux, draft.likely_value
-        units = draft.units
-        del draft  # before its successor takes as much memory again
-        dual = objective(prices, units=units)
-        dual.clamp_flux, dual.likely_value = flux, likely
-        dual.update_bounds([flux])
-    _climb_through(plan, dual, monitor)
-    return dual.outcome()
+            return replace(state.outcome(), certified=False)
+        if state.bounds.error > task.monitor.tol:
+            plan = plan[1:] or plan
+        prices, flux, likely = state.here.prices, state.clamp_flux, state.likely_value
+        del state  # before its successor takes as much memory again
+        state = State(task, units, prices)
+        state.clamp_flux, state.likely_value = flux, likely
+        state.certify([flux])
+    _climb_through(plan, state)
+    return state.outcome()
 
 
-def _may_draft(model: Model, stage: Stage, tol: float) -> bool:
-    """Whether a first climb in single precision will pay."""
-    scheme, power = model.scheme, interface.as_power(model.scheme.lagrangian)
-    in_range = power is not None and 1.5 <= power.p <= 3 and 1e-3 < max(scheme.grid.length) < 1e4
-    worthwhile = scheme.cells >= _DRAFT_FROM_CELLS and tol >= _DRAFT_TOL and not model.running
-    return in_range and worthwhile and stage.keeper is Penalty and model.clamp < np.inf
-
-
-def _is_patchy(model: Model) -> bool:
-    """Whether a path that closes along the mass saves more iterations than it costs."""
-    mass, grid = model.first_frame, model.scheme.grid
-    affordable = mass is not None and grid.size <= _FACTORABLE_NODES[grid.ndim] / 4
-    return affordable and bool(np.mean(mass < 0.01 / grid.size) > 0.05)
-
-
-def _climb_through(plan: Sequence[Stage], dual: ReducedDual, monitor: Monitor) -> None:
-    curvature = Curvature(dual)
-    prepare = partial(preconditioner, dual=dual, curvature=curvature, monitor=monitor)
-    ascend(dual, plan, curvature, prepare, monitor)
-
-
-def ascend(
-    dual: Objective,
-    plan: Sequence[Stage],
-    scales: Scales,
-    prepare: Callable[[Stage], Preconditioner],
-    monitor: Monitor,
-) -> None:
-    """Climb through one stage after another, until the gap closes or the budget runs out."""
-    for stage in plan:
-        if dual.upper < np.inf and (closed(dual, monitor) or monitor.exhausted() or dual.spent):
+def _climb_through(plan: Sequence[Stage], state: State) -> None:
+    """One stage after another, until the gap closes or the budget runs out."""
+    for clamp_method, curvature, iterations in plan:
+        has_bounds = bool(state.bounds.upper.paths)
+        if has_bounds and (state.finished() or state.monitor.exhausted() or state.spent):
             return
-        one_way = dual.model.scheme.grid.ndim == 1  # so there is no route to choose
-        dual.thorough = not one_way and (stage.heads is not spectral or _is_patchy(dual.model))
-        rounds = stage.keeper is Penalty and dual.tabulated
-        keeper = (Smoothing if rounds else stage.keeper)(dual, scales, monitor.tol)
-        climb(dual, keeper, prepare(stage), monitor, stage.iterations, dual.sharpened)
+        # In 1-D a correction has only one way to go.
+        state.bounds.weighted = curvature is not Spectral and state.model.scheme.grid.ndim > 1
+        climb(state, clamp_method(state), Preconditioner(state, curvature), iterations)
 
 
-def stages(model: Model) -> list[Stage]:
-    grid = model.scheme.grid
-    most, clamped = _ITERATIONS[grid.ndim], model.clamp < np.inf
-    quick, sturdy = Stage(Penalty, spectral, _BEFORE_FACTORING), Stage(Penalty, floored, most)
-    exact = Stage(Barrier, sharp, _ITERATIONS[1]) if clamped else sturdy
-    if grid.size > _FACTORABLE_NODES[grid.ndim]:
-        return [quick._replace(iterations=most)]
-    if model.first_frame is None:
-        slow = grid.ndim == 3 and not model.scheme.differences.walled  # to factorise
-        return [*[quick] * slow, Stage(Penalty, pinned, most)]
-    priced = any(c.running and free for c, free in zip(model.charges, model.searched, strict=True))
-    if grid.ndim == 1:
-        if priced:
-            return [sturdy._replace(iterations=_PRICED_ITERATIONS)]
-        # Where speeds differ widely, the barrier can stall far from the optimum.
-        return [exact, sturdy] if clamped and not model.steady else [exact]
-    # Waves know nothing of walls, and beside so many prices a factorisation costs little.
-    if priced or model.scheme.differences.walled:
+def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
+    """Those that suit the model, from the cheapest. `uneven` is for an H with kinks or flats."""
+    flow, grid = model.flows[0], model.scheme.grid
+    spectral = Stage(Penalty, Spectral, tuning.SPECTRAL_ITERATIONS)
+    laplacian = Stage(Penalty, Laplacian, tuning.FACTORISED_ITERATIONS)
+    anisotropic = Stage(Penalty, Anisotropic, tuning.FACTORISED_ITERATIONS)
+    barrier = Stage(Barrier, LaplacianThenExact, tuning.BARRIER_ITERATIONS)
+
+    def last(stage: Stage) -> Stage:
+        return stage._replace(iterations=tuning.LAST_ITERATIONS)
+
+    if grid.size > tuning.FACTORABLE_NODES[grid.ndim]:
+        return [last(spectral)]
+    priced = any(term.running and not term.fixed for term in flow.priced)
+    # Waves know nothing of walls, and in 1-D or beside so many prices a factorisation is cheap.
+    waves = not (uneven or priced or grid.ndim == 1 or model.scheme.differences.walled)
+    if flow.mu is None:
         return [
-            sturdy._replace(iterations=_PRICED_ITERATIONS if priced else 3 * _BEFORE_BARRIER),
-            exact,
+            *[spectral] * (waves and grid.ndim == 3),
+            last(anisotropic if uneven else laplacian),
         ]
-    if _is_patchy(model):
-        quick = quick._replace(iterations=_BEFORE_FACTORING // 2)
-    stages = (Stage(Penalty, heads, _BEFORE_BARRIER) for heads in (floored, anisotropic))
-    return [quick, *stages, exact]
+    if priced:
+        return [last(anisotropic if uneven else laplacian), barrier]
+    if _is_stiff_line(model):
+        return [barrier, last(anisotropic)]
+    if uneven:
+        return [anisotropic._replace(iterations=3 * tuning.FACTORISED_ITERATIONS), barrier]
+    return [*[spectral] * waves, laplacian, anisotropic, barrier]
 
 
-def uneven_stages(dual: ReducedDual) -> list[Stage]:
-    """An H with kinks or flat parts needs its own model, which in 1-D only backs up the barrier."""
-    grid, own = dual.scheme.grid, Stage(Penalty, anisotropic, _ITERATIONS[1])
-    if grid.size > _FACTORABLE_NODES[grid.ndim] or not is_uneven(dual):
-        return []
-    usual = stages(dual.model)
-    return [usual[0], own] if grid.ndim == 1 else [own, usual[-1]]
+def gains_from_coarse_start(model: Model) -> bool:
+    large = model.scheme.cells >= tuning.COARSE_FROM_CELLS
+    return large and stages(model)[0].clamp_method is Penalty
 
 
-def preconditioner(stage: Stage, dual: ReducedDual, curvature: Curvature, monitor: Monitor) -> Any:
-    heads = None
-
-    def inverse(stiffness: Array, free: Callable[[], Any], memory: QuasiNewton) -> Inverse | None:
-        nonlocal heads
-        if dual.spent:
-            return None
-        heads = heads or stage.heads(dual, curvature, memory.forget, monitor.exhausted)
-        try:
-            return inverse_curvature(dual, curvature, next(heads), stiffness, free())
-        except (StopIteration, RuntimeError, np.linalg.LinAlgError):
-            return None  # out of time, or singular to working precision with no digits left
-
-    return inverse
+def _is_stiff_line(model: Model) -> bool:
+    """In 1-D the paper's viscosity holds whole stretches at the clamp, which suits the barrier."""
+    scheme = model.scheme
+    return scheme.grid.ndim == 1 and (isinstance(scheme, DiscreteViscosity) or not scheme.speed)
 
 
-def _coarse_start(task: Task) -> list[Array] | None:
-    problem, model, monitor = task.problem, task.model, task.monitor
-    if stages(model)[0].keeper is Barrier or model.scheme.cells < _COARSE_FROM_CELLS:
-        return None
-    scheme = with_limits(problem.scheme, model.scheme.clamp, model.scheme.speed)
-    try:
-        if (given := coarse.coarser(arguments_of(problem))) is None:
-            return None
-        rough = problem_with(given, scheme)
-    except ValueError:  # a user's own cost may hold arrays for the fine grid only
-        return None
-    budget = min(monitor.max_iter or _COARSE_ITERATIONS, _COARSE_ITERATIONS)
-    brief = Monitor("", max(monitor.tol, _COARSE_TOL), budget, monitor.seconds_left)
-    found = _maximise(Task(problem=rough, monitor=brief, rough=True))
-    return coarse.carried(found.lower.prices, model_of(rough), model)
+def _may_start_in_single_precision(model: Model, tol: float) -> bool:
+    scheme, flow, power = model.scheme, model.flows[0], interface.as_power(model.scheme.lagrangian)
+    if power is None or flow.running or flow.clamp == math.inf or model.inward:
+        return False
+    (low, high), (shortest, longest) = tuning.SINGLE_POWERS, tuning.SINGLE_LENGTHS
+    in_range = low <= power.p <= high and shortest < max(scheme.grid.length) < longest
+    worthwhile = scheme.cells >= tuning.SINGLE_FROM_CELLS and tol >= tuning.SINGLE_TOL
+    return in_range and worthwhile and scheme.grid.ndim > 1

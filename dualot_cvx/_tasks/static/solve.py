@@ -143,7 +143,7 @@ def check_plain(solution: Solution) -> None:
 
 def check_plain_problem(problem: Problem, caller: str, remedy: str) -> None:
     if features := model_of(problem).features:
-        _refuse(features, caller, remedy)
+        _refuse([feature.value for feature in features], caller, remedy)
 
 
 def _refuse(features: Iterable[str], caller: str, remedy: str) -> None:

@@ -4,27 +4,27 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+import scipy.sparse as sp
 from scipy.linalg.lapack import dtrtrs
 
 from ..._support.checks import Array
-from .interface import Faces
+from . import tuning
 
 Inverse = Callable[[Array], Array]
 
-# More pairs save iterations on rough data, but each is read four times in every one.
-_FEWEST_PAIRS, _MOST_PAIRS, _MOST_NUMBERS = 16, 60, 1_200_000
 
-
-class QuasiNewton:
+class LBFGS:
     """Each row of the memory is a past step and the fall in the gradient that it caused.
 
     A point has a *head*, on which the clamp acts, and a *tail*. Most prices in a tail never leave
     their bound, so only those that have been free get a column.
     """
 
-    def __init__(self, faces: Faces, size: int) -> None:
-        self._faces, self._n = faces, min(faces.forward.shape[1], size)
-        pairs = min(max(_MOST_NUMBERS // max(size, 1), _FEWEST_PAIRS), _MOST_PAIRS)
+    def __init__(self, A_R: sp.csr_array, size: int) -> None:
+        self._A_R, self._A_R_transposed, self._n = A_R, A_R.T, min(A_R.shape[1], size)
+        pairs = min(
+            max(tuning.MOST_NUMBERS // max(size, 1), tuning.FEWEST_PAIRS), tuning.MOST_PAIRS
+        )
         self._steps, self._falls = np.zeros((2, pairs, size))
         self._own = np.zeros((pairs, self._n))  # the part of each fall in the head that is J's
         self._head_products, self._tail_products = np.zeros((2, pairs, pairs))  # steps × falls
@@ -39,7 +39,7 @@ class QuasiNewton:
         self._inverse, self._scale = inverse, None
         used, head, faces = slice(len(self._order)), slice(self._n), np.flatnonzero(stiffness)
         if self._order and (len(faces) or self._stiff):
-            slopes, steps = self._faces.forward[faces], self._steps[used, head]
+            slopes, steps = self._A_R[faces], self._steps[used, head]
             pressure = stiffness[faces, None] * (slopes @ steps.T)
             self._falls[used, head] = self._own[used] + (slopes.T @ pressure).T
             self._head_products[used, used] = steps @ self._falls[used, head].T
@@ -55,7 +55,7 @@ class QuasiNewton:
         self._steps[row, : len(step)], self._falls[row, : len(step)] = step, own_fall
         self._own[row] = own_fall[head]
         if np.any(flux_change):
-            self._falls[row, head] += self._faces.forward_transposed @ flux_change
+            self._falls[row, head] += self._A_R_transposed @ flux_change
             self._stiff = True
         self._head_products[used, row] = self._steps[used, head] @ self._falls[row, head]
         self._tail_products[used, row] = self._steps[used, tail] @ self._falls[row, tail]
@@ -86,7 +86,8 @@ class QuasiNewton:
         steps, falls = (rows[: len(order), : len(gradient)] for rows in (self._steps, self._falls))
         if self._scale is None:
             fall = falls[order[-1]]
-            self._scale = min(max(products[-1, -1] / (fall @ inverse(fall) or 1.0), 0.05), 5.0)
+            least, most = tuning.RESCALING
+            self._scale = min(max(products[-1, -1] / (fall @ inverse(fall) or 1.0), least), most)
         shares, extra = np.zeros((2, len(order)))
         shares[order] = dtrtrs(products, (steps @ gradient)[order])[0]
         step = self._scale * inverse(gradient - shares @ falls)

@@ -1,0 +1,104 @@
+"""What one run of the solvers found, in the user's terms."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from .._model.model import Model
+from .._model.problem import Problem
+from .._results.solution import Solution
+from .._results.user_path import UserPath
+from .base import Outcome
+from .monitor import Monitor
+
+_ROUNDING = 1e-9  # by which true bounds may cross
+
+
+@dataclass(frozen=True, kw_only=True)
+class Attempt:
+    model: Model
+    outcome: Outcome
+    tol: float
+    solver: str
+    iterations: int
+    seconds: float
+    shortfall: str | None  # why it did not converge, if it did not
+
+    @classmethod
+    def of(cls, model: Model, outcome: Outcome, solver: str, monitor: Monitor) -> "Attempt":
+        converged = outcome.error(model) <= monitor.tol
+        return cls(
+            model=model,
+            outcome=outcome,
+            tol=monitor.tol,
+            solver=solver,
+            iterations=int(monitor.iterations),
+            seconds=monitor.seconds,
+            shortfall=None if converged else _shortfall(model, outcome, solver, monitor),
+        )
+
+    def summary(self) -> dict[str, Any]:
+        """The fields that a `Solution` and a `Barycenter` share."""
+        model, outcome = self.model, self.outcome
+        lower, upper = outcome.lower.value, outcome.upper.value
+        value, certified = upper, _is_certified(model, outcome, self.tol)
+        if certified:
+            # The dual objective is smooth at its maximum, which makes it the closer bound.
+            upper = max(lower, upper)
+            value = min(max(outcome.likely_value, lower), upper)
+        return {
+            "value": float(model.total * value),
+            "lower": float(model.total * lower),
+            "upper": float(model.total * upper),
+            "gap": model.gap(lower, upper),
+            "certified": certified,
+            "converged": self.shortfall is None,
+            "solver": self.solver,
+            "iterations": self.iterations,
+            "seconds": self.seconds,
+        }
+
+    def solution(self, problem: Problem) -> Solution:
+        model, upper, summary = self.model, self.outcome.upper, self.summary()
+        (path,), (potential,) = upper.paths, self.outcome.lower.potentials
+        clamp, added_cost = model.flow.clamp, float(model.total * upper.added)
+        clamp_cost = clamp * np.abs(path.clamp_flux).sum() if clamp < np.inf else 0.0
+        return Solution(
+            problem=problem,
+            distance=problem.lagrangian.distance(summary["value"] - added_cost),
+            clamp_cost=float(model.total * clamp_cost),
+            added_cost=added_cost,
+            residual=self.outcome.residual,
+            excess=upper.excess,
+            **summary,
+            **UserPath(problem, potential, path).arrays(),
+        )
+
+
+def _is_certified(model: Model, outcome: Outcome, tol: float) -> bool:
+    """Weak duality forbids crossed bounds, unless a subclass's L and H are not conjugate."""
+    lower, upper = outcome.lower.value, outcome.upper.value
+    crossed = lower > upper and model.gap(lower, upper) >= max(_ROUNDING, tol)
+    return bool(outcome.certified and not crossed)
+
+
+def _shortfall(model: Model, outcome: Outcome, solver: str, monitor: Monitor) -> str:
+    if monitor.seconds_left <= 0:
+        cause, remedy = "ran out of time", "Raise time_limit"
+    elif monitor.exhausted():
+        cause, remedy = "ran out of iterations", "Raise max_iter"
+    else:
+        cause, remedy = f"stopped after {monitor.iterations} iterations", "Try another solver"
+    errors = {
+        "a gap": model.gap(outcome.lower.value, outcome.upper.value),
+        "a residual": outcome.residual,
+        "an excess over the cap": outcome.upper.excess,
+    }
+    worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
+    failed = [f"{name} of {errors[name]:.1e}" for name in worst_first if errors[name] > monitor.tol]
+    state = "still hold" if _is_certified(model, outcome, monitor.tol) else "are not certified"
+    return (
+        f"{solver} {cause} at {' and '.join(failed or ['crossed bounds'])}, with "
+        f"tol={monitor.tol:g}. The bounds {state}. {remedy}, or raise tol."
+    )

@@ -1,0 +1,48 @@
+"""How the rounding of H's kinks fades, as the gap closes.
+
+Rounding costs the lower bound its first power, but the upper bound only its square. The upper
+bound needs a path that lands closely, which is slow to find under a sharp kink. So the path is
+finished while the rounding is still wide, and after that only the lower bound is pursued.
+"""
+
+import math
+
+from ..._support.checks import Array
+from . import tuning
+from .state import State
+
+
+class Rounding:
+    def __init__(self, state: State) -> None:
+        self._state, self._path_checks = state, tuning.PATH_CHECKS
+        units, hamiltonian = state.units, state.hamiltonian
+        if hamiltonian.tabulated:
+            state.round_off(tuning.FIRST_ROUNDING * units.cost)
+        elif units.exponent > tuning.ROUND_PAST_P and not hamiltonian.rounding:
+            # The typical cost is a guess that a steep L magnifies. A warm start knows better.
+            known = state.here.value if state.here.value > 0 else math.inf
+            typical = min(units.cost, state.dual.clamp * units.speed, known)
+            state.round_off(tuning.FIRST_ROUNDING * typical)
+
+    def fade(self, rise: float, clamp_flux: Array) -> bool:
+        """Shrink the rounding, if the climb has settled and it is time. Say whether it did."""
+        state, rounding = self._state, self._state.hamiltonian.rounding
+        if not rounding or rise > tuning.SETTLED * (state.losses.total or rounding):
+            return False
+        total, table = state.measure_losses()
+        loss, last = total - table, tuning.LAST_LOSS * state.allowed_gap
+        for_path = tuning.LOSS_FOR_PATH * state.allowed_gap / math.sqrt(state.aim)
+        at_path = loss < 1.5 * for_path  # nearer than the least shrinking
+        if at_path:
+            state.certify([clamp_flux])
+        if loss < max(1.4 * last - table, 0.4 * last, 0.2 * table):  # it no longer matters
+            return False
+        if at_path and self._path_checks:
+            self._path_checks = self._path_checks - 1 if state.bounds.residual > last else 0
+            if self._path_checks:
+                return False
+        wanted = for_path if self._path_checks else last / 2
+        factor = min(max(wanted / loss, tuning.SHRINK), tuning.LEAST_SHRINK)
+        state.round_off(factor * rounding)
+        state.losses = state.losses._replace(total=factor * total)
+        return True
