@@ -46,8 +46,12 @@ def scheme_step(frame, problem):
 
 
 def assert_feasible(solution):
-    """The returned arrays are feasible points whose objectives are the two bounds."""
-    assert solution.certified and solution.lower <= solution.value <= solution.upper
+    """The returned arrays are feasible points whose objectives are the two bounds.
+
+    A solve that stops short may leave a path above a cap, and must then not be called certified.
+    """
+    assert solution.certified == (solution.converged or solution.excess <= 1e-12)
+    assert solution.lower <= solution.value <= solution.upper
     certificate = Certificate(solution)
     certificate.check_lower_bound()
     certificate.check_upper_bound()

@@ -94,6 +94,23 @@ class Flow:
         pairs = zip(self.priced, prices, strict=True)
         return sum(term.conjugate(p) for term, p in pairs if not term.fixed) - self._fixed_cost
 
+    def constants(self) -> tuple[float, float]:
+        """Two guesses at what the potentials and L add to every path's cost, whatever it does: the
+        least that they charge anywhere, and what they charge the given masses.
+
+        Both rise by c if a potential or L does. Under growth such a c changes the path.
+        """
+        if self.growth:
+            return 0.0, 0.0
+        scheme, walls = self.scheme, self.scheme.grid.walls
+        is_open = slice(None) if walls is None else ~walls.ravel()
+        given = self.nu if self.mu is None else (self.mu + self.nu) / 2
+        rates = [scheme.least_running_cost * scheme.terrain(len(given))[None]]
+        for term in (term for term in self.priced if term.fixed):
+            rates.append(np.atleast_2d(term.first_price()) * (term.weight * len(term.frames)))
+        least = sum(rate[:, is_open].min(axis=1).mean() for rate in rates)
+        return float(least), float(sum((rate @ given).mean() for rate in rates))
+
     @cached_property
     def _fixed_cost(self) -> float:
         """What the terms with a fixed price cost where there is no mass."""

@@ -67,6 +67,10 @@ class Model:
         """The numbers of the flows that start from the centre."""
         return range(self.inward, len(self.flows)) if self.inward else range(0)
 
+    @property
+    def capped(self) -> bool:
+        return any(term.capped for flow in self.flows for term in flow.priced)
+
     def mean(self, flows: range, arrays: Sequence[Array]) -> Array:
         """Of an array for each of those flows, by their weights."""
         weights = np.array([self.flows[k].weight for k in flows])
@@ -103,6 +107,11 @@ class Model:
         shift = interface.remember(lagrangian, ("shift", d, side), shift_cost)
         steepest = min(scheme.steepest, self.flows[0].clamp) if scheme.speed else scheme.steepest
         return max(min(shift, 1e-6 * steepest * side), 1e-11 * steepest * side)
+
+    @cached_property
+    def constants(self) -> Array:
+        """Parts of the cost that no path can change: see `Flow.constants`."""
+        return sum(flow.weight * np.array(flow.constants()) for flow in self.flows) + np.zeros(2)
 
     def scale(self, *costs: float) -> float:
         """What a difference between such costs is relative to."""

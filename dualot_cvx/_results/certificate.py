@@ -24,6 +24,9 @@ from .closing import Closing, FirstStep
 from .frames import Frames, Path
 from .replay import ClosedReplay, Replay
 
+_ROUNDING = 1e-12  # by which a path may pass a cap, relatively
+_SHARE_OF_MOTION = 0.25  # more would loosen the gap of a mass that runs to a shallow well
+
 
 @dataclass(frozen=True)
 class LowerBound:
@@ -99,10 +102,32 @@ class UpperBound:
             marches=marches,
         )
 
-    def rank(self, model: Model, lower: float) -> tuple[float, float]:
-        """The cheaper path is the better, unless it breaks a cap by more than the gap."""
-        gap = (self.value - lower) / model.scale(lower)
-        return max(gap, self.excess) if math.isfinite(gap) else math.inf, self.value
+    @property
+    def obeys_caps(self) -> bool:
+        return self.excess <= _ROUNDING
+
+    def scale(self, model: Model, *costs: float) -> float:
+        """What a gap is relative to. A constant in a potential or in L must not hide the motion."""
+        scale = model.scale(*costs)
+        if not model.constants.any():
+            return scale
+        # A cost may lie near a constant by chance, where motion cancels what it gains.
+        motion = self.value - self.added - model.scheme.least_running_cost
+        least = _SHARE_OF_MOTION * motion if math.isfinite(motion) else 0.0
+        without = min(model.scale(*(cost - c for cost in costs)) for c in model.constants)
+        return min(scale, max(without, least))
+
+    def gap(self, model: Model, lower: float) -> float:
+        if not math.isfinite(self.value - lower):
+            return math.inf
+        return float(abs(self.value - lower) / self.scale(model, lower, self.value))
+
+    def rank(self, model: Model, lower: float, tol: float) -> tuple[bool, float, float]:
+        """A path that obeys the caps and meets `tol` is best. Otherwise the cheaper is the better,
+        unless it breaks a cap by more than the gap."""
+        gap = (self.value - lower) / self.scale(model, lower)
+        error = max(gap, self.excess) if math.isfinite(gap) else math.inf
+        return not (self.obeys_caps and self.gap(model, lower) <= tol), error, self.value
 
 
 def why_uncertifiable(model: Model) -> str | None:

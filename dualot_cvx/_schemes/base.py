@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
 
 import cvxpy as cp
@@ -14,6 +15,7 @@ from .._geometry.grid import Grid
 from .._lagrangians import interface
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.cone_form import Atom
+from .._lagrangians.survey import survey
 from .._support.checks import Array
 
 SCHEMES: dict[str, type["Scheme"]] = {}
@@ -108,6 +110,14 @@ class Discretization:
     def running_cost(self, controls: Array) -> Array:
         """What a unit of mass pays in unit time, for controls of shape (c, whole frames)."""
         return self.terrain(controls.shape[1]) * self.level_cost(controls)
+
+    @cached_property
+    def least_running_cost(self) -> float:
+        """min L, which is −H(0)."""
+        rest, grid = np.zeros((self.grid.ndim, 1)), self.grid
+        if survey(self.setting.lagrangian, grid.length, grid.periodic).symmetric:
+            return float(self.lagrangian.value(rest)[0])
+        return -float(self.lagrangian.hamiltonian(rest)[0])
 
     def level_cost(self, controls: Array) -> Array:
         """The same on level ground."""

@@ -42,8 +42,8 @@ class Attempt:
         """The fields that a `Solution` and a `Barycenter` share."""
         model, outcome = self.model, self.outcome
         lower, upper = outcome.lower.value, outcome.upper.value
-        value, certified = upper, _is_certified(model, outcome, self.tol)
-        if certified:
+        value, marched = upper, _bounds_are_marched(model, outcome, self.tol)
+        if marched:
             # The dual objective is smooth at its maximum, which makes it the closer bound.
             upper = max(lower, upper)
             value = min(max(outcome.likely_value, lower), upper)
@@ -51,8 +51,8 @@ class Attempt:
             "value": float(model.total * value),
             "lower": float(model.total * lower),
             "upper": float(model.total * upper),
-            "gap": model.gap(lower, upper),
-            "certified": certified,
+            "gap": 0.0 if lower == upper else outcome.upper.gap(model, lower),
+            "certified": marched and outcome.upper.obeys_caps,
             "converged": self.shortfall is None,
             "solver": self.solver,
             "iterations": self.iterations,
@@ -76,7 +76,7 @@ class Attempt:
         )
 
 
-def _is_certified(model: Model, outcome: Outcome, tol: float) -> bool:
+def _bounds_are_marched(model: Model, outcome: Outcome, tol: float) -> bool:
     """Weak duality forbids crossed bounds, unless a subclass's L and H are not conjugate."""
     lower, upper = outcome.lower.value, outcome.upper.value
     crossed = lower > upper and model.gap(lower, upper) >= max(_ROUNDING, tol)
@@ -91,14 +91,18 @@ def _shortfall(model: Model, outcome: Outcome, solver: str, monitor: Monitor) ->
     else:
         cause, remedy = f"stopped after {monitor.iterations} iterations", "Try another solver"
     errors = {
-        "a gap": model.gap(outcome.lower.value, outcome.upper.value),
+        "a gap": outcome.upper.gap(model, outcome.lower.value),
         "a residual": outcome.residual,
         "an excess over the cap": outcome.upper.excess,
     }
     worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
     failed = [f"{name} of {errors[name]:.1e}" for name in worst_first if errors[name] > monitor.tol]
-    state = "still hold" if _is_certified(model, outcome, monitor.tol) else "are not certified"
+    state = "The bounds still hold"
+    if not _bounds_are_marched(model, outcome, monitor.tol):
+        state = "The bounds are not certified"
+    elif not outcome.upper.obeys_caps:
+        state = "The lower bound still holds, and the upper one is an estimate"
     return (
         f"{solver} {cause} at {' and '.join(failed or ['crossed bounds'])}, with "
-        f"tol={monitor.tol:g}. The bounds {state}. {remedy}, or raise tol."
+        f"tol={monitor.tol:g}. {state}. {remedy}, or raise tol."
     )

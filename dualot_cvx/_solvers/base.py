@@ -39,14 +39,18 @@ class Outcome:
 
     def error(self, model: Model) -> float:
         """What must fall below the tolerance."""
-        return max(model.gap(self.lower.value, self.upper.value), self.residual, self.upper.excess)
+        return max(self.upper.gap(model, self.lower.value), self.residual, self.upper.excess)
 
-    def improved(self, other: "Outcome", model: Model) -> "Outcome":
+    def settles(self, model: Model, tol: float) -> bool:
+        """Whether nothing is left for another solver to do."""
+        return self.error(model) <= tol and self.upper.obeys_caps
+
+    def improved(self, other: "Outcome", model: Model, tol: float = 0.0) -> "Outcome":
         """The best of both. Certified bounds stand alone, so each side is chosen by itself."""
         if not (self.certified and other.certified):
             return min(self, other, key=lambda outcome: outcome.error(model))
         lower = max(self.lower, other.lower, key=lambda bound: bound.value)
-        upper = min(self.upper, other.upper, key=lambda bound: bound.rank(model, lower.value))
+        upper = min(self.upper, other.upper, key=lambda bound: bound.rank(model, lower.value, tol))
         return Outcome(lower, upper)
 
 

@@ -56,4 +56,6 @@ def choose(
     affordable = model.scheme.cells <= _CLARABEL.max_cells(model) / 4
     if name == "auto" and solver is not _CLARABEL and affordable:
         return [solver, _CLARABEL]  # in case the sweep stalls
+    if isinstance(solver, Conic) and model.capped and isinstance(fastest, Sweep):
+        return [solver, fastest]  # for a path within the caps, which a conic solver only nears
     return [solver]

@@ -5,7 +5,7 @@ import sys
 import time
 from typing import Any
 
-from .._support import clock
+from .._support import clock, deadline
 from .._support.display import watched
 from .._support.errors import hushed
 
@@ -24,7 +24,7 @@ class Monitor:
     ) -> None:
         self.tol, self.max_iter, self.iterations = tol, max_iter, 0
         self._started = time.perf_counter()
-        self._deadline = clock.now() + (math.inf if time_limit is None else time_limit)
+        self._deadline = clock.now() + min(time_limit or math.inf, deadline.remaining())
         self._bar = progress_bar(progress, desc=name, total=100, bar_format=_BAR)
 
     def __enter__(self) -> "Monitor":

@@ -12,7 +12,7 @@ from .._programs.program import Draft, Program, draft_of
 from .._results.blur import TOO_BLURRED, blur_share
 from .._results.solution import Solution
 from .._schemes.base import with_limits
-from .._support import checks, clock
+from .._support import checks, deadline
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .attempt import Attempt
 from .base import Solver, Task
@@ -106,8 +106,10 @@ class Settings:
             task = Task(model=model, draft=draft, monitor=monitor, guess=guess, rough=self.rough)
             outcome = solver.run(replace(task, options=self.solver_options or {}))
             for fallback in fallbacks:
-                if outcome.error(model) > self.tol and not monitor.exhausted():
-                    solver, outcome = fallback, outcome.improved(fallback.run(task), model)
+                if not (outcome.settles(model, self.tol) or monitor.exhausted()):
+                    solver = fallback if outcome.error(model) > self.tol else solver
+                    more = fallback.run(replace(task, guess=outcome.lower.prices))
+                    outcome = outcome.improved(more, model, self.tol)
             monitor.show(outcome.error(model))
         return Attempt.of(model, outcome, solver.name, monitor)
 
@@ -117,25 +119,22 @@ class Settings:
             solver="sweep",
             tol=max(self.tol, tol),
             max_iter=tuning.COARSE_ITERATIONS,
-            time_limit=self.time_limit and self.time_limit / 2,
+            time_limit=max(deadline.remaining() / 2, 1e-9),
             progress=self.progress and None,
             max_cells=2**62,  # the user's own grid is larger, and is checked
         )
 
-    def after(self, seconds: float) -> "Settings":
-        """With so much of the time limit used up."""
-        left = self.time_limit and max(self.time_limit - seconds, 1e-9)
-        return replace(self, time_limit=left)
-
     def attempt_problem(self, problem: Problem, draft: Draft | None = None) -> Attempt:
         """On a large grid, the sweep starts from the same problem at half the resolution."""
-        model, started = model_of(problem), clock.now()
-        large = self.solvers(model, draft)[0].name == "sweep" and gains_from_coarse_start(model)
-        if not large or (rough := _coarser(problem)) is None:
-            return self.attempt(model, draft=draft)
-        start = self.for_a_start(tuning.COARSE_TOL).attempt_problem(rough)
-        guess = coarse.carried(start.outcome.lower.prices, start.model, model)
-        attempt = self.after(clock.now() - started).attempt(model, guess, draft)
+        with deadline.after(self.time_limit):
+            model = model_of(problem)
+            sweeps = self.solvers(model, draft)[0].name == "sweep"
+            rough = _coarser(problem) if sweeps and gains_from_coarse_start(model) else None
+            if rough is None:
+                return self.attempt(model, draft=draft)
+            start = self.for_a_start(tuning.COARSE_TOL).attempt_problem(rough)
+            guess = coarse.carried(start.outcome.lower.prices, start.model, model)
+            attempt = self.attempt(model, guess, draft)
         return replace(attempt, seconds=attempt.seconds + start.seconds)
 
 

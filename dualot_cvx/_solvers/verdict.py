@@ -36,7 +36,7 @@ class Record:
         self._closest: tuple[float, list[Estimate], Callable[[], None]] | None = None
 
     def judge(self, request: Request, point: Point) -> None:
-        draft, model = request.draft, request.draft.model
+        draft, model, tol = request.draft, request.draft.model, request.monitor.tol
         if not all(np.isfinite(vector).all() for vector in (point.x, point.y, point.s)):
             if self.best is not None or not request.monitor.exhausted():
                 return
@@ -50,7 +50,7 @@ class Record:
         outcome = outcome or _certified(model, estimates)
         if self._closest is None or outcome.error(model) < self._closest[0]:
             self._closest = outcome.error(model), estimates, partial(_restore, request, point)
-        self.best = outcome if self.best is None else self.best.improved(outcome, model)
+        self.best = outcome if self.best is None else self.best.improved(outcome, model, tol)
         self.error = self.best.error(model)
 
     def conclusion(
@@ -182,7 +182,7 @@ def _doubt(draft: Draft) -> str | None:
             "Check that mu and nu obey the added constraints and that a way between them is open. "
             "Then loosen the constraints, bound the added costs, or add steps."
         )
-    if any(term.capped for flow in draft.model.flows for term in flow.priced):
+    if draft.model.capped:
         return "Check that the cap leaves a way open. Then raise it, or add steps."
     if draft.model.scheme.clamp < np.inf or draft.model.flows[0].mu is None:
         return None

@@ -16,7 +16,7 @@ from .._model.assembly import balanced
 from .._model.model import Model
 from .._model.problem import Problem, checked_arguments, model_of, rows_of
 from .._results.certificate import why_uncertifiable
-from .._support import checks
+from .._support import checks, deadline
 from .._support.checks import Array
 from .._support.display import Table, Tabular, yes_no
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
@@ -99,14 +99,15 @@ def barycenter(
     kept = np.flatnonzero(shares)
     given["mu"] = given["nu"] = np.tensordot(shares, masses, 1)
     model_for = partial(_model, dict(given), [masses[k] for k in kept], shares[kept])
-    fit = Fit(given, transport.settings, model_for)
-    if not fit.fits:
-        reason = why_uncertifiable(model_of(fit.generous)) or "it sets epsilon from the speed"
-        raise ValueError(
-            f"barycenter cannot take this scheme or lagrangian: {reason}. Leave the scheme "
-            "out, or pass Upwind or Viscosity with at most a speed and a clamp."
-        )
-    problem, attempt, doubt = fit.run()
+    with deadline.after(transport.settings.time_limit):
+        fit = Fit(given, transport.settings, model_for)
+        if not fit.fits:
+            reason = why_uncertifiable(model_of(fit.generous)) or "it sets epsilon from the speed"
+            raise ValueError(
+                f"barycenter cannot take this scheme or lagrangian: {reason}. Leave the scheme "
+                "out, or pass Upwind or Viscosity with at most a speed and a clamp."
+            )
+        problem, attempt, doubt = fit.run()
     if attempt.shortfall:
         warn(attempt.shortfall, ConvergenceWarning)
     elif doubt:

@@ -15,7 +15,6 @@ from .._results.certificate import certifiable
 from .._schemes.base import as_scheme, with_limits
 from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
-from .._support import clock
 from .fit import Evidence, Limits, irregular_limits, limits_of_plan, on_ladder, steepness
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
@@ -53,7 +52,7 @@ class Fit:
         model_for: Callable[[Problem], Model] = model_of,
     ) -> None:
         grid, lagrangian = given["grid"], given["lagrangian"]
-        self._started, self._given, self._model_for = clock.now(), given, model_for
+        self._given, self._model_for = given, model_for
         scheme = given.pop("scheme", None)
         facts = survey(lagrangian, grid.length, grid.periodic)
         if scheme is None:
@@ -83,7 +82,7 @@ class Fit:
     def run(self, start: Start | None = None) -> Found:
         """`start`, from a like problem on the same grid, takes the place of the coarse solves."""
         if not self.fits:
-            return Found(self.generous, self._left().attempt_problem(self.generous), None)
+            return Found(self.generous, self._settings.attempt_problem(self.generous), None)
         if start is None:
             limits, start = self._from_coarse_grids()
         else:
@@ -92,7 +91,7 @@ class Fit:
         iterations = 0
         for _ in range(_REFITS + 1):
             problem = self._problem(self._given, limits)
-            attempt, start = _solved(self._model_for(problem), self._left(), start)
+            attempt, start = _solved(self._model_for(problem), self._settings, start)
             evidence, iterations = self._evidence(attempt), iterations + attempt.iterations
             tried = evidence[0].limits
             limits = _highest(each.raised() for each in evidence)._replace(**self._stated)
@@ -112,7 +111,7 @@ class Fit:
                 model = self._model_for(self._problem(level, limits))
             except ValueError:  # its walls or a user's own cost did not survive the coarsening
                 continue
-            attempt, start = _solved(model, self._left().for_a_start(_COARSE_TOL), start)
+            attempt, start = _solved(model, self._settings.for_a_start(_COARSE_TOL), start)
             if planned is None:
                 spacing = max(self._given["grid"].spacing)
                 limits = _highest(each.fitted(spacing) for each in self._evidence(attempt))
@@ -152,9 +151,6 @@ class Fit:
     def _evidence(self, attempt: Attempt) -> list[Evidence]:
         flows = range(len(attempt.model.flows))
         return [Evidence(attempt.model, attempt.outcome, k, self._enough) for k in flows]
-
-    def _left(self) -> Settings:
-        return self._settings.after(clock.now() - self._started)
 
 
 def _solved(model: Model, settings: Settings, start: Start | None) -> tuple[Attempt, Start]:

@@ -14,6 +14,7 @@ from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, mod
 from .._results.blur import TOO_BLURRED, blur_share
 from .._results.solution import Solution, amended
 from .._solvers.solve import Hurried
+from .._support import deadline
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .multigrid import Fit, Start
 
@@ -76,7 +77,8 @@ class Transport:
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
         start = before and Start(before.prices, model_of(before.solution.problem))
-        problem, attempt, doubt = Fit(given, self.settings).run(start)
+        with deadline.after(self.settings.time_limit):
+            problem, attempt, doubt = Fit(given, self.settings).run(start)
         solution = replace(attempt, seconds=time.perf_counter() - started).solution(problem)
         # Blur comes first, since it is also what makes mass skip.
         doubt = (None if "scheme" in self.modelling else _blur_doubt(solution)) or doubt

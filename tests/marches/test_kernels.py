@@ -112,6 +112,8 @@ def test_single_precision_follows_double_through_walls_and_growth(p):
     grid = dc.Grid(walls.shape, boundary="box", walls=walls)
     model = model_of(dc.Problem(mu * ~walls, nu * ~walls, grid=grid, **options))
     start = rng.normal(size=grid.size) / 100
-    steppers = (compiled.compiled_stepper(model.scheme, model.growth, s) for s in (True, False))
+    steppers = (
+        compiled.compiled_stepper(model.scheme, model.flow.growth.c, s) for s in (True, False)
+    )
     for single, double in zip(*(marched(model, each, start) for each in steppers), strict=True):
         np.testing.assert_allclose(single, double, atol=1e-4 * abs(double).max())

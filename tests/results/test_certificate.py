@@ -101,8 +101,10 @@ def test_a_lagrangian_that_tells_left_from_right(free, solver):
 
 @pytest.mark.parametrize("scheme", ["upwind", "viscosity"])
 def test_mass_that_vanishes_outright(scheme):
-    solution = dc.solve(problem(scheme, growth=0.05, empty=0.5), solver="sweep", tol=1e-2)
-    assert scheme == "viscosity" or Certificate(solution).fades()
+    solution = dc.solve(problem(scheme, growth=0.02, empty=0.7), solver="sweep", tol=1e-2)
+    vanishing_price = -2 * 0.02**2 * solution.problem.steps / (solution.problem.steps - 1)
+    assert np.isclose(solution.potential[0], vanishing_price)[solution.problem.mu > 0].any()
+    assert Certificate(solution).fades() == (scheme == "upwind")  # viscosity would diffuse it
     assert_feasible(solution)
 
 

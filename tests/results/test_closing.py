@@ -47,7 +47,9 @@ def test_a_shared_closing_is_a_feasible_point_of_the_primal_at_its_cost(p, seed)
     options = {"lagrangian": dc.Power(p), "steps": 40}
     model, rng = walled_model((7, 6), dc.Upwind(speed=0.7, clamp=2), seed, **options)
     scheme, nodes = model.scheme, model.scheme.differences
-    march = March(flow=model.flow, scheme=scheme, prices=[rng.normal(size=42) / 500], compiled=False)
+    march = March(
+        flow=model.flow, scheme=scheme, prices=[rng.normal(size=42) / 500], compiled=False
+    )
     marcher = march.marcher()
     back, potentials = marcher.backward(march), marcher.potential(0)[: marcher.closing_steps]
     first_step = FirstStep(back, marcher.stepper)

@@ -92,7 +92,7 @@ class PricedTerm(Term):
     low: Any = -math.inf  # the prices worth trying
     high: Any = math.inf
     is_added_cost = False  # whether C counts towards `Solution.added_cost`
-    capped = False  # whether C is infinite past some mass
+    ceiling: Any = math.inf  # the mass past which C is infinite
 
     @property
     def running(self) -> bool:
@@ -102,6 +102,10 @@ class PricedTerm(Term):
     def fixed(self) -> bool:
         """Whether it has one price only, as a potential does."""
         return not np.any(self.low < self.high)
+
+    @cached_property
+    def capped(self) -> bool:
+        return bool(np.any(self.ceiling < math.inf))
 
     @property
     def weight(self) -> float:

@@ -29,7 +29,6 @@ class DensityCost(PricedTerm):
         self._grid_shape = (len(frames), *scheme.grid.shape)
         self.low, self.high = map(self._flat, cost.price_range())
         self.ceiling = self._flat(cost.ceiling()) * volume
-        self.capped = bool(np.any(self.ceiling < math.inf))
 
     def primal(self, unknowns: PrimalUnknowns) -> Addition:
         density, n = unknowns.first, self.n

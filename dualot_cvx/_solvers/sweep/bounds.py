@@ -40,7 +40,10 @@ class Bounds:
     @property
     def error(self) -> float:
         """What must fall below the tolerance."""
-        return max(self._model.gap(self.lower.value, self.upper.value), self.upper.excess)
+        return max(self.upper.gap(self._model, self.lower.value), self.upper.excess)
+
+    def scale(self, cost: float) -> float:
+        return self.upper.scale(self._model, cost)
 
     def update(self, here: Evaluation, clamp_flux_guesses: Sequence[Array], losses: Losses) -> None:
         """Certify a point. That takes one more march only if it breaks the clamp or H is low."""
@@ -64,7 +67,9 @@ class Bounds:
         self.residual = upper.value - lower.value - losses.total
         if lower.value > self.lower.value or not self.lower.potentials:
             self.lower = lower
-        ranks = [each.rank(self._model, self.lower.value) for each in (upper, self.upper)]
+        ranks = [
+            each.rank(self._model, self.lower.value, self._aim) for each in (upper, self.upper)
+        ]
         if ranks[0] < ranks[1] or not self.upper.paths:
             exact = self._hamiltonian.exact and all(map(_conserves, here.marched))
             self.upper, self._confirmed = upper, exact or here.marched[0].march.single
@@ -113,7 +118,7 @@ class Bounds:
 
         One that costs `free` adds nothing to the gap.
         """
-        waste, allowed = closing.cost - free, self._aim * self._model.scale(value)
+        waste, allowed = closing.cost - free, self._aim * self.scale(value)
         self.prospect, count = 1.0, self._closing_steps
         if not count or closing.correction is None or not waste > tuning.HARMLESS_WASTE * allowed:
             return closing

@@ -42,7 +42,8 @@ def climb(state: State, clamp: ClampMethod, preconditioner: Preconditioner, most
     dual, monitor = state.dual, state.monitor
     memory = LBFGS(dual.A_R, dual.size)
     for iteration in range(most if dual.size else 0):
-        stiffness = clamp.update(iteration)
+        if (stiffness := clamp.update(iteration)) is not None:
+            state.fit_margin()
         gradient, free = _ascent(state, clamp)
         if stiffness is not None and not preconditioner.renew(memory, stiffness, free):
             break

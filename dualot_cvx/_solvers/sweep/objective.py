@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +15,7 @@ from ..._model.terms.base import PricedTerm
 from ..._support.checks import Array
 
 _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at its bound for now
+_NEAR_BOUND = 1e-6  # of the range of the prices
 
 
 class Unknown(NamedTuple):
@@ -45,6 +46,9 @@ class ReducedDual:
     It is concave, and its gradient in a price is the mass there less the term's demand. A *point*
     holds the prices that are not fixed, end to end. If there is a clamp, it starts with each
     flow's Φ[0], and `A_R` takes those to the slopes that the clamp bounds.
+
+    Marched mass only nears a cap that binds, from either side. So the caps in J are lowered by the
+    share `margin`, and a path comes to obey the true ones. The bounds are for the true caps.
     """
 
     def __init__(self, marcher: ModelMarcher) -> None:
@@ -60,6 +64,8 @@ class ReducedDual:
         self._bounded = any(np.any(np.isfinite(bound)) for bound in bounds)
         self._fixed = [[t.first_price() if t.fixed else None for t in f.priced] for f in flows]
         self._last: tuple[Any, Any] = None, None
+        self.margin = 0.0
+        self._caps: Any = self._weighted_caps() if self.model.capped else None
 
         self.clamp, forward = flows[0].clamp, self.model.scheme.differences.forward
         self.A_R = forward if len(flows) == 1 else sp.block_diag([forward] * len(flows), "csr")
@@ -67,7 +73,17 @@ class ReducedDual:
         self.clamped = slice(min(self.A_R.shape[1], self.size))
 
     def value(self, point: Array) -> float:
-        return self.marcher.forward(self.prices(point))
+        return self.marcher.forward(self.prices(point)) + self.margin * self.cap_cost(point)
+
+    def cap_cost(self, point: Array) -> float:
+        """The rate at which J rises with `margin`."""
+        return 0.0 if self._caps is None else float(self._caps @ point)
+
+    def with_margin(self, here: Evaluation, margin: float) -> Evaluation:
+        """Change the margin. J is linear in it, so nothing needs marching."""
+        change, self.margin = margin - self.margin, margin
+        value = here.value + change * self.cap_cost(here.point)
+        return replace(here, value=value, gradient=here.gradient + change * self._caps)
 
     def evaluate(self, point: Array) -> Evaluation:
         value, marched, gradient = self.value(point), self.marcher.backward(), np.empty(self.size)
@@ -76,6 +92,8 @@ class ReducedDual:
             term = march.flow.priced[each.place]  # whose demand may be this point's centre
             surplus = marched[each.flow].on(term.frames) - term.demand(each.of(point))
             np.multiply(surplus, march.flow.weight * term.weight, out=each.of(gradient))
+        if self.margin:
+            gradient += self.margin * self._caps
         return Evaluation(point, self.prices(point), value, gradient, marched)
 
     def prices(self, point: Array) -> Sequence[Prices]:
@@ -90,7 +108,9 @@ class ReducedDual:
     def point(self, prices: Sequence[Prices]) -> Array:
         point = np.empty(self.size)
         for each in self.unknowns:
-            each.of(point)[:] = prices[each.flow][each.place]
+            price, low = prices[each.flow][each.place], each.term.low
+            # An interior-point solver leaves idle prices just off their bound, where no step fits.
+            each.of(point)[:] = np.where(price - low < _NEAR_BOUND * np.ptp(price), low, price)
         return self.projected(point)
 
     def projected(self, point: Array) -> Array:
@@ -124,3 +144,13 @@ class ReducedDual:
         """A vector like `slopes`, with a row for each flow, and its weight divided out."""
         weights = np.array([[flow.weight] for flow in self.model.flows])
         return on_faces.reshape(len(weights), -1) / weights
+
+    def _weighted_caps(self) -> Any:
+        caps = np.zeros(self.size)
+        for each in self.unknowns:
+            flow, term = self.model.flows[each.flow], each.term
+            ceiling = np.where(term.ceiling < math.inf, term.ceiling, 0.0)
+            each.of(caps)[:] = flow.weight * term.weight * ceiling
+            if term.frames.stop > flow.scheme.steps:  # the last frame is given, and cannot yield
+                each.of(caps)[-1] = 0
+        return caps

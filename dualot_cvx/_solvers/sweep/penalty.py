@@ -50,7 +50,7 @@ class Penalty:
         if self._tried_at:  # wait for the rise to fall by as much as that gap has to
             miss = max(state.bounds.prospect * state.bounds.error / state.aim, 1.0)
             self._due_at = self._tried_at * max(1 / miss, self._least_fall)
-        relative = rise / state.model.scale(state.here.value)
+        relative = rise / state.bounds.scale(state.here.value)
         due = relative <= self._due_at or (self._iteration + 1) % self._longest_wait == 0
         self._tried_at = relative if due else 0.0
         state.likely_value = self._augmented_lagrangian()

@@ -18,6 +18,7 @@ from .hessian import LaplacianThenExact
 from .loop import ClampMethod, climb
 from .penalty import Penalty
 from .preconditioner import Preconditioner
+from .space_time import SpaceTime
 from .state import State
 
 _MAX_CELLS = 150_000_000  # about 5 GB in 2-D, once every array of the path is read
@@ -27,6 +28,7 @@ class Stage(NamedTuple):
     clamp_method: Callable[[State], ClampMethod]
     curvature: Callable[[State], Curvature]
     iterations: int
+    preconditioner: type[Preconditioner] = Preconditioner
 
 
 class Sweep:
@@ -66,13 +68,13 @@ def _maximise(task: Task) -> Outcome:
 
 def _climb_through(plan: Sequence[Stage], state: State) -> None:
     """One stage after another, until the gap closes or the budget runs out."""
-    for clamp_method, curvature, iterations in plan:
+    for clamp_method, curvature, iterations, preconditioner in plan:
         has_bounds = bool(state.bounds.upper.paths)
         if has_bounds and (state.finished() or state.monitor.exhausted() or state.spent):
             return
         # In 1-D a correction has only one way to go.
         state.bounds.weighted = curvature is not Spectral and state.model.scheme.grid.ndim > 1
-        climb(state, clamp_method(state), Preconditioner(state, curvature), iterations)
+        climb(state, clamp_method(state), preconditioner(state, curvature), iterations)
 
 
 def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
@@ -88,18 +90,18 @@ def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
 
     if grid.size > tuning.FACTORABLE_NODES[grid.ndim]:
         return [last(spectral)]
-    priced = any(term.running and not term.fixed for term in flow.priced)
-    # Waves know nothing of walls, and in 1-D or beside so many prices a factorisation is cheap.
-    waves = not (uneven or priced or grid.ndim == 1 or model.scheme.differences.walled)
-    if flow.mu is None:
-        return [
-            *[spectral] * (waves and grid.ndim == 3),
-            last(anisotropic if uneven else laplacian),
-        ]
-    if priced:
-        return [last(anisotropic if uneven else laplacian), barrier]
-    if _is_stiff_line(model):
+    if grid.ndim == 1 and _has_a_stiff_clamp(model):
         return [barrier, last(anisotropic)]
+    factorised = anisotropic if uneven else laplacian
+    if any(term.running and not term.fixed for term in flow.priced):
+        if model.capped and grid.ndim == 1 and model.scheme.cells <= tuning.SPACE_TIME_CELLS:
+            brief = factorised._replace(iterations=tuning.SPECTRAL_ITERATIONS)
+            return [brief, laplacian._replace(preconditioner=SpaceTime), last(factorised)]
+        return [last(factorised)]
+    # Waves know nothing of walls, and in 1-D a factorisation is as cheap.
+    waves = not (uneven or grid.ndim == 1 or model.scheme.differences.walled)
+    if flow.mu is None:  # its prices rest on their bounds over whole regions, which waves blur
+        return [spectral, last(factorised)] if waves and grid.ndim == 3 else [last(factorised)]
     if uneven:
         return [anisotropic._replace(iterations=3 * tuning.FACTORISED_ITERATIONS), barrier]
     return [*[spectral] * waves, laplacian, anisotropic, barrier]
@@ -110,10 +112,14 @@ def gains_from_coarse_start(model: Model) -> bool:
     return large and stages(model)[0].clamp_method is Penalty
 
 
-def _is_stiff_line(model: Model) -> bool:
-    """In 1-D the paper's viscosity holds whole stretches at the clamp, which suits the barrier."""
-    scheme = model.scheme
-    return scheme.grid.ndim == 1 and (isinstance(scheme, DiscreteViscosity) or not scheme.speed)
+def _has_a_stiff_clamp(model: Model) -> bool:
+    """With the theorem's steps or a viscosity, Φ[0] rests on the clamp over whole stretches.
+
+    In 1-D the barrier then needs a third of the penalty's time. Otherwise it needs three times.
+    """
+    scheme, flow = model.scheme, model.flows[0]
+    blurs = isinstance(scheme, DiscreteViscosity) or not scheme.speed
+    return blurs and flow.clamp < math.inf and not flow.running
 
 
 def _may_start_in_single_precision(model: Model, tol: float) -> bool:

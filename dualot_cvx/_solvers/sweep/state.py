@@ -30,7 +30,7 @@ class State:
         # Under a table for H, the last digits would need a finer table.
         polishes = self.model.inward and not (task.rough or self.hamiltonian.tabulated)
         self.aim = task.monitor.tol * (tuning.POLISHED if polishes else 1.0)
-        self._polish_until = tuning.POLISH_ITERATIONS
+        self._until = tuning.POLISH_ITERATIONS if polishes else math.inf
 
         marcher = ModelMarcher(self.model, self.hamiltonian.marched.lagrangian, single=single)
         self.dual = ReducedDual(marcher)
@@ -44,7 +44,7 @@ class State:
 
     @property
     def allowed_gap(self) -> float:
-        return self.aim * self.model.scale(self.here.value)
+        return self.aim * self.bounds.scale(self.here.value)
 
     def move_to(self, point: Array) -> None:
         self.here, self._measured = self.dual.evaluate(point), False
@@ -62,15 +62,25 @@ class State:
         self.bounds.update(self.here, clamp_flux_guesses, self.measure_losses())
 
     def finished(self) -> bool:
-        """Whether the gap is within `tol`. A centre may take as long again to get within `aim`."""
+        """Whether the gap is within `tol`, and the path within `aim` and the caps.
+
+        Once the first holds, the others get about as many iterations again.
+        """
         if self.bounds.error <= self.monitor.tol:
             self.bounds.confirm()
         error, iterations = self.bounds.error, self.monitor.iterations
         self.monitor.show(error)
         if error > self.monitor.tol:
             return False
-        self._polish_until = min(self._polish_until, 2 * iterations + 1)
-        return error <= self.aim or iterations >= self._polish_until
+        self._until = min(self._until, 2 * iterations + tuning.GRACE_ITERATIONS * self.model.capped)
+        return (error <= self.aim and self.bounds.upper.obeys_caps) or iterations > self._until
+
+    def fit_margin(self) -> None:
+        """Lower the caps by as much as a share of the allowed gap pays for."""
+        if self.model.capped:
+            affordable = tuning.MARGIN_LOSS * self.allowed_gap
+            margin = affordable / max(self.dual.cap_cost(self.here.point), 1e-300)
+            self.here = self.dual.with_margin(self.here, min(margin, tuning.WIDEST_MARGIN))
 
     def refine_table(self) -> bool:
         """If little but a table holds the gap open, put a better H in its place and say so."""
@@ -111,6 +121,7 @@ class State:
         for each in self.bounds.upper.marches:
             self.hamiltonian.check(each.march, each.snapshots)
         likely = self.likely_value + self.losses.total - self.hamiltonian.deficit
+        likely -= self.dual.margin * self.dual.cap_cost(self.here.point)
         return Outcome(self.bounds.lower, self.bounds.upper, likely_value=likely)
 
     def _march_new_h(self) -> None:

@@ -14,6 +14,11 @@ FACTORABLE_NODES = {1: math.inf, 2: 270_000, 3: 15_000}  # a factorisation takes
 POLISHED = 0.2  # of tol, for a centre: the cost hardly sees its ripples, so they outlast the gap
 POLISH_ITERATIONS = 96  # soon after, the sweep starts to factorise
 
+# Caps.
+MARGIN_LOSS = 0.5  # of the allowed gap, which lowering the caps may cost
+WIDEST_MARGIN = 0.01  # of a cap; a wider one would show in the path
+GRACE_ITERATIONS = 50  # more for a path to get within the caps, which a warm start needs
+
 # Starts.
 COARSE_FROM_CELLS = 800_000  # below this, a coarse start costs as much as it saves
 COARSE_TOL, COARSE_ITERATIONS = 1e-3, 150  # a start needs no more
@@ -68,5 +73,9 @@ LEAST_CURVATURE = 0.03  # of the typical one; flat parts of H would ask for endl
 UNEVEN = 25.0  # between the most and least that H bends, past which all of ∇²H pays
 EVEN_POWERS = 1.35, 4.5  # the same, for |v|^p/p
 RUNNING_RESPONSE = 0.04  # of mass·∇²H/blur: less suits prices that flicker, more those that last
+# In space and time, the diagonal for a price that is free and for one at its bound, as multiples of
+# that response. Iterations hardly change from 1e-4 to 1e-3, or from 10 to 1e4.
+FREE_RESPONSE, HELD_RESPONSE = 1e-3, 10.0
+SPACE_TIME_CELLS = 500_000  # in 1-D; a factorisation takes some seconds there
 DENSE_NODES, DENSE_WORK = 4096, 5e9  # two matrices of 130 MB; steps × nodes², about ten seconds
 MEASURE_EVERY = 16  # iterations, at the least, that one exact Hessian serves
