@@ -21,9 +21,9 @@ def check_agreement(lagrangian: Lagrangian, reach: Array) -> None:
     """Compare each with the numbers that a solve would use, at velocities within `reach`."""
     if type(lagrangian)._immutable or lagrangian._own_cones:  # the tests cover what is ready made
         return
-    snapshot = lagrangian._snapshot(len(reach))
-    if any(defines(snapshot, name) for name in EXPRESSIONS):  # `static` needs only `value`
-        snapshot._remember(("agreement", *reach), lambda: _check(snapshot, reach))
+    frozen = lagrangian._frozen_copy(len(reach))
+    if any(defines(frozen, name) for name in EXPRESSIONS):  # `static` needs only `value`
+        frozen._remember(("agreement", *reach), lambda: _check(frozen, reach))
 
 
 def _check(lagrangian: Lagrangian, reach: Array) -> None:

@@ -162,8 +162,8 @@ class Lagrangian:
 
     @property
     def _certifiable(self) -> bool:
-        snapshots = [kept for kept in self._memory.values() if isinstance(kept, Lagrangian)]
-        known = [kept for holder in (self, *snapshots) for kept in holder._memory.values()]
+        copies = [kept for kept in self._memory.values() if isinstance(kept, Lagrangian)]
+        known = [kept for holder in (self, *copies) for kept in holder._memory.values()]
         pairs = [reading.pair for reading in known if isinstance(reading, Reading)]
         return self.exact or (bool(pairs) and all(pairs))
 
@@ -175,23 +175,23 @@ class Lagrangian:
             self._memory[key] = compute()
         return self._memory[key]
 
-    def _snapshot(self, dimension: int) -> "Lagrangian":
+    def _frozen_copy(self, dimension: int) -> "Lagrangian":
         """L as it is now, in a copy that cannot change. It is the same copy until L changes."""
         if self._immutable:
             return self
         written = _written(self, dimension)
         mark = _fingerprint(self, written, dimension)
-        snapshot = self._memory.get(("snapshot", dimension))
-        if snapshot is None or snapshot._memory["fingerprint",] != mark:
-            snapshot = _copy(self)
+        frozen = self._memory.get(("frozen", dimension))
+        if frozen is None or frozen._memory["fingerprint",] != mark:
+            frozen = _copy(self)
             memory = {("fingerprint",): mark, ("written", dimension): _present(written)}
-            vars(snapshot).update(_immutable=True, _memory=memory)
-            self._memory["snapshot", dimension] = snapshot
-        return snapshot
+            vars(frozen).update(_immutable=True, _memory=memory)
+            self._memory["frozen", dimension] = frozen
+        return frozen
 
     def _reading(self, dimension: int) -> Reading:
-        snapshot = self._snapshot(dimension)
-        return snapshot._remember(("reading", dimension), lambda: _read(snapshot, dimension))
+        frozen = self._frozen_copy(dimension)
+        return frozen._remember(("reading", dimension), lambda: _read(frozen, dimension))
 
 
 def defines(lagrangian: Lagrangian, method: str) -> bool:
@@ -253,18 +253,18 @@ def _copy(lagrangian: Lagrangian) -> Lagrangian:
     return copy.copy(lagrangian)
 
 
-def _read(snapshot: Lagrangian, dimension: int) -> Reading:
+def _read(frozen: Lagrangian, dimension: int) -> Reading:
     formulas, closed_forms = {}, {}
-    if not snapshot._own_cones:
-        written = snapshot._memory.get(("written", dimension))
-        written = written or _present(_written(snapshot, dimension))
+    if not frozen._own_cones:
+        written = frozen._memory.get(("written", dimension))
+        written = written or _present(_written(frozen, dimension))
         formulas = {side: Formula(side, *written[side]) for side in written}
         if not formulas:
-            raise TypeError(f"{snapshot!r} must define expression or hamiltonian_expression.")
-    if snapshot.exact:
+            raise TypeError(f"{frozen!r} must define expression or hamiltonian_expression.")
+    if frozen.exact:
         closed_forms = {
-            "L": (snapshot.value, snapshot.gradient),
-            "H": (snapshot.hamiltonian, snapshot.hamiltonian_gradient),
+            "L": (frozen.value, frozen.gradient),
+            "H": (frozen.hamiltonian, frozen.hamiltonian_gradient),
         }
     return Reading(dimension, formulas, closed_forms)
 

@@ -21,17 +21,22 @@ class PowerLaw(NamedTuple):
     height: float  # H(δ)
 
 
-def snapshot(lagrangian: Lagrangian, dimension: int) -> Lagrangian:
+def frozen_copy(lagrangian: Lagrangian, dimension: int) -> Lagrangian:
     """L as it is now, out of reach of its parameters, closures and attributes.
 
-    It is the same object until L changes, and a ready-made L is its own snapshot.
+    It is the same object until L changes, and a ready-made L is its own frozen copy.
     """
-    return lagrangian._snapshot(dimension)
+    if not isinstance(lagrangian, Lagrangian):
+        raise TypeError(
+            f"lagrangian must be a Lagrangian such as Power(2), not {lagrangian!r}. "
+            "Wrap a function of a CVXPY vector as Convex(L=function)."
+        )
+    return lagrangian._frozen_copy(dimension)
 
 
 def fingerprint(lagrangian: Lagrangian, dimension: int) -> Hashable:
     """Equal at two times only if L has not changed. It costs one call of the user's function."""
-    base = snapshot(limit_of(lagrangian).base, dimension)
+    base = frozen_copy(limit_of(lagrangian).base, dimension)
     return base._memory.get(("fingerprint",))
 
 
@@ -55,12 +60,12 @@ def tabulated(lagrangian: Lagrangian, scales: Scales, loss: float) -> Tabulated:
 
 def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:
     """The same L, made infinite where |v| > `speed`. Its H then grows linearly."""
-    return Limited(snapshot(lagrangian, dimension), speed)
+    return Limited(frozen_copy(lagrangian, dimension), speed)
 
 
 def limited_to(lagrangian: Lagrangian, displacements: Array) -> Lagrangian | None:
     """L on `displacements`, made infinite at higher speeds, if the defaults may do that."""
-    lagrangian = snapshot(lagrangian, len(displacements))
+    lagrangian = frozen_copy(lagrangian, len(displacements))
     if lagrangian._closed_under == "box":
         return Limited(lagrangian, float(abs(displacements).max()), each_axis=True)
     limited = Limited(lagrangian, ranges.radius(displacements))
@@ -95,5 +100,5 @@ def is_certifiable(lagrangian: Lagrangian) -> bool:
 
 
 def remember(lagrangian: Lagrangian, key: tuple[Any, ...], compute: Callable[[], T]) -> T:
-    """Do work that depends on L alone once for each `snapshot`. What may change keeps nothing."""
+    """Do work that depends on L alone once for each `frozen_copy`. Others keep nothing."""
     return lagrangian._remember(key, compute)

@@ -79,8 +79,8 @@ class Limited(Lagrangian):
     def _certifiable(self) -> bool:
         return self._base._certifiable
 
-    def _snapshot(self, dimension: int) -> Lagrangian:
-        return self._around(self._base._snapshot(dimension))
+    def _frozen_copy(self, dimension: int) -> Lagrangian:
+        return self._around(self._base._frozen_copy(dimension))
 
     def _reading(self, dimension: int) -> Reading:
         return self._base._reading(dimension)

@@ -8,6 +8,7 @@ from .._support.checks import Array
 from . import ranges
 from .agreement import check_agreement
 from .base import Lagrangian
+from .interface import frozen_copy
 from .limited import Limited
 
 _DOMAIN_HINT = "cp.power(v, p) holds v ≥ 0 for most p: write cp.power(cp.abs(v), p)."
@@ -28,14 +29,9 @@ class Survey:
 
 
 def survey(lagrangian: Lagrangian, sides: tuple[float, ...], periodic: bool) -> Survey:
-    if not isinstance(lagrangian, Lagrangian):
-        raise TypeError(
-            f"lagrangian must be a Lagrangian such as Power(2), not {lagrangian!r}. "
-            "Wrap a function of a CVXPY vector as Convex(L=function)."
-        )
-    snapshot = lagrangian._snapshot(len(sides))
-    return snapshot._remember(
-        ("survey", sides, periodic), lambda: _survey(snapshot, ranges.reach(sides, periodic))
+    frozen = frozen_copy(lagrangian, len(sides))
+    return frozen._remember(
+        ("survey", sides, periodic), lambda: _survey(frozen, ranges.reach(sides, periodic))
     )
 
 

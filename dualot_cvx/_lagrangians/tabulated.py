@@ -47,7 +47,7 @@ class Tabulated(Lagrangian):
     def of(cls, law: Lagrangian, scales: Scales, accuracy: float) -> "Tabulated":
         """`accuracy` is the share of the cost that the table may lose."""
         d = len(scales.speeds)
-        law = law._snapshot(d)
+        law = law._frozen_copy(d)
         known = _pair_of(law, d).known
         _, top, each_axis = limit_of(law)
         if top == math.inf:  # then any limit will do that the scheme cannot reach
@@ -133,7 +133,9 @@ class Tabulated(Lagrangian):
             return self.pair.cost(v)
         top, accuracy = self.table.top, self.accuracy
         key = "L table", len(v), top, accuracy
-        table = _kept(self.law._snapshot(len(v)), key, lambda: cost_table(self.pair, top, accuracy))
+        table = _kept(
+            self.law._frozen_copy(len(v)), key, lambda: cost_table(self.pair, top, accuracy)
+        )
         values, slopes = table(v)
         if (missing := ~np.isfinite(values)).any():
             values[missing], slopes[:, missing] = self.pair.cost(v[:, missing], 1e-9)

@@ -23,4 +23,4 @@ def tamed(lagrangian: Lagrangian, farthest: float, dimension: int) -> Lagrangian
         return lagrangian
     limit = float(speeds[np.argmax(steep)])
     survey(lagrangian, (limit,) * dimension, False)
-    return Limited(lagrangian._snapshot(dimension), limit, continued=True)
+    return Limited(lagrangian._frozen_copy(dimension), limit, continued=True)

@@ -123,16 +123,16 @@ def test_a_change_to_what_is_not_convex_is_refused_until_it_is_undone():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_snapshot_keeps_its_function_and_is_reused_until_a_change(kind):
+def test_a_frozen_copy_keeps_its_function_and_is_reused_until_a_change(kind):
     lagrangian, set_k = changeable(kind)
-    snapshot, mark = interface.snapshot(lagrangian, 1), interface.fingerprint(lagrangian, 1)
+    frozen, mark = interface.frozen_copy(lagrangian, 1), interface.fingerprint(lagrangian, 1)
     lagrangian.hamiltonian(V)
-    assert interface.snapshot(lagrangian, 1) is snapshot
+    assert interface.frozen_copy(lagrangian, 1) is frozen
     assert interface.fingerprint(lagrangian, 1) == mark
     set_k(1 + 1e-12)
     assert interface.fingerprint(lagrangian, 1) != mark
     set_k(4.0)
-    assert [least_action(snapshot), snapshot.value(V).sum()] == pytest.approx([0.1, 0.1])
+    assert [least_action(frozen), frozen.value(V).sum()] == pytest.approx([0.1, 0.1])
 
 
 def test_a_solution_keeps_its_path_when_l_changes():

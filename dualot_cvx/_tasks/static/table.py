@@ -9,7 +9,7 @@ import numpy as np
 from ..._geometry.grid import Grid
 from ..._lagrangians.agreement import check_agreement
 from ..._lagrangians.base import Lagrangian
-from ..._lagrangians.interface import remember, snapshot
+from ..._lagrangians.interface import frozen_copy, remember
 from ..._support.checks import Array
 
 _WORTH_KEEPING = 0.2  # seconds; an L that is given by its H is found by a search at each offset
@@ -22,12 +22,7 @@ def offset_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Array:
 
     Along an axis that wraps, an offset costs as much as its cheapest copy.
     """
-    if not isinstance(lagrangian, Lagrangian):
-        raise TypeError(
-            f"lagrangian must be a Lagrangian such as Power(2), not {lagrangian!r}. "
-            "Wrap a function of a CVXPY vector as Convex(L=function)."
-        )
-    lagrangian = snapshot(lagrangian, grid.ndim)
+    lagrangian = frozen_copy(lagrangian, grid.ndim)
     check_agreement(lagrangian, np.array(grid.length))
     kept: dict[Any, Array] = remember(lagrangian, ("offset costs",), dict)
     key = grid.shape, grid.spacing, grid.wraps, t
