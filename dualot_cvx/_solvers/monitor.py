@@ -8,6 +8,7 @@ from typing import Any
 from .._support import clock, deadline
 from .._support.display import watched
 from .._support.errors import hushed
+from .._support.threads import start_method_left_open
 
 _QUIET_SECONDS = 1.5
 _BAR = "{desc}: {percentage:3.0f}%|{bar}| {elapsed}{postfix}"
@@ -68,4 +69,5 @@ def progress_bar(progress: bool | None, **settings: Any) -> Any:
         from tqdm.auto import tqdm
 
     delay = 0 if progress else _QUIET_SECONDS
-    return tqdm(delay=delay, leave=bool(progress), miniters=0, **settings)
+    with start_method_left_open():
+        return tqdm(delay=delay, leave=bool(progress), miniters=0, **settings)

@@ -58,6 +58,17 @@ def clarabel_threads() -> int:
     return 1 if is_child or one_core.get() else 0
 
 
+@contextlib.contextmanager
+def start_method_left_open() -> Iterator[None]:
+    """tqdm and joblib fix multiprocessing's start method by making a lock. This undoes that."""
+    chosen = multiprocessing.get_start_method(allow_none=True)
+    try:
+        yield
+    finally:
+        if chosen is None:
+            multiprocessing.set_start_method(None, force=True)
+
+
 def fork_safe_lock() -> contextlib.AbstractContextManager[Any]:
     """A lock that no child process inherits from a thread that it lacks."""
     lock = threading.RLock()

@@ -13,7 +13,7 @@ from .._solvers.monitor import progress_bar
 from .._support import checks
 from .._support.checks import Array
 from .._support.errors import ConvergenceWarning, warn
-from .._support.threads import on_one_core
+from .._support.threads import on_one_core, start_method_left_open
 
 Pair = tuple[int, int]
 
@@ -46,6 +46,7 @@ def checked_measures(measures: Iterable[ArrayLike]) -> list[Array]:
     return masses
 
 
+@start_method_left_open()
 def over_pairs(
     task: Callable[[Array, Array], Entry],
     masses: Sequence[Array],

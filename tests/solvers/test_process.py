@@ -84,6 +84,18 @@ with multiprocessing.get_context("fork").Pool(1) as pool:
     assert result.stdout.strip() == "True", result.stderr
 
 
+@pytest.mark.slow
+def test_neither_a_bar_nor_joblib_fixes_the_start_method():
+    code = """
+import multiprocessing
+dc.solve(dc.cases.cosine().problem(8), solver="clarabel", progress=True)
+dc.pairwise([[1, 2, 3, 4], [4, 3, 2, 1]], progress=True)
+multiprocessing.set_start_method("spawn")
+"""
+    result = run(code)
+    assert result.returncode == 0, result.stderr
+
+
 @pytest.mark.parametrize("name", ["clarabel", "ecos"])
 def test_every_thread_is_warned_and_no_filter_is_left(name):
     problem = dc.cases.triangle().problem(8)
