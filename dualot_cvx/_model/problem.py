@@ -10,9 +10,10 @@ from numpy.typing import ArrayLike
 
 from .._costs.base import Cost, as_costs
 from .._geometry.grid import Grid, grid_for, has_walls
+from .._lagrangians import interface
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.power import Power
-from .._schemes.base import Discretization, Scheme
+from .._schemes.base import Discretization, Scheme, as_scheme
 from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular
@@ -63,6 +64,7 @@ class Problem(Tabular):
     final: tuple[Cost, ...] = ()
     growth: float | None = None
     _unnamed = False
+    _asked = None  # the scheme and steps before their defaults, which depend on L, were filled in
 
     def __init__(
         self,
@@ -90,9 +92,10 @@ class Problem(Tabular):
             growth=growth,
         )
         steps = given.pop("steps")
-        model = assemble(Given(**given), scheme, steps)
+        model = _assembled(given, scheme, steps)
         self._hold(**given, scheme=model.scheme.scheme, steps=model.scheme.steps)
         self._hold(_model=model, _unnamed=scheme is _PAPERS_SCHEME)
+        self._hold(_asked=(as_scheme(scheme), steps))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name != "_model"}
@@ -108,9 +111,8 @@ class Problem(Tabular):
 
     @cached_property
     def _model(self) -> Model:
-        given = Given(*(getattr(self, name) for name in Given._fields))
         with no_theorem_warnings():  # they were given when the problem was first made
-            return assemble(given, self.scheme, self.steps)
+            return _assembled(vars(self), self.scheme, self.steps)
 
     @property
     def _discrete(self) -> Discretization:
@@ -118,6 +120,27 @@ class Problem(Tabular):
 
     def _table(self) -> Table:
         return Table("Problem", rows_of(self))
+
+
+def _assembled(fields: dict[str, Any], scheme: Scheme | str, steps: int | None) -> Model:
+    """A model holds L as it is now, so that its answers outlive a change to the user's object."""
+    given = Given(*(fields.get(name, getattr(Problem, name, None)) for name in Given._fields))
+    lagrangian = given.lagrangian
+    if isinstance(lagrangian, Lagrangian):  # anything else is refused with its reason
+        lagrangian = interface.snapshot(lagrangian, given.grid.ndim)
+    return assemble(given._replace(lagrangian=lagrangian), scheme, steps)
+
+
+def up_to_date(problem: Problem, *, keep_steps: bool = False) -> Problem:
+    """The problem itself, or a new one if a parameter of its L has changed since it was made."""
+    held = model_of(problem).scheme.setting.lagrangian
+    if interface.snapshot(problem.lagrangian, problem.grid.ndim) is held:
+        return problem
+    scheme, steps = problem._asked or (problem.scheme, problem.steps)
+    settings: Any = {"scheme": scheme, "steps": problem.steps if keep_steps else steps}
+    fresh = Problem(**arguments_of(problem) | settings)
+    fresh._hold(_unnamed=problem._unnamed)
+    return fresh
 
 
 def model_of(problem: Problem) -> Model:

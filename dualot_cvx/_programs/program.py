@@ -9,7 +9,7 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._model.model import Model
-from .._model.problem import Problem, check_problem, model_of
+from .._model.problem import Problem, check_problem, model_of, up_to_date
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
 from .dual import state_dual
@@ -195,13 +195,24 @@ def draft_of(program: Program) -> Draft:
     return program._draft
 
 
+def restated(program: Program) -> Program:
+    """The program itself, or the same on the same variables if its L has changed."""
+    problem, old = up_to_date(program.problem, keep_steps=True), program._draft
+    if problem is program.problem:
+        return program
+    model, state = model_of(problem), state_dual if old.statement.maximise else state_primal
+    units = Units.at(model, old.statement.units.speed)
+    statement = state(model, units, old.statement.unknowns, old.modelled)
+    return Program(problem, replace(old, model=model, statement=statement))
+
+
 def dual(problem: Problem, *, max_cells: int | None = None) -> Program:
     """max <Φ[steps], ν> − <Φ[0], μ>  subject to  A_t Φ + H(A_x Φ) ≤ 0  and  |A_R Φ| ≤ R.
 
     `max_cells` raises the limit on steps × nodes.
     """
-    scheme = model_of(_checked(problem, "dual", max_cells)).scheme
-    if not isinstance(scheme, HamiltonJacobi):
+    problem = _checked(problem, "dual", max_cells)
+    if not isinstance(model_of(problem).scheme, HamiltonJacobi):
         raise ValueError(
             f"scheme {problem.scheme.name!r} has a primal program only. Use primal(problem), or "
             "scheme='viscosity' or 'upwind'."
@@ -219,6 +230,7 @@ def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
 
 def _checked(problem: Problem, caller: str, max_cells: int | None) -> Problem:
     check_problem(problem)
+    problem = up_to_date(problem)
     scheme, alternative = model_of(problem).scheme, "solve(problem, solver='sweep')"
     check_cells(scheme, f"{caller}()", _MAX_CELLS, max_cells, alternative)
     return problem

@@ -7,8 +7,15 @@ from typing import Any, ClassVar
 from .._model import coarse
 from .._model.flow import Prices
 from .._model.model import Model
-from .._model.problem import Problem, arguments_of, model_of, names_no_scheme, problem_with
-from .._programs.program import Draft, Program, draft_of
+from .._model.problem import (
+    Problem,
+    arguments_of,
+    model_of,
+    names_no_scheme,
+    problem_with,
+    up_to_date,
+)
+from .._programs.program import Draft, Program, draft_of, restated
 from .._results.blur import TOO_BLURRED, blur_share
 from .._results.solution import Solution
 from .._schemes.base import with_limits
@@ -57,7 +64,8 @@ def solve(
             "Call solve(Problem(mu, nu))."
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
-    solution, shortfall = settings.run(problem, program)
+    program = program and restated(program)
+    solution, shortfall = settings.run(program.problem if program else up_to_date(problem), program)
     if shortfall:
         warn(shortfall, ConvergenceWarning)
     elif note := blur_note(solution):

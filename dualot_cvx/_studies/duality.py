@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._marches.stepper import per_mass
-from .._model.problem import Problem, check_problem, model_of
+from .._model.problem import Problem, check_problem, model_of, up_to_date
 from .._programs.definitions import ends
 from .._programs.locality import out_of_reach
 from .._programs.program import draft_of, dual, primal
@@ -72,6 +72,7 @@ def check_duality(
     `solver` is a conic one. The check holds if the gap and every residual are within `tol`.
     """
     check_problem(problem)
+    problem = up_to_date(problem)
     tol, model = checks.positive("tol", tol), model_of(problem)
     conic = choose("clarabel" if solver == "auto" else solver, model, None, max_cells)[0]
     if not isinstance(conic, Conic):

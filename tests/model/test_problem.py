@@ -1,5 +1,6 @@
 import pickle
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -93,3 +94,14 @@ def test_cost_is_invariant_under_symmetries_of_the_torus(scheme, move):
     mu, nu = np.random.default_rng(0).random((2, 5, 4))
     options = {"scheme": scheme, "lagrangian": dc.Power(3)}
     assert value(move(mu), move(nu), **options) == pytest.approx(value(mu, nu, **options), rel=1e-6)
+
+
+@pytest.mark.parametrize("made", [lambda problem: problem, dc.primal, dc.dual])
+def test_a_parameter_of_l_is_read_afresh_at_each_solve(made):
+    k, (mu, nu) = cp.Parameter(nonneg=True, value=1.0), np.random.default_rng(0).random((2, 6))
+    given = made(dc.Problem(mu, nu, lagrangian=dc.Convex(lambda v: k * cp.sum_squares(v))))
+    before = dc.solve(given, solver="clarabel")
+    k.value = 4.0
+    after = dc.solve(given, solver="clarabel")
+    assert after.certified and after.value == pytest.approx(4 * before.value, rel=1e-4)
+    np.testing.assert_allclose(after.potential, 4 * before.potential, atol=1e-3 * after.value)
