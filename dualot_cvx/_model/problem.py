@@ -112,7 +112,7 @@ class Problem(Tabular):
     @cached_property
     def _model(self) -> Model:
         with no_theorem_warnings():  # they were given when the problem was first made
-            return _assembled(vars(self), self.scheme, self.steps)
+            return _assembled(arguments_of(self), self.scheme, self.steps)
 
     @property
     def _discrete(self) -> Discretization:
@@ -124,17 +124,15 @@ class Problem(Tabular):
 
 def _assembled(fields: dict[str, Any], scheme: Scheme | str, steps: int | None) -> Model:
     """A model holds L as it is now, so that its answers outlive a change to the user's object."""
-    given = Given(*(fields.get(name, getattr(Problem, name, None)) for name in Given._fields))
-    lagrangian = given.lagrangian
-    if isinstance(lagrangian, Lagrangian):  # anything else is refused with its reason
-        lagrangian = interface.snapshot(lagrangian, given.grid.ndim)
+    given = Given(**{name: fields[name] for name in Given._fields})
+    lagrangian = interface.frozen_copy(given.lagrangian, given.grid.ndim)
     return assemble(given._replace(lagrangian=lagrangian), scheme, steps)
 
 
 def up_to_date(problem: Problem, *, keep_steps: bool = False) -> Problem:
     """The problem itself, or a new one if a parameter of its L has changed since it was made."""
     held = model_of(problem).scheme.setting.lagrangian
-    if interface.snapshot(problem.lagrangian, problem.grid.ndim) is held:
+    if interface.frozen_copy(problem.lagrangian, problem.grid.ndim) is held:
         return problem
     scheme, steps = problem._asked or (problem.scheme, problem.steps)
     settings: Any = {"scheme": scheme, "steps": problem.steps if keep_steps else steps}
