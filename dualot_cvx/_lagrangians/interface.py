@@ -1,6 +1,6 @@
 """What the rest of the package may ask of a Lagrangian, beyond its public methods."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
 from .._support.checks import Array
@@ -32,12 +32,6 @@ def frozen_copy(lagrangian: Lagrangian, dimension: int) -> Lagrangian:
             "Wrap a function of a CVXPY vector as Convex(L=function)."
         )
     return lagrangian._frozen_copy(dimension)
-
-
-def fingerprint(lagrangian: Lagrangian, dimension: int) -> Hashable:
-    """Equal at two times only if L has not changed. It costs one call of the user's function."""
-    base = frozen_copy(limit_of(lagrangian).base, dimension)
-    return base._memory.get(("fingerprint",))
 
 
 def as_power(lagrangian: Lagrangian) -> PowerLaw | None:

@@ -125,12 +125,11 @@ def test_a_change_to_what_is_not_convex_is_refused_until_it_is_undone():
 @pytest.mark.parametrize("kind", KINDS)
 def test_a_frozen_copy_keeps_its_function_and_is_reused_until_a_change(kind):
     lagrangian, set_k = changeable(kind)
-    frozen, mark = interface.frozen_copy(lagrangian, 1), interface.fingerprint(lagrangian, 1)
+    frozen = interface.frozen_copy(lagrangian, 1)
     lagrangian.hamiltonian(V)
     assert interface.frozen_copy(lagrangian, 1) is frozen
-    assert interface.fingerprint(lagrangian, 1) == mark
     set_k(1 + 1e-12)
-    assert interface.fingerprint(lagrangian, 1) != mark
+    assert interface.frozen_copy(lagrangian, 1) is not frozen
     set_k(4.0)
     assert [least_action(frozen), frozen.value(V).sum()] == pytest.approx([0.1, 0.1])
 
@@ -141,6 +140,23 @@ def test_a_solution_keeps_its_path_when_l_changes():
     expected = pickle.loads(pickle.dumps(read)).mass
     set_k(4.0)
     np.testing.assert_allclose(unread.mass, expected, atol=1e-12)
+
+
+@pytest.mark.parametrize("solver", ["clarabel", pytest.param("sweep", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("kind", ["parameter", "closed forms"])
+def test_an_earlier_problem_follows_a_change_and_its_solution_does_not(kind, solver):
+    lagrangian, set_k = changeable(kind)
+    problem = dc.Problem(MU, NU, lagrangian=lagrangian)
+    read, unread = (dc.solve(problem, solver=solver) for _ in "ab")
+    expected, program = read.mass, dc.primal(problem)
+    assert read.problem is problem
+    set_k(4.0)
+    later = dc.solve(problem, solver=solver)
+    assert later.certified and later.value == pytest.approx(4 * read.value, rel=2e-4)
+    assert later.problem.lagrangian is lagrangian
+    assert dc.solve(dc.dual(problem)).value == pytest.approx(later.value, rel=2e-4)
+    np.testing.assert_allclose(unread.mass, expected, atol=1e-12)
+    assert dc.solve(program).value == pytest.approx(later.value, rel=2e-4)
 
 
 def test_a_subclass_that_cannot_be_copied_whole_still_works():
