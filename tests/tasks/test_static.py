@@ -4,7 +4,7 @@ import itertools
 import pickle
 import subprocess
 import sys
-import threading
+import time
 
 import cvxpy as cp
 import numpy as np
@@ -16,7 +16,7 @@ from scipy import sparse, stats
 import dualot_cvx as dc
 from dualot_cvx._lagrangians.gallery import GALLERY
 from dualot_cvx._results.frames import Frames
-from dualot_cvx._tasks.static import bracket, simplex
+from dualot_cvx._tasks.static import pivots
 from dualot_cvx._tasks.static.costs import Costs
 from dualot_cvx._tasks.static.solve import between_nodes
 
@@ -188,37 +188,55 @@ def test_no_time_still_gives_true_bounds(solution):
     assert not result.converged and result.gap < 0.2
 
 
-def test_a_simplex_that_overruns_is_left_behind(solution, monkeypatch):
-    release, emd, finest = threading.Event(), ot.emd, np.count_nonzero(solution.problem.nu)
+def test_a_simplex_that_is_cut_short_leaves_true_bounds(solution, monkeypatch):
+    improve, finest = pivots.improve, np.count_nonzero(solution.problem.mu)
 
-    def slow(a, b, *rest, **named):
-        if len(b) == finest:
-            release.wait(30)
-        return emd(a, b, *rest, **named)
+    def slow(tree, flows, heights, sources, *rest):
+        if sources != finest:
+            return improve(tree, flows, heights, sources, *rest)
+        time.sleep(0.1)
+        return improve(tree, flows, heights, sources, *rest[:-1], 5)
 
-    monkeypatch.setattr(simplex, "_QUICK_ARCS", 0)
-    monkeypatch.setattr(ot, "emd", slow)
+    monkeypatch.setattr(pivots, "improve", slow)
     with pytest.warns(dc.ConvergenceWarning, match="ran out of time"):
         result = dc.static(solution, tol=1e-9, time_limit=0.2)
-    release.set()
     assert_proved(result, *parts(solution))
 
 
 def test_a_simplex_that_loses_mass_is_not_believed(solution, monkeypatch):
-    emd = ot.emd
-    monkeypatch.setattr(ot, "emd", lambda a, b, *rest, **named: emd(a / 2, b / 2, *rest, **named))
+    improve = pivots.improve
+
+    def leaky(tree, flows, *rest):
+        flows /= 2
+        return improve(tree, flows, *rest)
+
+    monkeypatch.setattr(pivots, "improve", leaky)
     with pytest.warns(dc.ConvergenceWarning, match="could gain no more"):
         assert_proved(dc.static(solution, tol=1e-9), *parts(solution))
 
 
-def test_a_loose_tolerance_keeps_the_simplex_to_coarse_grids(monkeypatch):
-    sizes = []
+@pytest.mark.parametrize(
+    ("shape", "boundary", "name"),
+    [((50, 47), "box", "p=1"), ((49, 20), "periodic", "p=5"), ((17, 16, 5), "box", "raised")],
+)
+def test_tiles_lead_to_the_dense_simplex_on_any_number_of_cores(shape, boundary, name, monkeypatch):
+    grid, L = dc.Grid(shape, boundary=boundary), Numeric(COSTS[name])
+    mu, nu = np.maximum(np.random.default_rng(0).normal(size=(2, *shape)) - grid.nodes[0], 0)
+    mu, nu = mu / mu.sum(), nu[::-1] / nu.sum()
+    result = dc.static(mu, nu, lagrangian=L, grid=grid, tol=1e-9)
+    assert_exact(result, mu, nu, dense_costs(grid, COSTS[name]))
+    monkeypatch.setenv("NUMBA_NUM_THREADS", "1")
+    assert (dc.static(mu, nu, lagrangian=L, grid=grid, tol=1e-9).plan != result.plan).nnz == 0
 
-    def counted(mu, *rest):
-        sizes.append(len(mu))
-        return simplex.network_simplex(mu, *rest)
 
-    monkeypatch.setattr(bracket, "network_simplex", counted)
+def test_a_loose_tolerance_keeps_the_simplex_small(monkeypatch):
+    sizes, plant = [], pivots.plant
+
+    def counted(tree, flows, heights, sources, *rest):
+        sizes.append(sources)
+        return plant(tree, flows, heights, sources, *rest)
+
+    monkeypatch.setattr(pivots, "plant", counted)
     grid = dc.Grid((200, 180), boundary="box")
     x, y = grid.nodes
     mu, nu = 1 + np.sin(7 * x) * np.cos(4 * y), 0.1 + x * y
@@ -254,9 +272,9 @@ def test_the_search_finds_the_cheapest_partners_in_any_table(shape):
     costs = Costs(table)
     values = np.where(rng.random(costs.size) < 0.7, 3 * rng.normal(size=costs.size), np.inf)
     sums = values[:, None] + costs.between(*np.indices((costs.size,) * 2))
-    minima, partners = costs.cheapest(values, np.arange(costs.size), 4)
-    assert np.array_equal(minima, np.sort(sums, axis=0)[:4].T)
-    assert np.array_equal(partners, np.argsort(sums, axis=0)[:4].T)
+    minima, partners = costs.cheapest(values, np.arange(costs.size))
+    assert np.array_equal(minima, sums.min(axis=0))
+    assert np.array_equal(partners, sums.argmin(axis=0))
 
 
 def test_the_result_shows_what_it_is_and_can_be_kept(solution, capsys):

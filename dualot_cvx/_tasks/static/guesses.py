@@ -10,13 +10,11 @@ from .plans import Plan
 _FAINT = 1e-4  # of the mean mass; fainter nodes cost little however badly the plan serves them
 
 
-def refined(potential: Array, shape: tuple[int, ...], halvings: int) -> Array:
-    """Interpolate a potential from a grid that was merged this many times."""
-    side = 2**halvings
+def refined(potential: Array, shape: tuple[int, ...]) -> Array:
+    """Interpolate a potential from the grid with half as many nodes along each axis."""
     # An odd reflection carries the slope on past the outermost nodes.
     padded = np.pad(potential, 1, mode="reflect", reflect_type="odd")
-    offset = 1 - (side - 1) / (2 * side)
-    return ndimage.affine_transform(padded, [1 / side] * len(shape), offset, shape, order=1)
+    return ndimage.affine_transform(padded, [0.5] * len(shape), 0.75, shape, order=1)
 
 
 def fitted(potential: Array, plan: Plan, costs: Costs) -> Array:

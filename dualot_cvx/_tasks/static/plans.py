@@ -1,6 +1,5 @@
-"""Feasible plans without the simplex: lifted from a coarser grid, and improved locally."""
+"""Feasible plans without the simplex: the plainest, and those lifted from a coarser grid."""
 
-import itertools
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -9,6 +8,9 @@ from scipy import sparse
 
 from ..._support.checks import Array
 from .costs import Costs, Indices
+
+_LEAK = 1e-13  # the most by which a plan may miss a node's mass
+_EPSILON = np.finfo(float).eps
 
 
 class Plan(NamedTuple):
@@ -34,9 +36,14 @@ class Plan(NamedTuple):
             np.append(self.masses, other.masses),
         )
 
-    def marginals(self, size: int) -> tuple[Array, Array]:
-        # Sums along rows are pairwise. A running sum over a Dirac's entries would lose digits.
-        return self.matrix(size).sum(axis=1), self.backward().matrix(size).sum(axis=1)
+    def carries(self, mu: Array, nu: Array) -> bool:
+        """Whether these are its marginals, but for rounding."""
+        for nodes, mass in ((self.sources, mu.ravel()), (self.targets, nu.ravel())):
+            # A running sum loses digits with each term, and a Dirac has very many.
+            allowed = _LEAK + _EPSILON * np.bincount(nodes, minlength=len(mass)) * mass
+            if not (np.abs(np.bincount(nodes, self.masses, len(mass)) - mass) <= allowed).all():
+                return False
+        return bool((self.masses >= 0).all())
 
     def matrix(self, size: int) -> sparse.csr_array:
         return sparse.csr_array((self.masses, (self.sources, self.targets)), shape=(size, size))
@@ -54,6 +61,12 @@ def at_rest(mass: Array) -> Plan:
     return Plan(nodes, nodes, mass.ravel()[nodes])
 
 
+def distinct(numbers: Indices) -> Indices:
+    """Sorted, with no repeats. This is many times faster than `np.unique`, which hashes."""
+    numbers = np.sort(numbers)
+    return np.append(numbers[:1], numbers[1:][numbers[1:] != numbers[:-1]])
+
+
 def merged(mass: Array, axes: Sequence[int]) -> Array:
     """Add each odd node to the even one before it, along these axes."""
     for axis in axes:
@@ -66,8 +79,8 @@ def lifted(coarse: Plan, mu: Array, nu: Array, costs: Costs) -> Plan:
     nodes = np.arange(costs.size).reshape(costs.shape)
     even = nodes[(slice(None, None, 2),) * mu.ndim].ravel()
     plan = Plan(even[coarse.sources], even[coarse.targets], coarse.masses)
-    for axis, step in enumerate(np.eye(mu.ndim, dtype=int)):
-        mates = _mates(costs.shape, step, 0)
+    for axis in range(mu.ndim):
+        mates = _mates(costs.shape, axis)
         for mass, towards in ((mu, costs), (nu, costs.backward)):
             wanted = np.zeros(costs.shape)
             unsplit = tuple(slice(None, None, 1 + (k > axis)) for k in range(mu.ndim))
@@ -76,25 +89,12 @@ def lifted(coarse: Plan, mu: Array, nu: Array, costs: Costs) -> Plan:
     return plan
 
 
-def relaxed(plan: Plan, mu: Array, nu: Array, costs: Costs) -> Plan:
-    """A plan that costs no more: each node trades targets, then sources, with each neighbour."""
-    steps = [s for s in itertools.product((0, 1, -1), repeat=mu.ndim) if s > (0,) * mu.ndim]
-    for step, parity in itertools.product(steps, (1, 0)):
-        mates = _mates(costs.shape, np.array(step), parity)
-        for mass, towards in ((mu, costs), (nu, costs.backward)):
-            plan = _exchanged(plan, mates, mass, towards).backward()
-    return plan
-
-
-def _mates(shape: tuple[int, ...], step: Indices, parity: int) -> Indices:
-    """Pair every second node with the one a `step` away, in the form that `exchange` takes."""
-    nodes = np.arange(np.prod(shape)).reshape(shape)
-    first = [slice(max(-s, 0), n - max(s, 0)) for s, n in zip(step, shape, strict=True)]
-    second = [slice(max(s, 0), n - max(-s, 0)) for s, n in zip(step, shape, strict=True)]
-    axis = int(np.argmax(step))
-    first[axis], second[axis] = slice(parity, shape[axis] - 1, 2), slice(parity + 1, None, 2)
-    mates = nodes.copy()
-    mates[tuple(first)], mates[tuple(second)] = nodes[tuple(second)], -1
+def _mates(shape: tuple[int, ...], axis: int) -> Indices:
+    """Pair each even node with the next along this axis, in the form that `exchange` takes."""
+    mates = np.arange(np.prod(shape)).reshape(shape)
+    along = np.moveaxis(mates, axis, 0)
+    along[:-1:2] = along[1::2]
+    along[1::2] = -1
     return mates.ravel()
 
 

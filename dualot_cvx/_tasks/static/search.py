@@ -1,19 +1,24 @@
-"""Compiled minima of values[y] + table[x − y], for arrays with three axes.
+"""Compiled minima over x of values[x] + table[y − x], for arrays with three axes.
 
-The search is by branch and bound over blocks of y. Both terms have a plane under them on each
-block, and near a minimum their slopes cancel, so few blocks survive. The planes are fitted to the
-numbers themselves, so the table need not be convex, which on a torus it is not.
+The search is by branch and bound over blocks of x, for a whole block of y at once. Both terms have
+a plane under them on each block, and near a minimum their slopes cancel, so few blocks survive.
+The planes are fitted to the numbers themselves, so the table need not be convex, which on a torus
+it is not. The smallest blocks are the leaves, and each axis holds a whole number of them.
 """
 
 import numpy as np
 
 from ..._support.checks import Array
-from ..._support.jit import kernel
+from ..._support.jit import inlined, kernel
 from .costs import Indices
 
 ABSENT = 1e300  # stands for infinity, which the kernels are compiled to assume away
 PRESENT = 1e299  # a sum below this has no absent term
 _ROUNDING = 4e-15  # planes are lowered by this share of their terms, so that none cuts off a tie
+
+# The columns for a block of x that waits on the stack. No sum from it is below its LEVEL, nor below
+# the plane in y with its HEIGHT and SLOPES. Its PROMISE is that bound at the middle of the leaf.
+_PROMISE, _LEVEL, _HEIGHT, _SLOPES, _LAYER, _AT = 0, 1, 2, 3, 6, 7
 
 
 @kernel
@@ -58,107 +63,139 @@ def search(
     table: Array,
     table_planes: Array,
     table_layers: Indices,
-    nodes: Indices,
+    leaf: Indices,
+    corners: Indices,
     minima: Array,
-    partners: Indices,
+    winners: Indices,
 ) -> None:
-    """Fill a row of `minima` and `partners` for each of `nodes`, cheapest first.
+    """For each leaf of y in `corners`, lower its row of `minima`, and note in `winners` by whom.
 
-    A layer is (log₂ of its stride, its first row of planes, its windows along each axis).
-    `partners` comes filled with −1, which stays where there are too few.
+    Minima come as PRESENT, or as −ABSENT where none is wanted. A winner is the flat corner of a
+    leaf of x. A layer is (log₂ of its side, its first row of planes, its windows along each axis).
+    Row r of `leaf` holds the three indices of a leaf's node r, and its flat place in a window.
     """
     n0, n1, n2 = values.shape
-    last, top = minima.shape[1] - 1, len(value_layers) - 1
-    blocks, floors = np.empty((8 * top + 8, 4), np.int64), np.empty(8 * top + 8)
-    for row in range(len(nodes)):
-        node = nodes[row]
-        x0, x1, x2 = node // (n1 * n2) + n0 - 1, node // n2 % n1 + n1 - 1, node % n2 + n2 - 1
-        best, who = minima[row], partners[row]
-        for rank in range(last + 1):
-            best[rank] = PRESENT
-        for rank in range(last + 1 if row else 0):  # the last node's partners are a good start
-            y = partners[row - 1, rank]
-            if y >= 0:
-                i, j, k = y // (n1 * n2), y // n2 % n1, y % n2
-                total = values[i, j, k] + table[x0 - i, x1 - j, x2 - k]
-                if total < best[last]:
-                    _insert(best, who, total, y)
-        blocks[0, 0], blocks[0, 1], blocks[0, 2], blocks[0, 3] = top, 0, 0, 0
-        floors[0], size = -ABSENT, 1
+    top, centre = len(value_layers), leaf[-1, 3]
+    window, sums = np.empty(2 * centre + 1), np.empty(centre + 1)
+    stack = np.empty((8 * top + 1, 10))
+    for row in range(len(corners)):
+        best = minima[row]
+        # The table's entry from x = 0 to the corner of this leaf.
+        t0, t1, t2 = corners[row, 0] + n0 - 1, corners[row, 1] + n1 - 1, corners[row, 2] + n2 - 1
+        _push(stack, 0, 0, (0.0, -ABSENT, -ABSENT, 0.0, 0.0, 0.0, 1.0 * top, 0.0, 0.0, 0.0))
+        size = 1
         while size:
             size -= 1
-            if floors[size] >= best[last]:
+            if not _may_gain(stack[size], leaf, best):
                 continue
-            layer, a, b, c = blocks[size, 0], blocks[size, 1], blocks[size, 2], blocks[size, 3]
-            side = 1 << value_layers[layer, 0]
-            end0, end1, end2 = min(a + side, n0), min(b + side, n1), min(c + side, n2)
-            if layer == 0:
-                for i in range(a, end0):
-                    for j in range(b, end1):
-                        for k in range(c, end2):
-                            total = values[i, j, k] + table[x0 - i, x1 - j, x2 - k]
-                            if total < best[last]:
-                                _insert(best, who, total, (i * n1 + j) * n2 + k)
+            layer = int(stack[size, _LAYER]) - 1
+            a, b, c = int(stack[size, _AT]), int(stack[size, _AT + 1]), int(stack[size, _AT + 2])
+            if layer < 0:
+                _copy_window(table, t0 - a, t1 - b, t2 - c, leaf, window)
+                _least_sums(values, a, b, c, leaf, window, sums)
+                for r in range(len(leaf)):
+                    if sums[leaf[r, 3]] < best[r]:
+                        best[r], winners[row, r] = sums[leaf[r, 3]], (a * n1 + b) * n2 + c
                 continue
-            layer, side, first = layer - 1, side >> 1, size
-            bits = value_layers[layer, 0]
-            for i in range(a, end0, side):
-                e0 = min(side, n0 - i) - 1
-                w0 = (x0 - i - e0) >> bits
-                for j in range(b, end1, side):
-                    e1 = min(side, n1 - j) - 1
-                    w1 = (x1 - j - e1) >> bits
-                    f0 = ((i >> bits) * value_layers[layer, 3] + (j >> bits)) * value_layers[
-                        layer, 4
-                    ]
-                    t0 = (w0 * table_layers[layer, 3] + w1) * table_layers[layer, 4]
-                    for k in range(c, end2, side):
-                        e2 = min(side, n2 - k) - 1
-                        w2 = (x2 - k - e2) >> bits
-                        f = value_layers[layer, 1] + f0 + (k >> bits)
-                        t = table_layers[layer, 1] + t0 + w2
-                        level = value_planes[f, 0] + table_planes[t, 0]
-                        if level >= best[last]:
-                            continue
-                        tilted = value_planes[f, 1] + table_planes[t, 1]
-                        tilted += table_planes[t, 2] * (x0 - i - (w0 << bits))
-                        tilted += table_planes[t, 3] * (x1 - j - (w1 << bits))
-                        tilted += table_planes[t, 4] * (x2 - k - (w2 << bits))
-                        tilted += min(value_planes[f, 2] - table_planes[t, 2], 0.0) * e0
-                        tilted += min(value_planes[f, 3] - table_planes[t, 3], 0.0) * e1
-                        tilted += min(value_planes[f, 4] - table_planes[t, 4], 0.0) * e2
-                        if tilted >= best[last]:
-                            continue
-                        floor, at = max(level, tilted), size
-                        while at > first and floors[at - 1] < floor:  # the lowest goes on top
-                            floors[at] = floors[at - 1]
-                            for column in range(4):
-                                blocks[at, column] = blocks[at - 1, column]
-                            at -= 1
-                        blocks[at, 0], blocks[at, 1], blocks[at, 2], blocks[at, 3] = layer, i, j, k
-                        floors[at], size = floor, size + 1
+            bits, bottom = value_layers[layer, 0], size
+            side = 1 << bits
+            for child in range(8):
+                i, j, k = (
+                    a + side * (child // 4),
+                    b + side * (child // 2 % 2),
+                    c + side * (child % 2),
+                )
+                if i >= n0 or j >= n1 or k >= n2:
+                    continue
+                e0, e1, e2 = min(side, n0 - i) - 1, min(side, n1 - j) - 1, min(side, n2 - k) - 1
+                w0, w1, w2 = (t0 - i - e0) >> bits, (t1 - j - e1) >> bits, (t2 - k - e2) >> bits
+                v = _row(value_layers, layer, i >> bits, j >> bits, k >> bits)
+                t = _row(table_layers, layer, w0, w1, w2)
+                level = value_planes[v, 0] + table_planes[t, 0]
+                s0, s1, s2 = table_planes[t, 2], table_planes[t, 3], table_planes[t, 4]
+                height = value_planes[v, 1] + table_planes[t, 1]
+                height += s0 * (t0 - i - w0 * side) + min(value_planes[v, 2] - s0, 0.0) * e0
+                height += s1 * (t1 - j - w1 * side) + min(value_planes[v, 3] - s1, 0.0) * e1
+                height += s2 * (t2 - k - w2 * side) + min(value_planes[v, 4] - s2, 0.0) * e2
+                middle = height + (s0 * leaf[-1, 0] + s1 * leaf[-1, 1] + s2 * leaf[-1, 2]) / 2
+                floor = (max(level, middle), level, height, s0, s1, s2)
+                _push(stack, bottom, size, (*floor, 1.0 * layer, 1.0 * i, 1.0 * j, 1.0 * k))
+                size += 1
 
 
 @kernel
-def _insert(best: Array, who: Indices, total: float, partner: int) -> None:
-    at = len(best) - 1
-    for rank in range(len(who)):
-        if who[rank] == partner:
-            return
-    while at and best[at - 1] > total:
-        best[at], who[at] = best[at - 1], who[at - 1]
-        at -= 1
-    best[at], who[at] = total, partner
+def partners(
+    values: Array, table: Array, leaf_values: Indices, leaf_table: Indices, xs: Indices, ts: Indices
+) -> None:
+    """Move each of `xs`, the corner of a winning leaf, to the node in it with the least sum.
+
+    All is flat. `ts` are the table's entries for the corners, and the leaf's nodes lie at these
+    steps from its corner in the values and in the table.
+    """
+    for k in range(len(xs)):
+        corner, least = xs[k], ABSENT
+        for r in range(len(leaf_values)):
+            total = values[corner + leaf_values[r]] + table[ts[k] - leaf_table[r]]
+            if total < least:
+                least, xs[k] = total, corner + leaf_values[r]
 
 
-@kernel
-def along_first_axis(values: Array, line: Array, minima: Array) -> None:
-    """Lower minima[x] to the least values[y] + line[x − y], by trying every row y."""
-    n, columns = values.shape
-    for x in range(n):
-        best = minima[x]
-        for y in range(n):
-            cost, row = line[x - y + n - 1], values[y]
-            for k in range(columns):
-                total = row[k] + cost
-                best[k] = total if total < best[k] else best[k]
+@inlined
+def _row(layers: Indices, layer: int, i: int, j: int, k: int) -> int:
+    return layers[layer, 1] + (i * layers[layer, 3] + j) * layers[layer, 4] + k
+
+
+@inlined
+def _push(stack: Array, bottom: int, size: int, block: tuple[float, ...]) -> None:
+    """Put a block among those from `bottom` up, so that the most promising is on top."""
+    slot = size
+    while slot > bottom and stack[slot - 1, _PROMISE] < block[_PROMISE]:
+        for column in range(len(block)):
+            stack[slot, column] = stack[slot - 1, column]
+        slot -= 1
+    for column in range(len(block)):
+        stack[slot, column] = block[column]
+
+
+@inlined
+def _may_gain(block: Array, leaf: Indices, best: Array) -> bool:
+    level, height = block[_LEVEL], block[_HEIGHT]
+    s0, s1, s2 = block[_SLOPES], block[_SLOPES + 1], block[_SLOPES + 2]
+    for r in range(len(best)):
+        if max(level, height + s0 * leaf[r, 0] + s1 * leaf[r, 1] + s2 * leaf[r, 2]) < best[r]:
+            return True
+    return False
+
+
+@inlined
+def _copy_window(table: Array, t0: int, t1: int, t2: int, leaf: Indices, window: Array) -> None:
+    """All the entries between two leaves, round that between their corners."""
+    e0, e1, e2, place = leaf[-1, 0], leaf[-1, 1], leaf[-1, 2], 0
+    for i in range(t0 - e0, t0 + e0 + 1):
+        for j in range(t1 - e1, t1 + e1 + 1):
+            for k in range(t2 - e2, t2 + e2 + 1):
+                window[np.uint64(place)] = table[i, j, np.uint64(k)]
+                place += 1
+
+
+@inlined
+def _least_sums(
+    values: Array, a: int, b: int, c: int, leaf: Indices, window: Array, sums: Array
+) -> None:
+    """Try every x of a leaf for every y of another. `sums` is laid out like the window.
+
+    With four x at a time and unsigned indices, the inner loop runs on vectors: four times as fast.
+    """
+    for y in range(len(sums)):
+        sums[y] = ABSENT
+    for r in range(0, len(leaf), 4):
+        i, j, k = a + leaf[r, 0], b + leaf[r, 1], c + leaf[r, 2]
+        v0, v1 = values[i, j, k], values[i, j, k + 1]
+        v2, v3 = values[i, j, k + 2], values[i, j, k + 3]
+        if min(v0, v1, v2, v3) < PRESENT:
+            first = len(sums) - 1 - leaf[r, 3]
+            for y in range(len(sums)):
+                at = first + y
+                near = min(v0 + window[np.uint64(at)], v1 + window[np.uint64(at - 1)])
+                far = min(v2 + window[np.uint64(at - 2)], v3 + window[np.uint64(at - 3)])
+                sums[y] = min(sums[y], near, far)

@@ -1,94 +1,118 @@
-"""POT's network simplex on a list of arcs, within a time limit."""
+"""Hand some rows of a plan to the network simplex, and read back its plan and its potential."""
 
-import concurrent.futures
+import itertools
 import math
 import threading
-from collections.abc import Callable
-from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import sparse
-from scipy.sparse import csgraph
+from numpy.typing import NDArray
 
+from ..._solvers.monitor import Monitor
 from ..._support.checks import Array
-from .costs import Indices
-from .plans import Plan
+from .costs import Costs, Indices
+from .plans import Plan, distinct
 
-_PIVOTS_PER_ARC = 10_000  # a guard against cycling: a solve takes a few
-_QUICK_ARCS = 20_000  # these take milliseconds
-_POLL_SECONDS = 0.05
-_OPTIMAL = 1
-_GRAIN = 2.0**-52
+_PIVOTS_AT_ONCE = 1000  # between these, the clock and Ctrl-C are heard
+_MOST_PIVOTS = 200  # for each node, against cycling by rounding: a solve takes under ten
 
 
-class Vertex(NamedTuple):
-    """An optimal plan on the arcs, and the potential of each source."""
+class Simplex:
+    """Solves on the arcs in and beside a plan. Threads may solve separate rows at once.
 
-    plan: Plan
-    potential: Array
-
-
-def network_simplex(
-    mu: Array, nu: Array, sources: Indices, targets: Indices, costs: Array, seconds: float
-) -> Vertex | None:
-    """None if the time ran out, or POT found no optimum."""
-    import ot  # slow to import, and slower where it finds PyTorch
-
-    mu, nu = _in_grains(mu), _in_grains(nu)
-    unit = costs.max() or 1.0  # POT's tolerances are absolute
-    arcs = sparse.coo_array((costs / unit, (sources, targets)), shape=(len(mu), len(nu)))
-
-    def solve() -> Any:
-        pivots = _PIVOTS_PER_ARC * len(costs)
-        return ot.emd(mu, nu, arcs, numItermax=pivots, log=True, center_dual=False)
-
-    answer = solve() if len(costs) <= _QUICK_ARCS else _within(seconds, solve)
-    if answer is None or answer[1]["result_code"] != _OPTIMAL:
-        return None
-    flow, log = answer
-    plan = Plan(flow.row.astype(np.int64), flow.col.astype(np.int64), flow.data)
-    potential = _least_moved(arcs, plan.part(plan.masses > 2 * _GRAIN), log["u"], log["v"])
-    return Vertex(plan.part(plan.masses > 0), unit * potential)
-
-
-def _in_grains(mass: Array) -> Array:
-    """Round to whole grains that total exactly 1, so that no pivot rounds a flow."""
-    grains = mass / mass.sum() / _GRAIN
-    whole = np.round(grains)
-    missing = int(1 / _GRAIN - whole.sum())
-    order = np.argsort(np.sign(missing) * (whole - grains), kind="stable")
-    np.add.at(whole, np.resize(order, abs(missing)), np.sign(missing))
-    return np.maximum(whole, 0) * _GRAIN
-
-
-def _least_moved(arcs: sparse.coo_array, plan: Plan, u: Array, v: Array) -> Array:
-    """Of all the optimal potentials, the greatest that is nowhere positive.
-
-    Where parts of the plan balance on their own, the simplex sets them as far apart as it may,
-    which loses digits and misleads the next round. Shortest paths in the slacks undo that.
+    Args:
+        plan: Where to start. Its entries with no mass offer further arcs.
+        f: Sets the level of each part of the plan that balances on its own. The attribute is a
+            copy, which `solve` updates.
+        held, g: Targets that take any mass at all, and pay g for it. That gives the best potential
+            with g fixed there, and no plan. g is −inf where there is no mass.
     """
-    heights = np.concatenate([u, -v])
-    top, root = heights.max(), len(heights)
-    slacks = np.maximum(arcs.data - u[arcs.row] - v[arcs.col], 0.0)
-    tails = np.concatenate([arcs.col + len(u), plan.sources, np.full(root, root)])
-    heads = np.concatenate([arcs.row, plan.targets + len(u), np.arange(root)])
-    lengths = np.concatenate([slacks, np.zeros(len(plan.masses)), top - heights])
-    graph = sparse.csr_array((lengths, (tails, heads)), shape=(root + 1, root + 1))
-    return u - top + csgraph.dijkstra(graph, indices=root)[: len(u)]
 
+    def __init__(
+        self,
+        plan: Plan,
+        f: Array,
+        costs: Costs,
+        monitor: Monitor,
+        held: NDArray[np.bool_] | None = None,
+        g: Array | None = None,
+    ) -> None:
+        self.f, self._costs, self._monitor = f.copy(), costs, monitor
+        self._held = np.zeros(costs.size, bool) if held is None else held
+        self._prices = np.zeros(costs.size) if g is None else np.maximum(g, -1e300)
+        rows = plan.matrix(costs.size)
+        self._rows = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
+        self._counts = np.diff(self._rows[0])
+        self._sends = np.bincount(plan.sources, plan.masses, costs.size) > 0
+        strides = [math.prod(costs.shape[axis + 1 :]) for axis in range(len(costs.shape))]
+        self._steps = np.array(list(itertools.product((0, 1, -1), repeat=len(strides)))) @ strides
+        self._most_arcs = len(self._steps) * self._counts
+        for step in self._steps:
+            self._most_arcs += np.roll(self._counts, -step)
+        self._own, self.abandoned = threading.local(), threading.Event()
 
-def _within(seconds: float, call: Callable[[], Any]) -> Any:
-    """The simplex cannot be stopped, so it runs in a thread that Ctrl-C or the clock can leave."""
-    future: concurrent.futures.Future[Any] = concurrent.futures.Future()
+    def solve(self, nodes: Indices) -> Plan:
+        """The best plan from these nodes. If the time runs out, it is still no worse."""
+        from . import pivots  # Numba is slow to import
 
-    def run() -> None:
-        try:
-            future.set_result(call())
-        except Exception as error:
-            future.set_exception(error)
+        senders = nodes[self._sends[nodes]]
+        tails, plan = self._entries(senders)
+        if not len(senders) or self._monitor.seconds_left <= 0:
+            return plan
 
-    threading.Thread(target=run, name="network simplex", daemon=True).start()
-    for _ in range(math.ceil(min(seconds, 1e9) / _POLL_SECONDS)):
-        if concurrent.futures.wait([future], _POLL_SECONDS).done:
-            return future.result()
-    return None
+        # The simplex's nodes are the senders, the takers, one for all held targets, and a root.
+        held = self._held[plan.targets]
+        takers = distinct(plan.targets[~held])
+        outside = len(senders) + len(takers) if held.any() else -1
+        size = len(senders) + len(takers) + (outside >= 0) + 1
+        heads, arcs = self._heads_and_arcs(senders, takers, outside, plan)
+        costs = self._costs.between(plan.sources, plan.targets) - held * self._prices[plan.targets]
+
+        tree, flows, heights = np.zeros((5, size), np.uint32), np.zeros(size), np.zeros(size)
+        heights[: len(senders)] = self.f[senders]
+        basis = tree, flows, heights, len(senders)
+        ends = np.column_stack([tails, heads]).astype(np.uint32).ravel()
+        lists = np.full(size, -1), np.empty(len(ends), np.int64)
+        pivots.plant(*basis, ends, costs, plan.masses.copy(), *lists)
+        start, block = 0, math.isqrt(len(arcs[0]))
+        for _ in range(math.ceil(_MOST_PIVOTS * size / _PIVOTS_AT_ONCE)):
+            start = pivots.improve(*basis, *arcs, block, start, _PIVOTS_AT_ONCE)
+            if start < 0 or self._monitor.seconds_left <= 0 or self.abandoned.is_set():
+                break
+
+        if outside >= 0:
+            self.f[senders] = heights[: len(senders)] - heights[outside]
+            return plan
+        self.f[senders] = heights[: len(senders)] - heights[-1]
+        children = np.flatnonzero(flows)
+        parents = tree[pivots.PARENT, children]
+        sources = senders[np.minimum(children, parents)]
+        return Plan(sources, takers[np.maximum(children, parents) - len(senders)], flows[children])
+
+    def _entries(self, senders: Indices) -> tuple[Indices, Plan]:
+        """The entries of these rows that have mass, and the rank in `senders` of each one's row."""
+        (starts, targets, masses), counts = self._rows, self._counts[senders]
+        ranks = np.repeat(np.arange(len(senders)), counts)
+        entries = np.arange(len(ranks)) + (starts[senders] + counts - np.cumsum(counts))[ranks]
+        used = masses[entries] > 0
+        ranks, entries = ranks[used], entries[used]
+        return ranks, Plan(senders[ranks], targets[entries], masses[entries])
+
+    def _heads_and_arcs(
+        self, senders: Indices, takers: Indices, outside: int, plan: Plan
+    ) -> tuple[Indices, list[np.ndarray]]:
+        """The simplex's node for each target of `plan`, and the tails, heads and costs of arcs."""
+        from .arcs import nearby_arcs
+
+        if not hasattr(self._own, "numbers"):  # too large to fill anew for each tile
+            self._own.numbers = np.full(self._costs.size, -1)
+        numbers = self._own.numbers
+        numbers[takers] = len(senders) + np.arange(len(takers))
+        room = self._most_arcs[senders].sum()
+        arcs = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
+        ends = senders, numbers, outside, self._prices
+        grid = self._steps, self._costs.places, self._costs.table.ravel()
+        last_tail = np.full(len(senders) + len(takers), -1)
+        count = nearby_arcs(*ends, *self._rows, *grid, last_tail, *arcs)
+        heads = numbers[plan.targets]
+        numbers[takers] = -1
+        return np.where(heads < 0, outside, heads), [column[:count] for column in arcs]

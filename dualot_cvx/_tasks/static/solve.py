@@ -124,7 +124,7 @@ def between_nodes(
         seconds=monitor.seconds,
         _masses=(mu.copy(), nu.copy()),
     )
-    return result, None if result.converged else _shortfall(gap, bracket, monitor)
+    return result, None if result.converged else _shortfall(gap, monitor)
 
 
 def first_potential(solution: Solution) -> Array:
@@ -182,8 +182,8 @@ def _with_fines(
     return bracket, plan, False
 
 
-def _shortfall(gap: float, bracket: Bracket, monitor: Monitor) -> str:
-    if monitor.seconds_left <= bracket.round_seconds:
+def _shortfall(gap: float, monitor: Monitor) -> str:
+    if monitor.seconds_left <= 0:
         cause, remedy = "ran out of time", "Raise time_limit, or raise tol"
     else:
         cause, remedy = "could gain no more", "Raise tol"
