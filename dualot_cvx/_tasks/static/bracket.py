@@ -8,14 +8,13 @@ import numpy as np
 from ..._solvers.monitor import Monitor
 from ..._support.checks import Array
 from . import tiles
+from .bounds import negligible, objective, relative_gap
 from .costs import Costs, Indices
 from .plans import Plan, distinct
 
 _TILE_NODES = 512  # at first; on photographs, 256 took as long and gained less
 _SLOW = 0.6  # a round that leaves this share of the gap calls for wider tiles
 _MOST_ROUNDS = 200
-_ROUNDING = 5e-16  # of the size of the potentials, which may dwarf the cost
-_NEGLIGIBLE = 1e-6  # of the cost of moving by one cell
 
 
 class Bracket:
@@ -33,7 +32,7 @@ class Bracket:
         # A guess can give a worse bound than f = 0, and still be the better place to start.
         self._start, self._start_value = (self.f, self.g), -math.inf
         self._masses = mu.ravel()[self.sources], nu.ravel()[self.targets]
-        self._floor = negligible(costs.table)
+        self.floor = negligible(costs.table)
 
     @property
     def nodes(self) -> int:
@@ -41,24 +40,26 @@ class Bracket:
 
     @property
     def gap(self) -> float:
-        return self.gap_to(self.upper)
-
-    def gap_to(self, upper: float) -> float:
-        return relative_gap(self.lower, upper, self._floor)
+        return relative_gap(self.lower, self.upper, self.floor)
 
     def offer_plan(self, plan: Plan) -> None:
         if (cost := plan.cost(self.costs)) <= self.upper:
             self.plan, self.upper = plan, cost
 
     def offer_potential(self, guess: Array) -> None:
-        """Make a feasible pair of any guess at f on the whole grid, by two c-transforms."""
+        """Make a feasible pair of any guess at f on the whole grid. −inf leaves a node out."""
         g = self.costs.transform(self._negated(guess.ravel()), self.targets)
         f = self.costs.backward.transform(-self._spread(g, self.targets), self.sources)
         self._offer_pair(f, g)
 
     def potentials(self) -> tuple[Array, Array]:
         """f and g on the whole grid, still feasible."""
-        return completed(self.f, self.g, self.costs)
+        f, g = self.f.copy(), self.g.copy()
+        if len(empty := np.flatnonzero(self.nu == 0)):
+            g[empty] = self.costs.transform(-f, empty)
+        if len(empty := np.flatnonzero(self.mu == 0)):
+            f[empty] = self.costs.backward.transform(-g, empty)
+        return f.reshape(self.mu.shape), g.reshape(self.nu.shape)
 
     def rounds(self, goal: float, monitor: Monitor, widest: float = math.inf) -> Iterator[bool]:
         """Narrow the gap towards `goal`, pausing whenever a bound may have moved.
@@ -136,41 +137,11 @@ class Bracket:
     def _negated(self, f: Array) -> Array:
         """−f, centred so as to keep its digits, and +inf where there is no mass."""
         values = f[self.sources]
-        return -self._spread(values - (values * self._masses[0]).sum(), self.sources)
+        known = values > -np.inf
+        mean = np.average(values[known], weights=self._masses[0][known])
+        return -self._spread(values - mean, self.sources)
 
     def _spread(self, values: Array | float, nodes: Indices) -> Array:
         everywhere = np.full(self.costs.size, -np.inf)
         everywhere[nodes] = values
         return everywhere
-
-
-def completed(f: Array, g: Array, costs: Costs) -> tuple[Array, Array]:
-    """Feasible flat potentials in the grid's shape, with each −inf raised as far as it may be."""
-    f, g = f.copy(), g.copy()
-    if len(empty := np.flatnonzero(g == -np.inf)):
-        g[empty] = costs.transform(-f, empty)
-    if len(empty := np.flatnonzero(f == -np.inf)):
-        f[empty] = costs.backward.transform(-g, empty)
-    return f.reshape(costs.shape), g.reshape(costs.shape)
-
-
-def objective(potentials: Array, masses: Array) -> float:
-    """Σ potentials·masses, less a margin for rounding."""
-    terms = potentials * masses
-    return float(terms.sum() - _ROUNDING * np.abs(terms).sum())
-
-
-def relative_gap(lower: float, upper: float, floor: float) -> float:
-    if upper == math.inf:
-        return 0.0 if lower == math.inf else math.inf
-    return max(upper - lower, 0.0) / max(abs(lower), abs(upper), floor)
-
-
-def negligible(table: Array) -> float:
-    """Costs below this count as zero: the floor under the divisor of the gap."""
-    least = table.min()
-    rises = table[table > least] - least
-    neighbours = 2 * table.ndim * (table.size - len(rises))  # of the cheapest moves
-    rank = min(neighbours, len(rises)) - 1
-    cell = np.partition(rises, rank)[rank] if len(rises) else 1.0
-    return float(_NEGLIGIBLE * max(cell, abs(least)))

@@ -1,6 +1,5 @@
 """`static`: bounds on the exact cost between two masses, with no time stepping."""
 
-import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -15,15 +14,16 @@ from ..._solvers.monitor import Monitor
 from ..._support import checks
 from ..._support.checks import Array
 from ..._support.errors import ConvergenceWarning, warn
-from .bracket import Bracket
-from .costs import Costs
-from .ladder import climb
-from .plans import Plan
+from .bounds import Bounds
+from .cells import cell_bounds
+from .line import line_bounds
+from .line_cells import line_cell_bounds
+from .nodes import node_bounds
 from .result import Static
-from .table import offset_costs
+from .table import checked_lagrangian, offset_costs
 
-_STRAY = 1e-13  # this much mass on forbidden moves is rounding, and is dropped
-_FINES = 1e3 ** np.arange(1, 6)  # in ranges of the finite costs; the last outweighs _STRAY
+BETWEEN = ("nodes", "cells")
+_ROUNDING = 1e-10  # the simplex would not narrow a gap this small that the quantiles leave
 
 
 def static(
@@ -32,6 +32,7 @@ def static(
     *,
     lagrangian: Lagrangian = QUADRATIC,
     grid: Grid | None = None,
+    between: str = "nodes",
     tol: float = 1e-3,
     time_limit: float | None = None,
     progress: bool | None = None,
@@ -39,12 +40,13 @@ def static(
 ) -> Static:
     """Bracket the least Σ plan(x, y)·L(y − x) over plans from `mu` to `nu`.
 
-    The masses are points at the nodes, as in POT's `emd2`.
-
     Args:
         mu, nu: Arrays of one shape, of non-negative masses. Each is divided by its own total.
         lagrangian: The cost of motion L.
         grid: By default a box whose longest side is 1.
+        between: With "nodes", the masses are points at the nodes, as in POT's `emd2`. With
+            "cells", they are densities that are constant on each cell, and the bounds are on the
+            continuous cost.
         tol: The relative gap to reach.
         time_limit: When to give up, in seconds. The bounds and the plan are still valid, with
             `converged=False`, and a `ConvergenceWarning` is issued.
@@ -52,13 +54,15 @@ def static(
         solution: In place of the first four, as in `static(solution)`: one of plain transport
             with no added terms. The bounds hold whatever its scheme or accuracy.
     """
-    limits: dict[str, Any] = {"tol": tol, "time_limit": time_limit, "progress": progress}
+    options: dict[str, Any] = dict(
+        between=between, tol=tol, time_limit=time_limit, progress=progress
+    )
     if solution is None and isinstance(mu, Solution):
         solution, mu = mu, None
     if solution is None:
-        result, shortfall = between_nodes(*_checked(mu, nu, grid), lagrangian, None, **limits)
+        result, shortfall = _solved(*_checked(mu, nu, grid), lagrangian, None, **options)
     elif mu is None and nu is None and grid is None and lagrangian is QUADRATIC:
-        result, shortfall = of_solution(solution, **limits)
+        result, shortfall = of_solution(solution, **options)
     else:
         raise TypeError(
             "solution brings its own mu, nu, lagrangian and grid, so static takes none of them "
@@ -81,50 +85,78 @@ def _checked(mu: Any, nu: Any, grid: Grid | None) -> tuple[Array, Array, Grid]:
     return given["mu"], given["nu"], given["grid"]
 
 
-def of_solution(solution: Solution, **limits: Any) -> tuple[Static, str | None]:
+def of_solution(solution: Solution, **options: Any) -> tuple[Static, str | None]:
     check_plain(solution)
     problem, guess = solution.problem, -first_potential(solution)
-    return between_nodes(problem.mu, problem.nu, problem.grid, problem.lagrangian, guess, **limits)
+    return _solved(problem.mu, problem.nu, problem.grid, problem.lagrangian, guess, **options)
 
 
 def between_nodes(
+    mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian, guess: Array | None, **limits: Any
+) -> tuple[Static, str | None]:
+    """The result for masses that sum to 1, and why it did not converge if it did not."""
+    return _solved(mu, nu, grid, lagrangian, guess, **limits)
+
+
+def _solved(
     mu: Array,
     nu: Array,
     grid: Grid,
     lagrangian: Lagrangian,
     guess: Array | None,
     *,
+    between: str = "nodes",
     tol: float,
     time_limit: float | None = None,
     progress: bool | None = False,
 ) -> tuple[Static, str | None]:
-    """The result for masses that sum to 1, and why it did not converge if it did not."""
+    if not isinstance(between, str) or between not in BETWEEN:
+        raise ValueError(
+            f"between must be 'nodes', for points, or 'cells', for densities, not {between!r}."
+        )
+    current = checked_lagrangian(lagrangian, grid)
     checks.positive("tol", tol)
     if time_limit is not None:
         checks.positive("time_limit", time_limit, allow_inf=True)
+    usable = guess if guess is not None and np.abs(guess).max() < 1e100 else None
     with Monitor("static", tol, None, time_limit, progress) as monitor:
-        costs = Costs(offset_costs(grid, lagrangian))
-        usable = guess if guess is not None and np.abs(guess).max() < 1e100 else None
-        bracket, plan, forbidden = _with_fines(mu, nu, costs, usable, monitor)
-        upper = plan.cost(costs)
-        gap = 0.0 if forbidden else bracket.gap_to(upper)
-        f, g = bracket.potentials()
-        monitor.show(gap)
+        bounds = _bounds(mu, nu, grid, current, usable, between, monitor)
+        monitor.show(bounds.gap)
     result = Static(
-        value=upper,
-        distance=lagrangian.distance(upper),
-        lower=upper if forbidden else min(bracket.lower, upper),
-        upper=upper,
-        gap=gap,
-        converged=bool(gap <= tol),
-        potentials=(f, g),
-        plan=plan.matrix(costs.size),
+        value=bounds.upper,
+        distance=lagrangian.distance(bounds.upper),
+        lower=min(bounds.lower, bounds.upper),
+        upper=bounds.upper,
+        gap=bounds.gap,
+        converged=bool(bounds.gap <= tol),
+        potentials=bounds.potentials,
+        plan=bounds.plan.matrix(grid.size),
         grid=grid,
         lagrangian=lagrangian,
         seconds=monitor.seconds,
+        between=between,
         _masses=(mu.copy(), nu.copy()),
     )
-    return result, None if result.converged else _shortfall(gap, monitor)
+    return result, None if result.converged else _shortfall(bounds, monitor)
+
+
+def _bounds(
+    mu: Array,
+    nu: Array,
+    grid: Grid,
+    lagrangian: Lagrangian,
+    guess: Array | None,
+    between: str,
+    monitor: Monitor,
+) -> Bounds:
+    if between == "cells" and grid.ndim > 1:
+        return cell_bounds(mu, nu, grid, lagrangian, monitor)
+    nodes = line_bounds(mu, nu, grid, lagrangian) if grid.ndim == 1 else None
+    if nodes is None or (between == "nodes" and nodes.gap > max(monitor.tol, _ROUNDING)):
+        nodes = node_bounds(mu, nu, offset_costs(grid, lagrangian), guess, monitor.tol, monitor)
+    if between == "cells":
+        return line_cell_bounds(mu, nu, grid, lagrangian, nodes, monitor)
+    return nodes
 
 
 def first_potential(solution: Solution) -> Array:
@@ -153,41 +185,14 @@ def _refuse(features: Iterable[str], caller: str, remedy: str) -> None:
     )
 
 
-def _with_fines(
-    mu: Array, nu: Array, costs: Costs, guess: Array | None, monitor: Monitor
-) -> tuple[Bracket, Plan, bool]:
-    """Bounds, the plan, and whether every plan is proved to need a forbidden move.
-
-    A forbidden move is allowed at a fine, which keeps lower bounds true. The fine rises until the
-    plan avoids it, or the lower bound passes what any plan of allowed moves could cost.
-    """
-    allowed = costs.table[costs.table < 1e200]
-    if allowed.size == costs.table.size:
-        bracket = climb(mu, nu, costs, guess, monitor.tol, monitor)
-        return bracket, bracket.plan, False
-    dearest, spread = (allowed.max(), np.ptp(allowed) or 1.0) if allowed.size else (0.0, 1.0)
-    tol = monitor.tol
-    for fine in _FINES:
-        fined = Costs(np.minimum(costs.table, dearest + fine * spread))
-        bracket = climb(mu, nu, fined, guess, tol, monitor, dearest + spread)
-        plan = bracket.plan
-        stray = costs.between(plan.sources, plan.targets) > dearest
-        if plan.masses[stray].sum() <= _STRAY:
-            return bracket, plan.part(~stray), False
-        if bracket.lower > dearest + spread:
-            return bracket, plan, plan.cost(costs) == math.inf
-        if monitor.seconds_left <= 0:
-            break
-        tol = min(tol, 1e-6)
-    return bracket, plan, False
-
-
-def _shortfall(gap: float, monitor: Monitor) -> str:
+def _shortfall(bounds: Bounds, monitor: Monitor) -> str:
     if monitor.seconds_left <= 0:
         cause, remedy = "ran out of time", "Raise time_limit, or raise tol"
+    elif bounds.out_of_room:
+        cause, remedy = "had no memory to split the cells further,", "Raise tol"
     else:
         cause, remedy = "could gain no more", "Raise tol"
     return (
-        f"static {cause} at a gap of {gap:.1e}, with tol={monitor.tol:g}. "
+        f"static {cause} at a gap of {bounds.gap:.1e}, with tol={monitor.tol:g}. "
         f"The bounds still hold. {remedy}."
     )

@@ -1,0 +1,142 @@
+"""Bounds on the continuous cost between densities that are constant on each cell.
+
+A plan between nodes moves whole cells, so its cost is an upper bound. Potentials on the nodes,
+interpolated multilinearly, give a lower one. Splitting the cells brings the two together.
+docs/static.md has the proof.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from scipy import ndimage
+
+from ..._geometry.grid import Grid
+from ..._lagrangians.base import Lagrangian
+from ..._solvers.monitor import Monitor
+from ..._support.checks import Array
+from .bounds import Bounds, negligible, relative_gap
+from .bracket import Bracket
+from .costs import Costs
+from .minorant import minorant_costs
+from .nodes import fined, node_bounds
+from .plans import Plan
+from .table import offset_costs
+
+_HAT = [1 / 8, 3 / 4, 1 / 8]  # the means over a cell of its own hat function and its neighbours'
+_MOST_OFFSETS = 2**23  # in the table for split cells: 1448² or 101³ nodes, in about 2 GB
+_WIDEST = 100  # cells along a tile: past that, to split again gains more in the same time
+_FIRST_GAP = 0.02  # between nodes; enough to learn how far the cells must be split
+_MOST_SOLVES = 12
+_ROUNDING = 1e-14
+
+
+def cell_bounds(
+    mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian, monitor: Monitor
+) -> Bounds:
+    table, tol = offset_costs(grid, lagrangian), monitor.tol
+    floor = negligible(table)
+    most_parts = max(int((_MOST_OFFSETS / grid.size) ** (1 / grid.ndim) / 2), 1)
+    lower, best = _cost_of_mean_move(mu, nu, grid, lagrangian), None
+    parts, goal, out_of_room = 1, max(_FIRST_GAP, tol / 2), False
+    for _ in range(_MOST_SOLVES):
+        try:
+            split = _solved(mu, nu, grid, lagrangian, parts, goal, monitor)
+        except MemoryError:
+            if best is None:
+                raise
+            out_of_room = True
+            break
+        best = split if best is None or split.upper <= best.upper else best
+        lower = max(lower, split.lower)
+        if relative_gap(lower, best.upper, floor) <= tol or monitor.seconds_left <= 0:
+            break
+
+        # The gap has two shares: that between the nodes, and what the size of a cell adds.
+        added = relative_gap(lower, split.node_lower, floor)
+        if best.upper == math.inf:  # smaller cells may find a plan of allowed moves, or may not
+            if parts > 1:
+                break
+            parts = min(4, most_parts)
+        elif added < 0.7 * tol and goal > tol - added:
+            goal = 0.9 * (tol - added)
+        elif parts < most_parts:
+            finer = min(max(math.ceil(parts * math.sqrt(2 * added / tol)), parts + 1), most_parts)
+            added *= (parts / finer) ** 2
+            parts, goal = finer, max(0.9 * (tol - added), added / 2)
+        else:
+            out_of_room = True
+            break
+    assert best is not None
+    on_nodes = Bracket(mu, nu, fined(table))
+    on_nodes.offer_potential(best.f)
+    return Bounds(lower, best.upper, floor, best.plan, on_nodes.potentials(), out_of_room)
+
+
+class _Split(NamedTuple):
+    """What a solve on split cells proves, with its plan and its f on the user's cells."""
+
+    lower: float
+    node_lower: float  # on the cost between the nodes of the parts
+    upper: float
+    plan: Plan
+    f: Array
+
+
+def _solved(
+    mu: Array,
+    nu: Array,
+    grid: Grid,
+    lagrangian: Lagrangian,
+    parts: int,
+    goal: float,
+    monitor: Monitor,
+) -> _Split:
+    """With each cell split into so many `parts` along each axis."""
+    fine = Grid([parts * n for n in grid.shape], grid.length, boundary=grid.boundary)
+    cells = np.kron(np.arange(grid.size).reshape(grid.shape), np.ones((parts,) * grid.ndim, int))
+    share = parts**-grid.ndim
+    mu, nu = share * mu.ravel()[cells], share * nu.ravel()[cells]
+    nodes = node_bounds(mu, nu, offset_costs(fine, lagrangian), None, goal, monitor, _WIDEST)
+    f, (sources, targets, masses) = nodes.potentials[0], nodes.plan
+    return _Split(
+        lower=_interpolated_bound(mu, nu, f, fine, lagrangian),
+        node_lower=nodes.lower,
+        upper=nodes.upper,
+        plan=Plan(cells.ravel()[sources], cells.ravel()[targets], masses),
+        f=share * np.bincount(cells.ravel(), f.ravel()),
+    )
+
+
+def _interpolated_bound(
+    mu: Array, nu: Array, f: Array, grid: Grid, lagrangian: Lagrangian
+) -> float:
+    """A lower bound on the continuous cost, from any guess `f` at the nodes."""
+    ghosts = [(0, 0) if wraps else (1, 1) for wraps in grid.wraps]  # the outer half cells need them
+
+    def against_hats(mass: Array) -> Array:
+        mass = np.pad(mass, ghosts)
+        for axis in range(grid.ndim):
+            mass = ndimage.correlate1d(mass, _HAT, axis, mode="wrap")
+        return mass
+
+    guess = np.pad(np.where(mu > 0, f, -np.inf), ghosts, constant_values=-np.inf)
+    wider = Grid(guess.shape, np.multiply(guess.shape, grid.spacing), boundary=grid.boundary)
+    bracket = Bracket(against_hats(mu), against_hats(nu), Costs(minorant_costs(wider, lagrangian)))
+    bracket.offer_potential(guess)
+    return bracket.lower - _ROUNDING * abs(bracket.lower)
+
+
+def _cost_of_mean_move(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> float:
+    """Jensen's lower bound, which a translation meets. It is −inf where it does not apply.
+
+    Along an axis that wraps, the mean move is not known. So L must be least at rest along it.
+    """
+    wraps = np.array(grid.wraps)
+    places = (np.indices(grid.shape).T * grid.spacing).T.reshape(grid.ndim, -1)
+    move = np.where(wraps, 0.0, (places * (nu - mu).ravel()).sum(axis=1))[:, None]
+    with np.errstate(all="ignore"):
+        cost, slopes = float(lagrangian.value(move)[0]), lagrangian.gradient(move)[:, 0]
+    if not (math.isfinite(cost) and np.isfinite(slopes).all()) or slopes[wraps].any():
+        return -math.inf
+    return cost - _ROUNDING * float(np.abs(slopes) @ grid.length + abs(cost))
