@@ -8,11 +8,13 @@ from .._files.options import WEIGHINGS
 from .._files.samples import PERIODS
 from .._geometry.grid import BOUNDARIES
 from .._schemes.base import SCHEMES
+from .._tasks.static.solve import BETWEEN
 from .._version import __version__
-from . import solve, transport
+from . import placing, solve, static, transport
 from .verify import run_verify
 
 _STATUS = "exit status: 0 done, 1 not converged, 2 bad input"
+_FITTED_BOUNDARY = "box, or periodic with a unit"
 _TRANSPORT = f"""Files may be tables (text, .xlsx), arrays (.npy, .npz, .mat), maps (.asc, GeoTIFF,
 NetCDF), volumes (NIfTI, TIFF stacks) or images. Their coordinates give the distance its
 units. Without any, the longest side is 1.
@@ -23,6 +25,13 @@ examples:
   dualot-cvx transport crowd.png exit.png --walls plan.png
   dualot-cvx transport rain.nc rain.nc --frame 0 --frame-b 1 --growth 50
   dualot-cvx transport may.csv june.csv --samples --column angle --weights count --unit degrees
+
+{_STATUS}"""
+_STATIC = f"""Files are read as for transport.
+
+examples:
+  dualot-cvx static before.csv after.csv --p 1 --json
+  dualot-cvx static duck.png heart.png --size 64 --invert --between cells --plot morph.gif
 
 {_STATUS}"""
 _SOLVE = f"""By default the edges wrap round and the scheme blurs. For data, use transport.
@@ -40,29 +49,35 @@ def parser() -> argparse.ArgumentParser:
         prog="dualot-cvx", description="Dynamic optimal transport with certified bounds."
     )
     top.add_argument("--version", action="version", version=__version__)
-    commands = top.add_subparsers(required=True, metavar="{transport,solve,verify}")
+    commands = top.add_subparsers(required=True, metavar="{transport,static,solve,verify}")
 
     about = "find the transport cost between two files, on a discretization fitted to them"
     command = _between_files(commands, "transport", about, _TRANSPORT, transport.run_transport)
-    _add_problem(command, scheme="the most accurate", boundary="box, or periodic with a unit")
+    _add_scheme(_add_problem(command, boundary=_FITTED_BOUNDARY), "the most accurate")
     _add_model(command)
     _add_solver(command, tol=1e-3)
-    _add_output(command)(
+    _add_solution_output(command)(
         "--static", action="store_true", help="add the exact cost between the masses at the nodes"
     )
-    _add_masses(command, bins="{}, {} or {} in 1-D to 3-D".format(*transport.BINS.values()))(
-        "--weigh",
-        choices=WEIGHINGS,
-        help="a value is a density, weighed by the gaps beside it (the default where spacing is "
-        "uneven or differs), or a mass, as in a list of peaks",
+    _add_located_masses(command)
+
+    about = "find the exact cost between two files, with no time stepping"
+    command = _between_files(commands, "static", about, _STATIC, static.run_static)
+    _add_problem(command, boundary=_FITTED_BOUNDARY)(
+        "--between",
+        choices=BETWEEN,
+        help="nodes takes the masses as points (the default); cells takes them as densities, and "
+        "bounds the continuous cost",
     )
-    _add_samples_and_tables(command)
+    _add_limits(command, tol=1e-3)
+    _add_output(command)
+    _add_located_masses(command)
 
     about = "solve the discrete problem between two files as given, with the paper's defaults"
     command = _between_files(commands, "solve", about, _SOLVE, solve.run_solve)
-    _add_problem(command, scheme="viscosity; upwind blurs far less", boundary="periodic")
+    _add_scheme(_add_problem(command, boundary="periodic"), "viscosity; upwind blurs far less")
     _add_solver(command, tol=1e-4)
-    _add_output(command)
+    _add_solution_output(command)
     _add_masses(command, bins=str(solve.BINS))
     _add_samples_and_tables(command)
 
@@ -106,10 +121,9 @@ def _for_each_axis(choices: Collection[str]) -> Callable[[str], Any]:
     return parse
 
 
-def _add_problem(command: argparse.ArgumentParser, *, scheme: str, boundary: str) -> None:
+def _add_problem(command: argparse.ArgumentParser, *, boundary: str) -> Callable[..., object]:
     add = command.add_argument_group("problem").add_argument
     add("--p", type=float, default=2.0, help="the cost of motion is |v|^p/p, p >= 1 (default 2)")
-    add("--scheme", choices=sorted(SCHEMES), help=f"default: {scheme}")
     add(
         "--boundary",
         type=_for_each_axis(BOUNDARIES),
@@ -118,6 +132,11 @@ def _add_problem(command: argparse.ArgumentParser, *, scheme: str, boundary: str
     )
     add("--length", type=float, metavar="X", help="set the longest side, or the period")
     add("--origin", type=float, metavar="X", help="set the lower corner")
+    return add
+
+
+def _add_scheme(add: Callable[..., object], default: str) -> None:
+    add("--scheme", choices=sorted(SCHEMES), help=f"default: {default}")
     add("--steps", type=int, metavar="N", help="time steps (default: enough to be monotone)")
 
 
@@ -140,12 +159,17 @@ def _add_model(command: argparse.ArgumentParser) -> None:
     )
 
 
-def _add_solver(command: argparse.ArgumentParser, *, tol: float) -> None:
+def _add_limits(command: argparse.ArgumentParser, *, tol: float) -> Callable[..., object]:
     add = command.add_argument_group("solver").add_argument
-    add("--solver", metavar="S", help="auto, sweep, admm, clarabel, scs, ...")
     add("--tol", type=float, default=tol, metavar="T", help=f"the relative gap (default {tol:g})")
-    add("--max-iter", type=int, metavar="N", help="give up after this many iterations")
     add("--time-limit", type=float, metavar="SECONDS", help="give up after this long")
+    return add
+
+
+def _add_solver(command: argparse.ArgumentParser, *, tol: float) -> None:
+    add = _add_limits(command, tol=tol)
+    add("--solver", metavar="S", help="auto, sweep, admm, clarabel, scs, ...")
+    add("--max-iter", type=int, metavar="N", help="give up after this many iterations")
     add("--max-cells", type=int, metavar="N", help="replace the limit on steps x nodes")
 
 
@@ -153,8 +177,23 @@ def _add_output(command: argparse.ArgumentParser) -> Callable[..., object]:
     add = command.add_argument_group("output").add_argument
     add("--json", action="store_true", help="print the result as one JSON object")
     add("--plot", metavar="FILE", help="draw the path (.png, .pdf, .svg), or animate it (.gif)")
+    return add
+
+
+def _add_solution_output(command: argparse.ArgumentParser) -> Callable[..., object]:
+    add = _add_output(command)
     add("--output", metavar="FILE", help="save the whole solution (.npz)")
     return add
+
+
+def _add_located_masses(command: argparse.ArgumentParser) -> None:
+    _add_masses(command, bins="{}, {} or {} in 1-D to 3-D".format(*placing.BINS.values()))(
+        "--weigh",
+        choices=WEIGHINGS,
+        help="a value is a density, weighed by the gaps beside it (the default where spacing is "
+        "uneven or differs), or a mass, as in a list of peaks",
+    )
+    _add_samples_and_tables(command)
 
 
 def _add_masses(command: argparse.ArgumentParser, *, bins: str) -> Callable[..., object]:

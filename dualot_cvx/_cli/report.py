@@ -25,8 +25,8 @@ def report(
 ) -> int:
     """Returns the exit status. `north_up` draws the first axis rising, as on a map."""
     if flags.json:
-        more = {} if exact is None else {"static": _scalars(exact, STATIC_SCALARS)}
-        print(json.dumps(_scalars(solution, SCALARS) | more), flush=True)
+        more = {} if exact is None else {"static": scalars(exact, STATIC_SCALARS)}
+        print(json.dumps(scalars(solution, SCALARS) | more), flush=True)
     else:
         print(solution if exact is None else f"{solution}\n\n{exact}", flush=True)
     if flags.output:
@@ -36,7 +36,7 @@ def report(
     return 0 if solution.converged and (exact is None or exact.converged) else 1
 
 
-def _scalars(result: Solution | Static, names: Iterable[str]) -> dict[str, Any]:
+def scalars(result: Solution | Static, names: Iterable[str]) -> dict[str, Any]:
     fields = {name: getattr(result, name) for name in names}
     unwritable = [k for k, v in fields.items() if isinstance(v, float) and not math.isfinite(v)]
     return fields | dict.fromkeys(unwritable)

@@ -13,25 +13,30 @@ from dualot_cvx._tasks.static import cells
 
 
 def line_cost(mu, nu, length, cost, wraps=False):
-    """∫ cost(ν's quantile − μ's), by Gauss's rule between the levels at which either has a kink."""
-    n, (roots, weights) = len(mu), np.polynomial.legendre.leggauss(12)
-    roots = (np.arange(16)[:, None] + (roots + 1) / 2).ravel() / 16
-    weights = np.tile(weights, 16) / 32
+    """∫ cost(ν's quantile − μ's), by Gauss's rule between the kinks of the quantiles and cost."""
+    n, (roots, weights) = len(mu), np.polynomial.legendre.leggauss(60)
     own = np.append(0, np.cumsum(mu / mu.sum()))
     other = np.append(0, np.cumsum(np.tile(nu / nu.sum(), 7))) - 3
 
     def at_turn(turn):
+        def move(u):
+            there = np.interp(u + turn, other, np.arange(-3 * n, 4 * n + 1))
+            return (there - np.interp(u, own, np.arange(n + 1))) * length / n
+
         levels = np.unique(np.clip(np.append(own, other - turn), 0, 1))
+        starts, widths = levels[:-1], np.diff(levels)
+        early, late = move(starts + widths / 4), move(starts + 3 * widths / 4)
+        with np.errstate(all="ignore"):
+            shares = np.nan_to_num(0.25 + (np.c_[[-0.1, 0, 0.1]] - early) / (late - early) / 2)
+        levels = np.unique(np.append(levels, starts + widths * shares.clip(0, 1)))
         widths = np.diff(levels)
-        starts, widths = levels[:-1][widths > 1e-14], widths[widths > 1e-14]
-        u = starts[:, None] + widths[:, None] * roots
-        moves = np.interp(u + turn, other, np.arange(-3 * n, 4 * n + 1))
-        moves -= np.interp(u, own, np.arange(n + 1))
-        return widths @ cost(moves * length / n) @ weights
+        return (
+            widths @ cost(move(levels[:-1, None] + np.outer(widths, roots + 1) / 2)) @ weights / 2
+        )
 
     if not wraps:
         return at_turn(0.0)
-    return optimize.minimize_scalar(at_turn, (-0.5, 0.5), method="golden", tol=1e-11).fun
+    return optimize.minimize_scalar(at_turn, (-0.5, 0.5), method="golden", tol=1e-12).fun
 
 
 def profile(rng, n):
@@ -110,7 +115,7 @@ def check_known_case(seed, monkeypatch):
         result = dc.static(
             mu, nu, lagrangian=L, grid=grid, between="cells", tol=rng.choice([1, 0.01])
         )
-    slack = (1e-7 if make is product_case else 1e-13) * abs(exact) + 1e-15  # the quadrature's
+    slack = (1e-9 if make is product_case else 1e-13) * abs(exact) + 1e-15  # the quadrature's
     assert result.lower - slack <= exact <= result.upper + slack
     assert np.abs(result.plan.sum(axis=1) - mu.ravel() / mu.sum()).max() < 1e-12
     assert np.abs(result.plan.sum(axis=0) - nu.ravel() / nu.sum()).max() < 1e-12
@@ -145,6 +150,16 @@ def test_cells_are_split_until_the_tolerance_is_met(known, tol):
     points, (f, g) = result.grid.nodes.reshape(2, -1).T, result.potentials
     costs = ot.dist(points, metric="euclidean") ** 3 / 3
     assert (f.reshape(-1, 1) + g.ravel() - costs).max() < 1e-14
+
+
+def test_the_earth_movers_distance_needs_few_splits(monkeypatch):
+    monkeypatch.setattr(cells, "_MOST_OFFSETS", 2**16)
+    x = (np.arange(12) + 0.5) / 12
+    a, b = 1 + np.sin(5 * x), 1.2 + x
+    result = dc.static(
+        *(np.outer(m, np.ones(9)) for m in (a, b)), lagrangian=dc.Power(1), between="cells"
+    )
+    assert result.converged and result.lower <= line_cost(a, b, 1, np.abs) <= result.upper + 1e-9
 
 
 def test_it_warns_and_still_holds_when_time_or_memory_ends(known, monkeypatch):

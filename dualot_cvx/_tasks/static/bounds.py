@@ -41,7 +41,7 @@ def negligible(table: Array) -> float:
     """The floor under the divisor of the gap, for this table of the cost of each offset."""
     least = table.min()
     rises = table[(table > least) & (table < np.inf)] - least
-    neighbours = 2 * table.ndim * np.count_nonzero(table == least)  # of the cheapest moves
+    neighbours = 2 * table.ndim * int((table == least).sum())  # of the cheapest moves
     rank = min(neighbours, len(rises)) - 1
     cell = np.partition(rises, rank)[rank] if len(rises) else 1.0
     return float(_NEGLIGIBLE * max(cell, abs(least)))

@@ -21,12 +21,13 @@ from .costs import Costs
 from .minorant import minorant_costs
 from .nodes import fined, node_bounds
 from .plans import Plan
-from .table import offset_costs
+from .table import costs_at, offset_costs
 
 _HAT = [1 / 8, 3 / 4, 1 / 8]  # the means over a cell of its own hat function and its neighbours'
 _MOST_OFFSETS = 2**23  # in the table for split cells: 1448² or 101³ nodes, in about 2 GB
 _WIDEST = 100  # cells along a tile: past that, to split again gains more in the same time
 _FIRST_GAP = 0.02  # between nodes; enough to learn how far the cells must be split
+_MOST_GAIN = 36  # that one split aims at, since its effect is only forecast
 _MOST_SOLVES = 12
 _ROUNDING = 1e-14
 
@@ -39,6 +40,7 @@ def cell_bounds(
     most_parts = max(int((_MOST_OFFSETS / grid.size) ** (1 / grid.ndim) / 2), 1)
     lower, best = _cost_of_mean_move(mu, nu, grid, lagrangian), None
     parts, goal, out_of_room = 1, max(_FIRST_GAP, tol / 2), False
+    coarser = None  # the parts before the last split, and what they added to the gap
     for _ in range(_MOST_SOLVES):
         try:
             split = _solved(mu, nu, grid, lagrangian, parts, goal, monitor)
@@ -53,17 +55,21 @@ def cell_bounds(
             break
 
         # The gap has two shares: that between the nodes, and what the size of a cell adds.
-        added = relative_gap(lower, split.node_lower, floor)
+        added = max(relative_gap(lower, split.node_lower, floor), tol / 2)
         if best.upper == math.inf:  # smaller cells may find a plan of allowed moves, or may not
             if parts > 1:
                 break
             parts = min(4, most_parts)
-        elif added < 0.7 * tol and goal > tol - added:
+        elif added < 0.6 * tol and goal > tol - added:
             goal = 0.9 * (tol - added)
         elif parts < most_parts:
-            finer = min(max(math.ceil(parts * math.sqrt(2 * added / tol)), parts + 1), most_parts)
-            added *= (parts / finer) ** 2
-            parts, goal = finer, max(0.9 * (tol - added), added / 2)
+            # It falls as the square of the parts where L is smooth, but as the parts at a kink.
+            order = np.log(coarser[1] / added) / np.log(parts / coarser[0]) if coarser else 2.0
+            order, coarser = float(np.clip(order, 1, 2)), (parts, added)
+            wanted = parts * min(2 * added / tol, _MOST_GAIN) ** (1 / order)
+            parts = min(max(math.ceil(wanted), parts + 1), most_parts)
+            added *= (coarser[0] / parts) ** order
+            goal = max(0.9 * (tol - added), added / 2)
         else:
             out_of_room = True
             break
@@ -112,6 +118,9 @@ def _interpolated_bound(
     mu: Array, nu: Array, f: Array, grid: Grid, lagrangian: Lagrangian
 ) -> float:
     """A lower bound on the continuous cost, from any guess `f` at the nodes."""
+    if (mu > nu).any() and (nu > mu).any() and _is_a_norm(lagrangian, grid):
+        # Mass that both share can stay. Short moves, which the tangents price worst, are then rare.
+        mu, nu = np.maximum(mu - nu, 0), np.maximum(nu - mu, 0)
     ghosts = [(0, 0) if wraps else (1, 1) for wraps in grid.wraps]  # the outer half cells need them
 
     def against_hats(mass: Array) -> Array:
@@ -121,10 +130,19 @@ def _interpolated_bound(
         return mass
 
     guess = np.pad(np.where(mu > 0, f, -np.inf), ghosts, constant_values=-np.inf)
-    wider = Grid(guess.shape, np.multiply(guess.shape, grid.spacing), boundary=grid.boundary)
+    wider = Grid(
+        guess.shape, np.multiply(guess.shape, grid.spacing).tolist(), boundary=grid.boundary
+    )
     bracket = Bracket(against_hats(mu), against_hats(nu), Costs(minorant_costs(wider, lagrangian)))
     bracket.offer_potential(guess)
     return bracket.lower - _ROUNDING * abs(bracket.lower)
+
+
+def _is_a_norm(lagrangian: Lagrangian, grid: Grid) -> bool:
+    """Whether L(tv) = t·L(v) for t ≥ 0, so that no move is cheaper in two legs than in one."""
+    sides = [np.linspace(-side, side, 17) for side in grid.length]
+    near, far = (costs_at(lagrangian, [t * side for side in sides]) / t for t in (2.0**-30, 2.0**6))
+    return bool(np.isfinite(far).all() and np.allclose(near, far, rtol=_ROUNDING, atol=0))
 
 
 def _cost_of_mean_move(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> float:

@@ -26,10 +26,10 @@ def line_bounds(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Bou
     middle = cheapest_offset(grid, lagrangian) if wraps else 0
     reach = math.ceil((1 + REACH) * n) + 3 if wraps else n
     offsets = np.arange(middle - reach, middle + reach + 1)
-    table = costs_at(lagrangian, [offsets * grid.spacing[0]])
+    table = costs_at(lagrangian, [offsets.astype(float) * grid.spacing[0]])
     if (finite := _continued(table)) is None:
         return None
-    quantiles = Quantiles(mu, nu, _nearest_least(offsets, table))
+    quantiles = Quantiles(mu, nu, _nearest_least(offsets, table), wraps)
 
     def along(stairs: Staircase, costs: Array) -> Array:
         return costs[stairs.targets - stairs.sources - offsets[0]]
@@ -51,8 +51,11 @@ def line_bounds(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Bou
     else:
         stairs = quantiles.staircase(0.0)
         sides = [(stairs, 1.0)]
-    f, g = sum(weight * _potentials(side, along(side, finite), mu) for side, weight in sides)
+    parts = [weight * _potentials(side, along(side, finite), mu) for side, weight in sides]
+    f, g = np.sum(parts, axis=0)
     lower = objective(np.append(f, g), np.append(mu, nu))
+    if lower < table.min():  # by the margin for rounding, where all mass takes the cheapest move
+        lower, f, g = float(table.min()), np.zeros(n), np.full(n, table.min())
 
     plan, costs = stairs.plan(), along(stairs, table)[stairs.masses > 0]
     allowed = costs < FORBIDDEN
@@ -61,7 +64,8 @@ def line_bounds(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Bou
     elif wraps:
         return None
     upper = float((plan.masses * costs).sum())
-    return Bounds(upper if upper == math.inf else lower, upper, negligible(table), plan, (f, g))
+    floor = negligible(table[reach - n : reach + n + 1])
+    return Bounds(upper if upper == math.inf else lower, upper, floor, plan, (f, g))
 
 
 def cheapest_offset(grid: Grid, lagrangian: Lagrangian) -> int:

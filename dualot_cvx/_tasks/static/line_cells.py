@@ -25,7 +25,7 @@ def line_cell_bounds(
 ) -> Bounds:
     """Keeps the floor and the potentials of the bounds between `nodes`."""
     middle = cheapest_offset(grid, lagrangian) if grid.periodic else 0
-    quantiles = Quantiles(mu, nu, middle)
+    quantiles = Quantiles(mu, nu, middle, grid.periodic)
 
     def moves(turn: float) -> _Moves:
         return _Moves.of(quantiles.staircase(turn), grid.spacing[0], lagrangian)
@@ -93,7 +93,7 @@ class _Moves(NamedTuple):
         low, high = pairs._rules(np.ones(len(pairs.masses), np.int64))
         errors = np.subtract(high, low, out=np.ones(len(low)), where=high < np.inf).clip(0)
         # In k pieces a pair's error falls by k², so the best counts go as its cube root.
-        roots, pieces = np.cbrt(errors), len(low)
+        roots, pieces = np.cbrt(errors), float(len(low))
         for goal, most in zip((_EXACT, monitor.tol), _PIECES, strict=True):
             lower, upper = float(low.sum()), float(high.sum())
             gap = relative_gap(lower, upper, floor)

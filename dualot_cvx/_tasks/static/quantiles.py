@@ -16,9 +16,9 @@ from .costs import Indices
 from .plans import Plan
 
 _WHOLE = 2**60  # levels are whole numbers out of this, so that their sums do not round
-_TIE = _WHOLE * 10**-15  # levels this close differ only by the rounding of the masses
+_TIE = _WHOLE // 10**15  # levels this close differ only by the rounding of the masses
 REACH = 1.5  # laps: one, and more for the cheapest move being known only roughly
-_MOST_TRIALS = 150  # bisection alone would reach the rounding of θ in 55
+_MOST_TRIALS = 200  # bisection alone would reach the rounding of θ in 62
 _EXACT = 1e-13  # the search ends at this relative gap
 
 
@@ -58,9 +58,12 @@ class Staircase(NamedTuple):
 class Quantiles:
     """`cheapest` is about the cheapest offset, in cells. Pairs with no mass keep close to it."""
 
-    def __init__(self, mu: Array, nu: Array, cheapest: int) -> None:
-        self._sources, self._targets, self._cheapest = _levels(mu), _levels(nu), cheapest
+    def __init__(self, mu: Array, nu: Array, cheapest: int, wraps: bool) -> None:
+        self._sources, self._cheapest, self._wraps = _levels(mu), cheapest, wraps
+        one_lap = _levels(nu)[:-1]
+        self._targets = np.concatenate([one_lap + lap * _WHOLE for lap in range(-1, 4)])
         self._mean_move = float((np.arange(len(mu)) * (nu - mu)).sum())
+        self._recent: dict[float, Staircase] = {}  # a search ends on two of its last few turns
 
     def turns(self) -> tuple[float, float]:
         """Two turns on either side of the best one.
@@ -72,19 +75,31 @@ class Quantiles:
         return middle - REACH, middle + REACH
 
     def staircase(self, turn: float) -> Staircase:
-        n, starts = len(self._sources) - 1, self._sources
+        if turn not in self._recent:
+            self._recent = dict(list(self._recent.items())[-2:]) | {turn: self._built(turn)}
+        return self._recent[turn]
+
+    def _unrolled(self, turn: float) -> tuple[int, Indices]:
+        """The first source's first target, and μ's levels where it and n + 1 more targets start."""
+        n = len(self._sources) - 1
         laps, rest = divmod(round(turn * _WHOLE), _WHOLE)
-        first = int(np.searchsorted(self._targets[1:], rest))
-        unrolled = np.append(self._targets[first:], self._targets[1 : first + 2] + _WHOLE) - rest
-        first += laps * n
+        earliest, latest = np.searchsorted(self._targets, [rest - _TIE, rest + _TIE]) - 1
+        shift = (laps - 1) * n  # from a place in the list of targets to a place on the line
+        place = int(np.clip(self._cheapest - shift, earliest, latest)) if self._wraps else n
+        return place + shift, self._targets[place : place + n + 2] - rest
+
+    def _built(self, turn: float) -> Staircase:
+        n, starts = len(self._sources) - 1, self._sources
+        first, unrolled = self._unrolled(turn)
 
         # How many sources end before each target does. Where levels tie, any order is monotone.
         source_ends, target_ends = starts[1:], unrolled[1:-1]
-        fewest = np.searchsorted(source_ends, target_ends - int(_TIE))
-        most = np.searchsorted(source_ends, target_ends + int(_TIE), side="right")
-        before = np.clip(np.arange(n) + first - self._cheapest, fewest, most)
-        tied = source_ends[np.clip(before - 1, fewest, most - 1)]
-        target_ends[:] = np.where(most > fewest, tied, target_ends * (target_ends > _TIE))
+        before = np.searchsorted(source_ends, target_ends - _TIE)
+        tied = np.flatnonzero(source_ends[before] <= target_ends + _TIE)
+        fewest, most = before[tied], np.searchsorted(source_ends, target_ends[tied] + _TIE, "right")
+        before[tied] = np.clip(tied + first - self._cheapest, fewest, most)
+        target_ends[target_ends <= _TIE] = 0
+        target_ends[tied] = source_ends[np.maximum(before[tied] - 1, fewest)]
 
         steps = np.zeros(2 * n + 1, bool)  # whether it is the target that is new in a pair
         steps[before + np.arange(1, n + 1)] = True
@@ -110,25 +125,28 @@ class Trial(NamedTuple):
 
 def best_turns(trial: Callable[[float], Trial], low: float, high: float) -> tuple[Trial, Trial]:
     """Two trials close on either side of the least cost, which lies between `low` and `high`."""
-    left, right, widths = trial(low), trial(high), [math.inf] * 2
-    for count in range(_MOST_TRIALS):
+    left, right = older, newer = trial(low), trial(high)
+    stalls = 0
+    for _ in range(_MOST_TRIALS):
         if not left.slope < 0 < right.slope:
             break
-        width, (meeting, least) = right.turn - left.turn, tangents_meet(left, right)
+        meeting, least = tangents_meet(left, right)
         best = min(left.cost, right.cost)
         if abs(best - least) <= _EXACT * abs(best) < math.inf:
             break
-        # The secant is quick where the cost is smooth, and the tangents find a kink.
-        turn = meeting if count % 2 else left.turn - width * left.slope / (right.slope - left.slope)
-        if not left.turn < turn < right.turn or width > widths[-2] / 2:
-            turn = left.turn + width / 2
-        if not left.turn < turn < right.turn or width < 1 / _WHOLE:
+        # The secant is quick where the cost is smooth, the tangents find a kink, and bisection
+        # always works. Each takes over when the one before fails to halve the slope.
+        bend = (newer.slope - older.slope) / (newer.turn - older.turn)
+        secant = newer.turn - newer.slope / bend if bend > 0 else math.nan
+        choices = (secant, meeting, (left.turn + right.turn) / 2)[stalls % 3 :]
+        turn = next((turn for turn in choices if left.turn < turn < right.turn), None)
+        if turn is None or right.turn - left.turn < 1 / _WHOLE:
             break
-        widths.append(width)
-        new = trial(turn)
-        if math.isnan(new.slope):
+        older, newer = newer, trial(turn)
+        if math.isnan(newer.slope):
             break
-        left, right = (new, right) if new.slope < 0 else (left, new)
+        stalls = 0 if abs(newer.slope) < min(-left.slope, right.slope) / 2 else stalls + 1
+        left, right = (newer, right) if newer.slope < 0 else (left, newer)
     if left.slope == 0 or right.slope == 0:
         left = right = left if left.slope == 0 else right
     return left, right
