@@ -126,9 +126,10 @@ def test_distances_agree_with_static_and_across_threads():
 
 
 def test_distances_that_run_out_of_time_get_one_warning():
+    pictures = np.random.default_rng(0).random((3, 4, 5)) ** 3  # a line needs no time
     with pytest.warns(dc.ConvergenceWarning, match="3 of 3 pairs") as caught:
-        matrix = dc.distance_matrix(MEASURES, time_limit=1e-9)
-    assert len(caught) == 1 and (matrix >= dc.distance_matrix(MEASURES)).all()
+        matrix = dc.distance_matrix(pictures, time_limit=1e-9)
+    assert len(caught) == 1 and (matrix >= dc.distance_matrix(pictures)).all()
 
 
 class Drifting(dc.Quadratic):

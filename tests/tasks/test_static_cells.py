@@ -110,16 +110,15 @@ def check_known_case(seed, monkeypatch):
     rng = np.random.default_rng(seed)
     make = translation_case if seed % 4 == 3 else product_case
     mu, nu, grid, L, exact = make(rng, [2, 1, 2, 3, 2][seed % 5])
+    tol = 1e-9 if grid.ndim == 1 else rng.choice([1, 0.01])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", dc.ConvergenceWarning)
-        result = dc.static(
-            mu, nu, lagrangian=L, grid=grid, between="cells", tol=rng.choice([1, 0.01])
-        )
+        result = dc.static(mu, nu, lagrangian=L, grid=grid, between="cells", tol=tol)
     slack = (1e-9 if make is product_case else 1e-13) * abs(exact) + 1e-15  # the quadrature's
     assert result.lower - slack <= exact <= result.upper + slack
     assert np.abs(result.plan.sum(axis=1) - mu.ravel() / mu.sum()).max() < 1e-12
     assert np.abs(result.plan.sum(axis=0) - nu.ravel() / nu.sum()).max() < 1e-12
-    assert result.gap < 1e-8 or grid.ndim > 1
+    assert result.converged or grid.ndim > 1
 
 
 @pytest.mark.parametrize("seed", range(20))

@@ -1,5 +1,6 @@
 """The continuous cost in one dimension, by integrating L along the monotone plan."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -30,19 +31,31 @@ def line_cell_bounds(
     def moves(turn: float) -> _Moves:
         return _Moves.of(quantiles.staircase(turn), grid.spacing[0], lagrangian)
 
-    def trial(turn: float) -> Trial:
+    @functools.cache
+    def integral(turn: float) -> tuple[float, float]:
+        return moves(turn).integral(nodes.floor, monitor)
+
+    @functools.cache
+    def estimated(turn: float) -> Trial:
         return Trial(turn, *moves(turn).cost_and_slope(middle * grid.spacing[0]))
 
-    left = right = Trial(0.0, 0.0, 0.0)
-    if grid.periodic:
-        left, right = best_turns(trial, *quantiles.turns())
-    found = {turn: moves(turn).integral(nodes.floor, monitor) for turn in {left.turn, right.turn}}
-    _, lower = tangents_meet(*(side._replace(cost=found[side.turn][0]) for side in (left, right)))
-    if lower == -math.inf:
-        lower = least_cost(lagrangian, 1)
-    best = min(found, key=lambda turn: found[turn][1])
-    plan = quantiles.staircase(best).plan()
-    return nodes._replace(lower=lower, upper=found[best][1], plan=plan)
+    def proven(turn: float) -> Trial:
+        return estimated(turn)._replace(cost=integral(turn)[0])
+
+    def bounds(left: Trial, right: Trial) -> Bounds:
+        _, lower = tangents_meet(left, right)
+        lower = least_cost(lagrangian, 1) if lower == -math.inf else lower
+        upper, turn = min((integral(side.turn)[1], side.turn) for side in (left, right))
+        return nodes._replace(lower=lower, upper=upper, plan=quantiles.staircase(turn).plan())
+
+    if not grid.periodic:
+        lower, upper = integral(0.0)
+        return nodes._replace(lower=lower, upper=upper, plan=quantiles.staircase(0.0).plan())
+    turns = [side.turn for side in best_turns(estimated, *quantiles.turns())]
+    found = bounds(*map(proven, turns))
+    if found.gap > monitor.tol and monitor.seconds_left > 0:  # a kink of L misled the estimates
+        found = bounds(*best_turns(proven, *turns))
+    return found
 
 
 class _Moves(NamedTuple):
