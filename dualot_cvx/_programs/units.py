@@ -54,7 +54,7 @@ def _first_speed(flow: Flow) -> float:
     mu, nu = mu / mu.sum(), nu / nu.sum()
     travel = np.abs(nodes.flux_for(nu - mu)).sum()
     # Every scheme blurs by about a cell, and it takes speed to undo that.
-    blur = max(grid.spacing) * np.abs(nodes.forward @ (mu + nu)).sum() / 4
+    blur = side * max(grid.spacing) * np.abs(nodes.forward @ (mu + nu)).sum() / 4
     driven = _SLOWEST_DRIVEN * side if flow.running or not flow.shift_invariant else 0.0
     farthest = flow.scheme.speed or np.linalg.norm(ranges.reach(grid.length, grid.periodic))
     return float(min(max(1.5 * travel + min(blur, 0.2 * side), driven), farthest))
