@@ -3,7 +3,7 @@
 import contextlib
 import copy
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +25,7 @@ class Entry(NamedTuple):
 
     value: float
     trouble: str | None  # why it failed or did not converge
-    doubt: str | None = None  # why it may mislead all the same
+    doubts: Mapping[str, str] | None = None  # why it may mislead all the same, by kind
 
 
 def checked_measures(measures: Iterable[ArrayLike]) -> list[Array]:
@@ -55,7 +55,7 @@ def over_pairs(
     name: str,
     n_jobs: int | None,
     progress: bool | None,
-) -> tuple[Array, dict[Pair, str]]:
+) -> tuple[Array, dict[Pair, Mapping[str, str]]]:
     """The values of `task`, with 0 outside `pairs`, and its doubts. Trouble gets one warning."""
     import joblib  # slow to import
 
@@ -70,8 +70,8 @@ def over_pairs(
             matrix[pair] = entry.value
             if entry.trouble:
                 troubles[pair] = entry.trouble
-            if entry.doubt:
-                doubts[pair] = entry.doubt
+            if entry.doubts:
+                doubts[pair] = entry.doubts
             if bar is not None:
                 bar.update()
     if troubles:

@@ -151,3 +151,30 @@ class Drifting(dc.Quadratic):
 def test_distance_matrix_refuses_what_it_cannot_answer(options, message):
     with pytest.raises((ValueError, TypeError), match=message):
         dc.distance_matrix(MEASURES, **options)
+
+
+def narrow(*centres):
+    x = (np.arange(48) + 0.5) / 48
+    return [np.exp(-(((x - centre) / 0.04) ** 2)) for centre in centres]
+
+
+@pytest.mark.parametrize(
+    "options", [{}, {"scheme": "upwind"}, {"scheme": "upwind", "costs": [dc.Potential(7)]}]
+)
+def test_mass_that_wraps_round_an_unasked_torus_is_told(options):
+    with pytest.warns(dc.AccuracyWarning, match=r"2 of 4 pairs wrap round.*least 0\.3") as caught:
+        matrix = dc.pairwise(narrow(0.1, 0.9), tol=1e-2, **options)
+    assert len(caught) == 1 and matrix[0, 1] - matrix[0, 0] == pytest.approx(0.02, abs=0.004)
+
+
+def test_a_small_part_that_wraps_along_one_axis_is_told():
+    left, middle, right = narrow(0.1, 0.5, 0.9)
+    measures = [np.outer(np.ones(3), middle + 0.1 * end) for end in (left, right)]
+    with pytest.warns(dc.AccuracyWarning, match="wrap round"):
+        dc.pairwise(measures, scheme="upwind", tol=1e-2)
+
+
+def test_nothing_is_said_of_a_torus_that_was_asked_for_or_is_not_used():
+    with warnings.catch_warnings(action="error"):
+        dc.pairwise(narrow(0.1, 0.9), scheme="upwind", grid=dc.Grid(48), tol=1e-2)
+        dc.pairwise(narrow(0.3, 0.7), scheme="upwind", tol=1e-2)
