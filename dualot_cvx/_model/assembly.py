@@ -23,6 +23,7 @@ from .terms.costs import DensityCost
 from .terms.growth import GrowingStart, Growth
 
 _FASTEST = 8.0  # the most that terrain and costs may multiply the default speed by
+_MAX_PRICED_CELLS = 1_000_000_000  # 8 GB for each of the many arrays that a solve holds
 _ROUNDING = 1e-7  # of masses that went through single precision
 
 
@@ -113,6 +114,12 @@ def _final(given: Given) -> list[Cost]:
 def _running(given: Given, scheme: Discretization) -> list[Cost]:
     if not given.costs:
         return []
+    if scheme.cells > _MAX_PRICED_CELLS:
+        raise ValueError(
+            f"The problem is too large for running costs, which have a price in each of its "
+            f"{scheme.cells:,} cells. The limit is {_MAX_PRICED_CELLS:,}. Use fewer steps, a lower "
+            "speed or a coarser grid."
+        )
     times = np.linspace(0, 1, scheme.steps + 1)[:: scheme.setting.direction]
     return _sampled("costs", given.costs, given, times[1:])
 

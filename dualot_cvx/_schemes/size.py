@@ -20,5 +20,5 @@ def check_cells(
             f"{cells:,} cells, and the limit is {limit:,}. If you have the time and memory, raise "
             f"it with max_cells={cells} (--max-cells). Otherwise try "
             f"{f'{alternative}, or ' if alternative else ''}a coarser grid, as from "
-            "read(path, size=...) (--size)."
+            "read(path, size=...) (--size), or fewer steps or a lower speed if you set those."
         )

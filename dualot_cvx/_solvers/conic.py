@@ -11,6 +11,7 @@ from .._lagrangians import ranges
 from .._model.model import Model
 from .._programs.program import Draft
 from .._programs.statement import Estimate
+from .._schemes.staggered import DiscreteStaggered
 from .._support.cones import standard_form
 from .backends import Point, Request, run_clarabel, run_scs, run_through_cvxpy
 from .balance import balanced
@@ -19,6 +20,7 @@ from .monitor import Monitor
 from .verdict import Record, raise_if_unsolvable
 
 _MAX_CELLS = {1: 300_000, 2: 120_000, 3: 25_000}  # several minutes each
+_BRIEF = 5.0  # seconds by which a solve may overrun its limit, rather than be refused
 _RETRIES = (1.3, 0.8, 2.0)  # multiples of the speed seen in the best answer so far
 
 
@@ -33,6 +35,8 @@ class Conic:
         return _MAX_CELLS[model.scheme.grid.ndim] // len(model.flows)
 
     def run(self, task: Task) -> Outcome:
+        if self.name == "clarabel":
+            _check_time(task)
         draft = task.draft or Draft.of(task.model, maximise=False)
         return self.run_program(draft, task.monitor, task.options)[0]
 
@@ -69,6 +73,21 @@ class Conic:
         form = balanced(form, every_row=draft.modelled)
         request = Request(draft=draft, form=form, monitor=monitor, options=options, retry=retry)
         return request, backend(request)
+
+
+def _check_time(task: Task) -> None:
+    """Clarabel cannot stop within an iteration, and the staggered scheme's are very long."""
+    scheme, limit = task.model.scheme, task.monitor.seconds_left
+    if scheme.grid.ndim == 1 or not isinstance(scheme, DiscreteStaggered):
+        return
+    # In 2-D an iteration took 0.25 s at 4,096 cells, 7 s at 32,768 and about a minute at the limit.
+    seconds = 60 * (scheme.cells / _MAX_CELLS[scheme.grid.ndim]) ** 1.6
+    if seconds > max(limit, _BRIEF):
+        raise ValueError(
+            f"time_limit leaves {limit:.0f} s, but one iteration of the staggered scheme on "
+            f"{scheme.cells:,} cells takes about {seconds:.0f} s, and cannot be interrupted. Use a "
+            "coarser grid, fewer steps or scheme='upwind', or allow more time."
+        )
 
 
 def _rescaled(draft: Draft, best: Outcome | None, factor: float) -> Draft:

@@ -26,6 +26,7 @@ from .transport import Fitted, Transport
 _FLOOR = 1e-3  # of the greatest gain so far: near rest, a gain of next to nothing has no digits
 _ROUNDING = 1e-12  # of the energy
 _TIGHTENINGS = 4
+_MAX_ENTRIES = 1_000_000_000  # of the result, which then takes 8 GB
 _TOO_BLURRED = 0.2
 
 
@@ -51,6 +52,12 @@ def gradient_flow(
         if options.get(name) not in (None, (), []):
             raise ValueError(f"gradient_flow takes no {name}. Put those costs in energy.")
     steps = _Steps(mu, as_costs("energy", energy), tau, options)
+    if count * steps.mass.size > _MAX_ENTRIES:
+        raise ValueError(
+            f"count={count:,} is too large: that many frames of {steps.mass.size:,} nodes take "
+            f"{8e-9 * count * steps.mass.size:,.0f} GB. Take fewer and longer steps, or go on "
+            "from the last frame in another call."
+        )
     frames = np.empty((count + 1, *steps.mass.shape))
     frames[0], shortfalls, doubts = steps.mass, {}, {}
     bar = progress_bar(options.get("progress"), total=count, desc="gradient flow", unit="step")
