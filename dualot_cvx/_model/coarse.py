@@ -1,7 +1,7 @@
-"""The same problem on a coarser grid, and the way back for its prices."""
+"""The same problem on a coarser or a finer grid, and the way between them for its prices."""
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -45,9 +45,24 @@ def coarser(given: dict[str, Any]) -> dict[str, Any] | None:
         ends = {
             k: np.bincount(nearest, m.ravel(), grid.size).reshape(shape) for k, m in ends.items()
         }
-    costs = {k: tuple(resampled(cost, mean) for cost in given[k]) for k in ("costs", "final")}
-    terrain = None if given["terrain"] is None else mean(given["terrain"])
-    return given | ends | costs | {"grid": grid, "terrain": terrain}
+    return given | ends | _fields(given, mean) | {"grid": grid}
+
+
+def finer(given: dict[str, Any]) -> dict[str, Any]:
+    """The checked arguments of a `Problem`, with each cell cut in two along every axis."""
+    grid: Grid = given["grid"]
+    shape = tuple(2 * n for n in grid.shape)
+    split = functools.partial(_mean, shape=shape)
+    ends = {k: split(given[k]) / 2**grid.ndim for k in ("mu", "nu") if given[k] is not None}
+    walls = None if grid.walls is None else split(grid.walls.astype(float)) > 0.5
+    grid = Grid(shape, grid.length, grid.origin, grid.boundary, walls)
+    return given | ends | _fields(given, split) | {"grid": grid}
+
+
+def _fields(given: dict[str, Any], resample: Callable[[Array], Array]) -> dict[str, Any]:
+    """The terrain and the costs on another grid."""
+    costs = {k: tuple(resampled(cost, resample) for cost in given[k]) for k in ("costs", "final")}
+    return costs | {"terrain": None if given["terrain"] is None else resample(given["terrain"])}
 
 
 def carried(prices: Sequence[Prices], source: Model, target: Model) -> list[Prices]:

@@ -97,7 +97,10 @@ class Model:
         the clamp flux, as for large p, a multiple of that rounding.
         """
         scheme = self.scheme
-        lagrangian, d, side = scheme.setting.lagrangian, scheme.grid.ndim, max(scheme.grid.length)
+        lagrangian, d, growth = scheme.setting.lagrangian, scheme.grid.ndim, self.flows[0].growth
+        side = min(scheme.grid.spacing) * max(scheme.grid.shape)  # the longest, if cells are square
+        if growth:  # no mass travels further than πδ
+            side = min(side, math.pi / math.sqrt(2 * growth.c * scheme.steps))
 
         def shift_cost() -> float:
             step = np.zeros((d, 3))

@@ -27,6 +27,7 @@ from .choice import choose
 from .monitor import Monitor
 from .sweep import tuning
 from .sweep.solver import gains_from_coarse_start
+from .trials import pulse_doubt
 
 
 def solve(
@@ -65,10 +66,12 @@ def solve(
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
     program = program and restated(program)
-    solution, shortfall = settings.run(program.problem if program else up_to_date(problem), program)
-    if shortfall:
-        warn(shortfall, ConvergenceWarning)
-    elif note := blur_note(solution):
+    problem = program.problem if program else up_to_date(problem)
+    attempt = settings.attempt_problem(problem, None if program is None else draft_of(program))
+    solution = attempt.solution(problem)
+    if attempt.shortfall:
+        warn(attempt.shortfall, ConvergenceWarning)
+    elif note := pulse_doubt(attempt.model, attempt.outcome, problem.costs) or blur_note(solution):
         warn(note, AccuracyWarning)
     return solution
 

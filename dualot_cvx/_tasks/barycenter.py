@@ -107,7 +107,7 @@ def barycenter(
                 f"barycenter cannot take this scheme or lagrangian: {reason}. Leave the scheme "
                 "out, or pass Upwind or Viscosity with at most a speed and a clamp."
             )
-        problem, attempt, doubt = fit.run()
+        problem, attempt, doubt, _ = fit.run()
     if attempt.shortfall:
         warn(attempt.shortfall, ConvergenceWarning)
     elif doubt:

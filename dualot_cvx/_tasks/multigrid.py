@@ -1,11 +1,15 @@
 """Solve from coarse grids to the user's, and fit the speed limit and the clamp on the way."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
+import numpy as np
+
+from .._geometry.grid import Grid
 from .._lagrangians import ranges
+from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
 from .._model import coarse
 from .._model.flow import Prices
@@ -13,19 +17,39 @@ from .._model.model import Feature, Model
 from .._model.problem import Problem, model_of, problem_with
 from .._results.certificate import certifiable
 from .._schemes.base import as_scheme, with_limits
+from .._schemes.size import check_cells
 from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
-from .fit import Evidence, Limits, irregular_limits, limits_of_plan, on_ladder, steepness
+from .._solvers.trials import pulse_doubt
+from .._support import deadline
+from .coarseness import coarseness_doubt, is_suspect
+from .fit import Evidence
+from .limits import (
+    Limits,
+    irregular_limits,
+    limits_of_plan,
+    on_ladder,
+    steepness,
+    within_long_cells,
+)
+from .moves import stranded_share
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
 _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
 _COARSEST_NODES = {1: 48, 2: 600, 3: 600}  # fewer are no quicker to solve, and see less of the data
 _COARSE_TOL = 1e-2  # a fit needs no more
 _PLANNED_NODES = 5000  # a static plan takes a fraction of a second
-_REFITS = 5
+_REFITS = 8  # the limit at least doubles while it is far too low
+_HOPELESS = 0.5  # a refit that stops at a wider gap says less than the solve before it
+_MAX_PULSE_STEPS, _MAX_PULSE_CELLS = 2048, 10_000_000  # taken unasked: some seconds
 _SKIPPING = 0.2  # the clamp flux's share of the cost, past which the path is no real one
 # For each node of a side, where time matters itself.
 _FEWEST_STEPS = {Feature.COSTS: 0.5, Feature.GROWTH: 0.25}
+_UNSHOWN = (
+    "The speed limit {speed:.3g} could not be shown to leave the answer alone: the costs could "
+    "repay speeds that would take too long to try. If mass may need them, pass "
+    "scheme=Upwind(speed=...) with a higher value."
+)
 
 
 class Start(NamedTuple):
@@ -39,6 +63,7 @@ class Found(NamedTuple):
     problem: Problem  # with the fitted settings
     attempt: Attempt
     doubt: str | None  # why the limits may have changed the answer, if they may
+    settled: bool = False  # whether the check asked for no higher limits and no more steps
 
 
 class Fit:
@@ -69,38 +94,112 @@ class Fit:
         self.fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
         if given["steps"] and not self.fits:
             self.generous = Problem(**given, scheme=start)
-        self._first = Limits(on_ladder(model.scheme.speed or farthest), model.scheme.clamp)
+        first = Limits(on_ladder(model.scheme.speed or farthest, grid), model.scheme.clamp)
+        self._first = within_long_cells(first, given)
         bounded = set(model.features) <= {Feature.WALLS}  # then no way is longer than the longest
-        self._enough = self._first if bounded else Limits(math.inf, math.inf)
-        self._features = model.features
+        self._enough = first if bounded else Limits(math.inf, math.inf)
+        self._features, self._fewest_steps = model.features, 0
+        self._ends_early = not facts.regular and not _finite_across(lagrangian, grid)
         replace(settings, max_cells=2**62).solvers(model_for(self.generous))  # fail early
         if settings.solver in ("auto", "sweep") and self.fits and not settings.max_cells:
             limit = _MAX_PRICED_CELLS if model.flow.running else _MAX_CELLS
             settings = replace(settings, max_cells=limit)
         self._settings = settings
+        if self.fits and (given["steps"] or "speed" in self._stated):  # before any coarse solve
+            stated = replace(model.scheme, steps=given["steps"] or model.scheme.steps)
+            check_cells(stated, "transport", _MAX_CELLS, settings.max_cells)
 
     def run(self, start: Start | None = None) -> Found:
         """`start`, from a like problem on the same grid, takes the place of the coarse solves."""
         if not self.fits:
-            return Found(self.generous, self._settings.attempt_problem(self.generous), None)
+            attempt = self._settings.attempt_problem(self.generous)
+            doubt = pulse_doubt(attempt.model, attempt.outcome, self.generous.costs)
+            return Found(self.generous, attempt, doubt)
         if start is None:
             limits, start = self._from_coarse_grids()
         else:
             scheme = start.model.scheme
             limits = Limits(scheme.speed or self._first.speed, scheme.clamp)
-        iterations = 0
-        for _ in range(_REFITS + 1):
-            problem = self._problem(self._given, limits)
-            attempt, start = _solved(self._model_for(problem), self._settings, start)
-            evidence, iterations = self._evidence(attempt), iterations + attempt.iterations
-            tried = evidence[0].limits
-            limits = _highest(each.raised() for each in evidence)._replace(**self._stated)
-            stuck = self._given["steps"] and limits.clamp == tried.clamp
-            if limits == tried or stuck or attempt.shortfall:
+        found = self._solve(limits, start)
+        iterations = found.attempt.iterations
+        for refits_left in reversed(range(_REFITS + 1)):
+            if found.attempt.shortfall:
                 break
-        worst = max(evidence, key=lambda each: each.skipped_share)
-        doubt = None if limits == tried and worst.skipped_share < _SKIPPING else doubt_about(worst)
-        return Found(problem, replace(attempt, iterations=iterations), doubt)
+            found, higher = self._review(found)
+            if higher is None or not refits_left:
+                break
+            try:
+                again = self._solve(higher, _start_from(found.attempt))
+            except ValueError:  # it is too large
+                break
+            iterations += again.attempt.iterations
+            if again.attempt.outcome.error(again.attempt.model) > max(
+                _HOPELESS, self._settings.tol
+            ):
+                break
+            found = again
+        if doubt := self._stranded_doubt(found.attempt.model):
+            found = found._replace(doubt=doubt, settled=False)
+        return found._replace(attempt=replace(found.attempt, iterations=iterations))
+
+    def grid_doubt(self, found: Found) -> str | None:
+        """What to tell the user, if the grid is too coarse for the upwind scheme."""
+        attempt, scheme = found.attempt, found.attempt.model.scheme
+        if not found.settled or self._scheme.name != "upwind" or deadline.passed():
+            return None
+        cells = 2 ** (scheme.grid.ndim + 1) * scheme.cells
+        if cells > (self._settings.max_cells or _MAX_PRICED_CELLS) or not is_suspect(attempt):
+            return None
+        assert scheme.speed is not None
+        finer = coarse.finer(self._given) | {"steps": 2 * scheme.steps}
+        try:
+            model = model_of(self._problem(finer, Limits(scheme.speed, scheme.clamp)))
+        except ValueError:  # a user's own cost may hold arrays for one grid only
+            return None
+        rough = self._settings.for_a_start(_COARSE_TOL)
+        return coarseness_doubt(attempt, _solved(model, rough, _start_from(attempt)))
+
+    def _solve(self, limits: Limits, start: Start | None) -> Found:
+        problem = self._problem(self._given, limits)
+        return Found(problem, _solved(self._model_for(problem), self._settings, start), None)
+
+    def _review(self, found: Found) -> tuple[Found, Limits | None]:
+        """The same with any doubt about it, and limits with which to try again."""
+        model, outcome, steps = found.attempt.model, found.attempt.outcome, found.problem.steps
+        evidence = Evidence(model, outcome, self._enough._replace(**self._stated))
+        limits, complete = evidence.checked()
+        if (limits := limits._replace(**self._stated)) != evidence.limits:
+            stuck = self._given["steps"] and limits.clamp == evidence.limits.clamp
+            return found._replace(doubt=_limits_doubt(evidence)), None if stuck else limits
+        if doubt := pulse_doubt(model, outcome, found.problem.costs):
+            self._fewest_steps = min(4 * steps, _MAX_PULSE_STEPS)
+            cells = self._fewest_steps * model.scheme.grid.size
+            more = self._fewest_steps > steps and cells <= _MAX_PULSE_CELLS
+            return found._replace(doubt=doubt), limits if more and not self._given[
+                "steps"
+            ] else None
+        if not complete:
+            return found._replace(doubt=_UNSHOWN.format(speed=limits.speed)), None
+        doubt = _limits_doubt(evidence) if evidence.skipped_share >= _SKIPPING else None
+        return found._replace(doubt=doubt, settled=True), None
+
+    def _stranded_doubt(self, model: Model) -> str | None:
+        """Under an L that ends at some speed, the clamp flux carries what no path can."""
+        flow, grid, lagrangian = model.flows[0], self._given["grid"], self._given["lagrangian"]
+        if flow.mu is None or flow.growth or not self._ends_early:
+            return None
+        others = [each.mu for each in model.flows[1 : model.inward]] if model.inward else [flow.nu]
+        if model.inward:  # two measures can meet half way
+            grid = Grid(grid.shape, [side / 2 for side in grid.length], boundary=grid.boundary)
+        mu, *others = (mass.reshape(grid.shape) for mass in (flow.mu, *others))
+        share = max((stranded_share(mu, nu, grid, lagrangian) for nu in others), default=0.0)
+        if not share:
+            return None
+        return (
+            f"At least {share:.1g} of the mass would have to move faster than lagrangian allows, "
+            "so the true cost is infinite. The value lets that mass skip at a finite price. "
+            "Remove it, allow growth, or let L end at a higher speed."
+        )
 
     def _from_coarse_grids(self) -> tuple[Limits, Start | None]:
         levels, start = self._coarse_levels(), None
@@ -111,10 +210,11 @@ class Fit:
                 model = self._model_for(self._problem(level, limits))
             except ValueError:  # its walls or a user's own cost did not survive the coarsening
                 continue
-            attempt, start = _solved(model, self._settings.for_a_start(_COARSE_TOL), start)
-            if planned is None:
-                spacing = max(self._given["grid"].spacing)
-                limits = _highest(each.fitted(spacing) for each in self._evidence(attempt))
+            attempt = _solved(model, self._settings.for_a_start(_COARSE_TOL), start)
+            start = _start_from(attempt)
+            if planned is None and not deadline.passed():
+                evidence = Evidence(model, attempt.outcome, self._enough._replace(**self._stated))
+                limits = evidence.fitted(self._given["grid"])
         return limits, start
 
     def _planned(self, levels: list[dict[str, Any]]) -> Limits | None:
@@ -142,27 +242,27 @@ class Fit:
         (speed, clamp), side = limits._replace(**self._stated), max(given["grid"].shape)
         problem = problem_with(given, with_limits(self._scheme, clamp, speed))
         fewest = [math.ceil(side * _FEWEST_STEPS.get(each, 0)) for each in self._features]
-        steps = given["steps"] or max([problem.steps, *fewest])
+        steps = given["steps"] or max([problem.steps, self._fewest_steps, *fewest])
         if steps == problem.steps:
             return problem
         speed *= min(steps / problem.steps, 1)  # steps that the user chose must stay monotone
         return problem_with(given, with_limits(self._scheme, clamp, speed), steps)
 
-    def _evidence(self, attempt: Attempt) -> list[Evidence]:
-        flows = range(len(attempt.model.flows))
-        return [Evidence(attempt.model, attempt.outcome, k, self._enough) for k in flows]
+
+def _finite_across(lagrangian: Lagrangian, grid: Grid) -> bool:
+    with np.errstate(all="ignore"):
+        return bool(np.isfinite(lagrangian.value(ranges.faces(np.array(grid.length)))).all())
 
 
-def _solved(model: Model, settings: Settings, start: Start | None) -> tuple[Attempt, Start]:
-    attempt = settings.attempt(model, start and coarse.carried(*start, model))
-    return attempt, Start(attempt.outcome.lower.prices, model)
+def _solved(model: Model, settings: Settings, start: Start | None) -> Attempt:
+    return settings.attempt(model, start and coarse.carried(*start, model))
 
 
-def _highest(limits: Iterable[Limits]) -> Limits:
-    return Limits(*map(max, zip(*limits, strict=True)))
+def _start_from(attempt: Attempt) -> Start:
+    return Start(attempt.outcome.lower.prices, attempt.model)
 
 
-def doubt_about(evidence: Evidence) -> str:
+def _limits_doubt(evidence: Evidence) -> str:
     speed, clamp = evidence.limits
     return (
         f"The speed limit {speed:.3g} or the clamp {clamp:.3g} still shapes the answer: "

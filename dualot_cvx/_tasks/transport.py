@@ -32,7 +32,8 @@ def transport(
 
     The scheme is upwind, or viscosity if L is not symmetric in each coordinate. Its speed limit,
     clamp and steps come from coarse solves. They are checked on the final grid, and raised if they
-    changed the answer. `solution.problem` shows what was chosen.
+    changed the answer. `solution.problem` shows what was chosen. An `AccuracyWarning` says if they
+    may still matter, or if the grid is so coarse that the value is probably over a fifth off.
 
     Args:
         mu, nu: Arrays of non-negative masses, as for `Problem`.
@@ -41,7 +42,8 @@ def transport(
         tol: The relative gap to reach.
         options: Those of `Problem` and `solve`. Settings that a `scheme` states are kept.
     """
-    found = Transport({"lagrangian": lagrangian, "grid": grid, "tol": tol, **options}).run(mu, nu)
+    door = Transport({"lagrangian": lagrangian, "grid": grid, "tol": tol, **options})
+    found = door.run(mu, nu, judge_grid="scheme" not in options)
     if found.shortfall:
         warn(found.shortfall, ConvergenceWarning)
     elif found.doubt:
@@ -72,13 +74,26 @@ class Transport:
         given = {name: options[name] for name in solving if name in options}
         self.settings = Hurried(**{"tol": 1e-3, "progress": None, **given})
 
-    def run(self, mu: ArrayLike, nu: ArrayLike | None, before: Fitted | None = None) -> Fitted:
-        """`before`, from a like problem on the same grid, takes the place of the coarse solves."""
+    def run(
+        self,
+        mu: ArrayLike,
+        nu: ArrayLike | None,
+        before: Fitted | None = None,
+        *,
+        judge_grid: bool = False,
+    ) -> Fitted:
+        """`before`, from a like problem on the same grid, takes the place of the coarse solves.
+
+        With `judge_grid`, a grid that is too coarse is a doubt too.
+        """
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
         start = before and Start(before.prices, model_of(before.solution.problem))
         with deadline.after(self.settings.time_limit):
-            problem, attempt, doubt = Fit(given, self.settings).run(start)
+            fit = Fit(given, self.settings)
+            problem, attempt, doubt, _ = found = fit.run(start)
+            if judge_grid:
+                doubt = fit.grid_doubt(found) or doubt
         solution = replace(attempt, seconds=time.perf_counter() - started).solution(problem)
         # Blur comes first, since it is also what makes mass skip.
         doubt = (None if "scheme" in self.modelling else _blur_doubt(solution)) or doubt

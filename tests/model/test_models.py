@@ -66,10 +66,8 @@ def far_bumps(n):
     return x, *(bump / bump.sum() for bump in bumps)
 
 
-@pytest.mark.parametrize("kept_cells", [1_000_000, 2000], ids=["whole", "thinned"])
 @pytest.mark.parametrize("light", [(0, 0.22), (0.78, 1), (0.26, 0.34)], ids=str)
-def test_the_limit_covers_a_brief_sprint_over_light_ground(light, kept_cells, monkeypatch):
-    monkeypatch.setattr("dualot_cvx._tasks.fit._WATCHED_CELLS", kept_cells)
+def test_the_limit_covers_a_brief_sprint_over_light_ground(light):
     x, mu, nu = far_bumps(256)
     terrain = np.where((light[0] <= x) & (x <= light[1]), 0.02, 1.0)
     way = np.cumsum(np.sqrt(terrain)) / len(x)

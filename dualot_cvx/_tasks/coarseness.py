@@ -1,0 +1,63 @@
+"""Whether the grid is too coarse for the data: a quick screen, and then a solve on split cells."""
+
+import numpy as np
+
+from .._solvers.attempt import Attempt
+
+# The three numbers come from 69 pairs in 1-D and 2-D, set against their continuous costs.
+_SUSPECT = 0.12  # every pair that was a fifth off came to over 0.2 in the screen
+_EXTRAPOLATION = 1.6  # the error over its fall when cells are split: 1.5 to 1.9 if it is large
+_TOO_COARSE = 0.14  # errors under 5 % were put at 5 % at most, and those over a fifth at over 0.2
+
+
+def is_suspect(attempt: Attempt) -> bool:
+    """Weighs |H(centred slopes) − G(upwind slopes)| by the mass at a few steps, and adds the clamp.
+
+    That seldom falls far short of the error of the cost, but may be ten times too high.
+    """
+    (path,), errors = attempt.outcome.upper.marches, []
+    scheme = path.march.scheme
+    for potential, mass in list(path.snapshots.values())[::2]:
+        slopes = scheme.slopes_of(potential)
+        behind, ahead = np.split(slopes, 2)
+        centred = np.vstack([behind - ahead, ahead - behind]) / 2
+        errors.append(mass @ np.abs(scheme.hamiltonian(centred) - scheme.hamiltonian(slopes)))
+    skipped = scheme.clamp * np.abs(path.closing.clamp_flux).sum()
+    return bool(np.mean(errors) + skipped > _SUSPECT * _size(attempt))
+
+
+def coarseness_doubt(attempt: Attempt, split: Attempt) -> str | None:
+    """`split` has solved the same data on cells of half the size."""
+    value, finer = attempt.summary()["value"], split.summary()
+    # A solve that stopped short still shows that its optimum lies within its bounds.
+    nearest = np.clip(value, finer["lower"], finer["upper"])
+    fall = value - (nearest if split.shortfall else max(finer["lower"], _likely(split)))
+    error, size = _EXTRAPOLATION * fall / attempt.model.total, _size(attempt)
+    true_size = abs(_beyond_constants(attempt) - error)
+    if not (share := abs(error) / max(true_size, 0.2 * size)) > _TOO_COARSE:
+        return None
+    return (
+        f"The grid is too coarse for these data: the cost is probably about {share:.0%} too "
+        f"{'high' if error > 0 else 'low'}, which the bounds do not show. Use a finer grid, or "
+        "split each cell into several (--size). With no walls or other terms, "
+        "static(mu, nu, between='cells') bounds the continuous cost (static --between cells)."
+    )
+
+
+def _likely(attempt: Attempt) -> float:
+    """The value of a rough solve, whose bounds are not certified."""
+    outcome = attempt.outcome
+    return attempt.model.total * min(outcome.likely_value, outcome.upper.value)
+
+
+def _beyond_constants(attempt: Attempt) -> float:
+    """The cost, less any large constant in L or a potential. A well or a hill is no constant."""
+    return attempt.outcome.lower.value - float(np.clip(0.0, *sorted(attempt.model.constants)))
+
+
+def _size(attempt: Attempt) -> float:
+    """What an error is a share of. It stays clear of 0 where motion cancels what it gains."""
+    outcome = attempt.outcome
+    return max(
+        abs(_beyond_constants(attempt)), outcome.upper.scale(attempt.model, outcome.lower.value)
+    )
