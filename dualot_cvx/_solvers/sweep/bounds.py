@@ -122,7 +122,7 @@ class Bounds:
         self.prospect, count = 1.0, self._closing_steps
         if not count or closing.correction is None or not waste > tuning.HARMLESS_WASTE * allowed:
             return closing
-        if self._left_by_sharing * waste > allowed:
+        if self._left_by_sharing * waste > tuning.WORTH_SHARING * allowed:
             self.prospect = self._left_by_sharing
             return closing
         potentials = self._dual.marcher.marchers[0].potential(0)[:count]

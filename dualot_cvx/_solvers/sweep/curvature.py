@@ -108,20 +108,22 @@ class Laplacian(Curvature):
         carried = mass if self.centred else (mass + mass[self.nodes.ahead]) / 2
         level = mass * mobility.mean(axis=0) / (2 * self.blur)
         held = _pinned(marched, diagonal, level)
-        weights = np.concatenate([(mobility * carried).ravel(), level, stiffness, held])
+        weights = np.concatenate([(mobility * carried).ravel(), stiffness, held, level])
         springs, transposed, weighted = self._springs
         weighted.data = springs.data * weights[springs.indices]
         system = transposed @ weighted
         # Next to the clamp the stiffness is so great that rounding would make pivots negative.
         system.data[system.data > 0] *= 1 + 1e-14
-        return _first_half(factorised(system))
+        return _first_half(factorised(system)) if self.centred else factorised(system)
 
     @cached_property
     def _springs(self) -> tuple[sp.csc_array, sp.csc_array, sp.csc_array]:
-        """Transport and blur act like springs in series, joined at n extra unknowns, with the
-        clamp and the terms beside them. The copy is there to be weighted."""
+        """Transport, the clamp and the terms act like springs side by side. A viscosity is one in
+        series with the first, joined at n more unknowns. The copy is there to be weighted."""
         same = sp.eye_array(self.nodes.grid.size)
-        rows = [[None, self.gradient], [same, -same], [self.nodes.forward, None], [same, None]]
+        rows = [[self.gradient], [self.nodes.forward], [same]]
+        if self.centred:
+            rows = [[None, self.gradient], [self.nodes.forward, None], [same, None], [same, -same]]
         springs = sp.block_array(rows, format="csc")
         springs.eliminate_zeros()
         return springs, sp.csc_array(springs.T), springs.copy()

@@ -46,6 +46,7 @@ SHRINK = 0.3  # of the barrier or the rounding at a time; less outruns L-BFGS
 
 # Sharing a closing among steps, which costs two iterations and halves their number at 256².
 HARMLESS_WASTE = 0.3  # of the allowed gap; a closing that wastes less is left as it is
+WORTH_SHARING = 1.1  # allowed gaps, if that is what should be left; the guess errs high
 LEFT_BY_SHARING = 1.3  # over the steps: the share of the waste that stays, if mass is everywhere
 
 # Rounding the kinks of H. Without it, p = 1, p = 10 and Huber's L do not converge.
