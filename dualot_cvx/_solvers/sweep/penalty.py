@@ -1,5 +1,6 @@
 """Hold the clamp by an augmented Lagrangian: more iterations than a barrier, but cheaper ones."""
 
+import math
 from collections.abc import Sequence
 
 import numpy as np
@@ -50,6 +51,8 @@ class Penalty:
         if self._tried_at:  # wait for the rise to fall by as much as that gap has to
             miss = max(state.bounds.prospect * state.bounds.error / state.aim, 1.0)
             self._due_at = self._tried_at * max(1 / miss, self._least_fall)
+            if miss < tuning.NEAR_MISS and state.bounds.prospect < 1:
+                self._due_at = math.inf
         relative = rise / state.bounds.scale(state.here.value)
         due = relative <= self._due_at or (self._iteration + 1) % self._longest_wait == 0
         self._tried_at = relative if due else 0.0

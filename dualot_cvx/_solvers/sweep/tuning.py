@@ -39,6 +39,7 @@ EMPTY = 1e-7  # of the mean mass; lifting Φ[0] over so little costs next to not
 # For a plain and a weighted closing: the rise, over tol, at which to try for bounds first; the
 # least share of that to wait for after a miss; and the longest wait. A try costs two iterations.
 CERTIFYING = {False: (0.05, 0.03, 32), True: (0.3, 0.25, 12)}
+NEAR_MISS = 1.5  # in tolerances; the rise is too uneven to say when such a gap has closed
 
 # The barrier.
 TO_BOUNDARY = 0.95  # nearer 1 takes longer steps, but strands faces against the clamp
