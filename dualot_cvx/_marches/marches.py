@@ -14,6 +14,7 @@ from .._support.checks import Array
 from .stepper import Stepper, aligned
 
 _HELD_BYTES = 32_000_000  # up to here, holding every frame is quicker than marching twice
+_SMALL_BYTES = 500_000  # up to here, holding the masses too is quicker than a call for each segment
 _SNAPSHOTS = 5  # enough for the figures, and for estimates that are sums over time
 _CLOSING_SHARE = 10  # a closing gets one step in so many: more are cheaper, but run outside a march
 
@@ -82,15 +83,16 @@ class Marcher:
     """
 
     def __init__(self, flow: Flow, stepper: Stepper, *, frugal: bool = False) -> None:
-        self.stepper, self._running = stepper, flow.running
+        self.stepper = stepper
         steps, n, dtype = flow.scheme.steps, flow.scheme.grid.size, stepper.dtype
         size = flow.scheme.cells * np.dtype(dtype).itemsize
         self._holds_all = not frugal and (flow.running or size <= _HELD_BYTES)
+        self._holds_masses = self._holds_all and (flow.running or size <= _SMALL_BYTES)
         length = math.ceil(steps / (_SNAPSHOTS + 1) if self._holds_all else math.sqrt(steps))
         self.segments = list(itertools.pairwise([*range(0, steps, length), steps]))
         self.closing_steps = _closing_steps(flow, stepper.scheme)
-        spread = np.linspace(0, len(self.segments), _SNAPSHOTS + 2)[1:-1].round() - 1
-        self._snapshot_segments = set(spread) - {-1} or {0}
+        counts = np.linspace(0, len(self.segments), _SNAPSHOTS + 2)[1:-1].round().astype(int)
+        self._snapshot_frames = [self.segments[k - 1][1] for k in sorted(set(counts) - {0})]
         self._frames = aligned(((steps if self._holds_all else length) + 1, n), dtype)
         self._starts = np.empty((0 if self._holds_all else len(self.segments), n), dtype)
         self._price: Array | None = None
@@ -111,21 +113,32 @@ class Marcher:
 
     def backward(self, march: March) -> Marched:
         """March the mass back from the flow's last frame, under the Φ that was last marched."""
+        if self._holds_masses:
+            return self._backward_at_once(march)
+        assert not march.flow.running  # its prices need every frame
         mass, snapshots = march.flow.nu, {}
-        rows = march.scheme.steps + 1 if self._running else 2
-        kept = aligned((rows, len(mass)), self.stepper.dtype)
+        pair = aligned((2, len(mass)), self.stepper.dtype)
         for segment, (first, stop) in reversed(list(enumerate(self.segments))):
             frames, left_out = self.potential(segment), 0 if segment else self.closing_steps
-            if segment in self._snapshot_segments:
+            if stop in self._snapshot_frames:
                 snapshots[stop - 1] = Snapshot(frames[-2].copy(), mass.copy())
-            out = kept[first : stop + 1] if self._running else kept
-            mass = self._retreat(frames[left_out:], first + left_out, mass, out)[0]
+            mass = self._retreat(frames[left_out:], first + left_out, mass, pair)[0]
         if self.closing_steps:
             mass = mass.astype(float)
-            self._retreat(frames[: self.closing_steps + 1], 0, mass, kept)
-        kept = kept.astype(float, copy=False)
-        later = kept[1:] if self._running else None
-        return Marched(march, kept[0], kept[1], mass, later, snapshots)
+            self._retreat(frames[: self.closing_steps + 1], 0, mass, pair)
+        landing, second = pair.astype(float, copy=False)
+        return Marched(march, landing, second, mass, None, snapshots)
+
+    def _backward_at_once(self, march: March) -> Marched:
+        frames = self._frames
+        masses = self._retreat(frames, 0, march.flow.nu, aligned(frames.shape, frames.dtype))
+        masses = masses.astype(float, copy=False)
+        snapshots = {
+            frame - 1: Snapshot(frames[frame - 1].copy(), masses[frame].copy())
+            for frame in reversed(self._snapshot_frames)
+        }
+        later = masses[1:] if march.flow.running else None
+        return Marched(march, masses[0], masses[1], masses[self.closing_steps], later, snapshots)
 
     def potential(self, segment: int) -> Array:
         """The frames of Φ from the start of a segment to its end, as a view."""

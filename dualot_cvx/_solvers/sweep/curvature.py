@@ -25,6 +25,8 @@ HELD = 1e100  # on the diagonal, for a price that rests on its bound
 
 
 class Curvature:
+    pairs = tuning.MOST_PAIRS  # that L-BFGS should keep beside it
+
     def __init__(self, state: State) -> None:
         scheme = self.scheme = state.hamiltonian.true
         self.state, self.units, self.nodes = state, state.units, scheme.differences
@@ -60,6 +62,8 @@ class Curvature:
 
 class Spectral(Curvature):
     """Constant coefficients between two diagonal scalings: two FFTs a solve."""
+
+    pairs = tuning.SPECTRAL_PAIRS
 
     def inverse(self, marched: Marched, stiffness: Array, diagonal: Array) -> Inverse:
         if self.updates == 0:

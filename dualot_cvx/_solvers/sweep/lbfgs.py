@@ -20,11 +20,9 @@ class LBFGS:
     their bound, so only those that have been free get a column.
     """
 
-    def __init__(self, A_R: sp.csr_array, size: int) -> None:
+    def __init__(self, A_R: sp.csr_array, size: int, most_pairs: int) -> None:
         self._A_R, self._A_R_transposed, self._n = A_R, A_R.T, min(A_R.shape[1], size)
-        pairs = min(
-            max(tuning.MOST_NUMBERS // max(size, 1), tuning.FEWEST_PAIRS), tuning.MOST_PAIRS
-        )
+        pairs = min(max(tuning.MOST_NUMBERS // max(size, 1), tuning.FEWEST_PAIRS), most_pairs)
         self._steps, self._falls = np.zeros((2, pairs, size))
         self._own = np.zeros((pairs, self._n))  # the part of each fall in the head that is J's
         self._head_products, self._tail_products = np.zeros((2, pairs, pairs))  # steps × falls

@@ -40,7 +40,7 @@ class ClampMethod(Protocol):
 def climb(state: State, clamp: ClampMethod, preconditioner: Preconditioner, most: int) -> None:
     """Until the gap closes, the budget or `most` iterations run out, or no step can be found."""
     dual, monitor = state.dual, state.monitor
-    memory = LBFGS(dual.A_R, dual.size)
+    memory = LBFGS(dual.A_R, dual.size, preconditioner.curvatures[0].pairs)
     for iteration in range(most if dual.size else 0):
         if (stiffness := clamp.update(iteration)) is not None:
             state.fit_margin()

@@ -28,6 +28,7 @@ SINGLE_POWERS, SINGLE_LENGTHS = (1.5, 3.0), (1e-3, 1e4)  # beyond these it can o
 
 # L-BFGS. More pairs save iterations on rough data, but each is read four times in every one.
 FEWEST_PAIRS, MOST_PAIRS, MOST_NUMBERS = 16, 60, 1_200_000
+SPECTRAL_PAIRS = 20  # beside so cheap a preconditioner, 60 would add a third to the time
 RESCALING = 0.05, 5.0  # of the preconditioner by the last pair, which can be an outlier
 BACKTRACKS = 25  # each shortens the step by 0.6 to 0.1, so that is past all digits
 
