@@ -1,15 +1,19 @@
 """Transport problems with closed-form answers, for testing and for convergence studies.
 
 All lie on [−1/2, 1/2) along each axis. `cosine`, `triangle` and `split` are the three test cases
-of Ishida and Lavenant. Those from `wall` on are models for L = |v|²/2, in a box.
+of Ishida and Lavenant. `between` makes a case of your own, in a box. Those from `wall` on are
+models for L = |v|²/2, in a box.
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
+from ._geometry.grid import Grid as _Grid
+from ._studies import between as _between
 from ._studies import crowds as _crowds
 from ._studies import growing as _growing
 from ._studies import motions as _motions
@@ -19,6 +23,7 @@ from ._support import checks as _checks
 
 __all__ = [
     "Case",
+    "between",
     "bump",
     "cap",
     "congestion",
@@ -33,6 +38,8 @@ __all__ = [
     "triangle",
     "wall",
 ]
+
+_QUANTILE_CELLS = 2**15  # on which `between` takes its densities as constant
 
 
 def cosine(w: int = 1) -> Case:
@@ -71,10 +78,36 @@ def product(first: Case | None = None, second: Case | None = None) -> Case:
     if not (isinstance(first, Case) and isinstance(second, Case)):
         raise TypeError("first and second must be cases, such as cases.cosine().")
     if not (first._motions and second._motions):
-        raise ValueError("first and second must be plain transport: a model has no product.")
+        raise ValueError(
+            "first and second must be plain transport on the torus: a model, or a case from "
+            "between, has no product."
+        )
     if first.ndim + second.ndim > 3:
         raise ValueError("first and second have more than 3 dimensions together. Use fewer.")
     return Case(f"product({first.name}, {second.name})", first._motions + second._motions)
+
+
+def between(mu: Callable[..., ArrayLike], nu: Callable[..., ArrayLike]) -> Case:
+    """From one density function on [−1/2, 1/2] to another, in a box. Each is divided by its total.
+
+    The answer comes from quantiles, so it holds for every convex L. The densities are averaged on
+    32,768 cells, which leaves about 1e-8 of the cost for smooth ones.
+    """
+    grid = _Grid(_QUANTILE_CELLS, origin=-0.5, boundary="box")
+    masses = []
+    for name, density in (("mu", mu), ("nu", nu)):
+        if not callable(density):
+            raise TypeError(
+                f"{name} must be a density function, like lambda x: 1 + x. For arrays, use "
+                "convergence(transport(mu, nu))."
+            )
+        try:
+            masses.append(grid.project(density))
+        except ValueError as error:
+            raise ValueError(
+                f"{name} must map an array of x to densities on [−1/2, 1/2]: {error}"
+            ) from error
+    return _between.Between("between(mu, nu)", _map=_between.Quantiles(masses[0], masses[1], grid))
 
 
 def wall() -> Case:
