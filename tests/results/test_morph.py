@@ -139,6 +139,12 @@ def test_mass_crosses_the_seam_of_a_torus_and_the_map_is_not_wrapped(door, shape
     assert_is_a_path(result, mu, np.roll(mu, 2, axes))
 
 
+def test_a_plan_between_cells_morphs_too():
+    mu, nu = placed(np.ones((4, 6)), (1, 1), (16, 16)), placed(np.ones((8, 6)), (5, 9), (16, 16))
+    exact = dc.static(mu, nu, between="cells", tol=1e-2)
+    assert distance(exact.morph(0.5), placed(np.ones((6, 6)), (3, 5), (16, 16)) / 36) < 0.1
+
+
 def test_a_drift_takes_the_long_way_round():
     mu = np.eye(20)[3]
     exact = dc.static(mu, np.roll(mu, -4), grid=dc.Grid(20), lagrangian=dc.Quadratic(1, 0.7))

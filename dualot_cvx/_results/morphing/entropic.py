@@ -20,9 +20,11 @@ from .lattice import Lattice, ratio
 from .moves import Indices, Moves
 
 _BLURS = {1: 2, 2: 2, 3: 1}  # of each end, by dimension: two in 3-D give 1000 arcs a node
-_EPSILON = 0.6  # of the local mean reduced cost: about one cell squared for p = 2
+# Of the local mean reduced cost: about one cell squared for p = 2. This leaves a ripple of 2 % where
+# mass spreads fourfold. With 1, the weights feel the edge of the widened plan, and pictures show it.
+_EPSILON = 0.6
 _LOCAL = 3.0  # cells over which that mean is taken
-_LIGHTEST = 3e-3  # a lighter arc is dropped, which leaves about 40 a node in 2-D
+_LIGHTEST = 3e-3  # a lighter arc is dropped, which leaves about 45 a node in 2-D
 _MOST_ARCS = 64  # for each node; under Power(1), 400 may be as cheap as each other
 _SCALINGS = 60
 _RELAXATION = 1.8  # on a translation, this leaves 0.005 of a cell in the map, and 1 leaves 0.13
