@@ -23,7 +23,6 @@ from ._support import checks as _checks
 
 __all__ = [
     "Case",
-    "between",
     "bump",
     "cap",
     "congestion",

@@ -9,11 +9,10 @@ from matplotlib.colors import LinearSegmentedColormap, to_rgba
 from numpy.typing import ArrayLike
 
 from .._geometry.grid import Grid
-from .._results.morphing.lattice import Lattice
 from .._results.trajectories import checked_points, in_cells
 from .._support import checks
 from .._support.checks import Array
-from .._tasks.static.result import Static
+from .._tasks.static.result import Static, morph_of
 from .canvas import panels, picture
 from .ground import draw_ground
 from .masses import density
@@ -29,7 +28,7 @@ def trajectories(
     """The ways that `points` take: over the density in 1-D, else from μ in blue to ν in orange.
 
     `points` is an array as for `solution.trajectories`, or how many to draw from μ. Under a
-    `Static` they go straight, by its `map`. `morph` is as for `snapshots`.
+    `Static` they go straight. `morph` is as for `snapshots`.
     """
     scene = result_scene(solution, morph)
     grid = scene.grid
@@ -71,8 +70,8 @@ def trajectories(
 def _straight(exact: Static, points: ArrayLike) -> Array:
     grid = exact.grid
     starts = checked_points(points, grid)
-    moves = Lattice(grid).interpolated(exact.map - grid.nodes, in_cells(starts, grid).T)
-    return starts + _STATIC_TIMES[:, None, None] * moves.T
+    moves = morph_of(exact).nearest_moves(in_cells(starts, grid)) * grid.spacing
+    return starts + _STATIC_TIMES[:, None, None] * moves
 
 
 def _drawn(mass: Array, grid: Grid, count: int) -> Array:

@@ -53,6 +53,13 @@ def test_a_static_is_drawn_over_space_and_time_with_straight_ways():
         np.testing.assert_allclose(16 * (way[-1] - way[0]), [6, 8], atol=0.05)
 
 
+def test_no_way_of_a_static_ends_in_the_gap_of_a_mass_that_tears():
+    mu, nu = np.zeros((2, 40))
+    mu[4:12], nu[20:24], nu[34:38] = 1, 1, 1
+    ends = np.array([way[-1, 0] for way in dc.plot.trajectories(dc.static(mu, nu)).get_segments()])
+    assert (np.abs(40 * ends - 29) > 4).all()
+
+
 def test_what_a_figure_cannot_show_is_refused(plain):
     exact = dc.static(MU, NU)
     with pytest.raises(TypeError, match=r"draw transport\(mu, nu\)"):

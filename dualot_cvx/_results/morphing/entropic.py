@@ -20,8 +20,8 @@ from .lattice import Lattice, ratio
 from .moves import Indices, Moves
 
 _BLURS = {1: 2, 2: 2, 3: 1}  # of each end, by dimension: two in 3-D give 1000 arcs a node
-# Of the local mean reduced cost: about one cell squared for p = 2. This leaves a ripple of 2 % where
-# mass spreads fourfold. With 1, the weights feel the edge of the widened plan, and pictures show it.
+# Of the local mean reduced cost: about one cell squared for p = 2. It leaves a ripple of 2 % where
+# mass spreads fourfold. With 1, pictures show the edge of the widened plan.
 _EPSILON = 0.6
 _LOCAL = 3.0  # cells over which that mean is taken
 _LIGHTEST = 3e-3  # a lighter arc is dropped, which leaves about 45 a node in 2-D

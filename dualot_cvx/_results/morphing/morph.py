@@ -10,6 +10,7 @@ from functools import cached_property
 from typing import Any
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from ..._geometry.grid import Grid
 from ..._support import checks
@@ -80,6 +81,14 @@ class Morph:
         known = self._first.present & (self._first.unreached == 0)
         moves = self._lattice.filled(moves, known)
         return checks.read_only(grid.nodes + (moves.T * grid.spacing).T)
+
+    def nearest_moves(self, places: Array) -> Array:
+        """Of the ways that start nearest, in cells. Where mass tears, `map` blends both sides."""
+        ways, grid = self._ways, self._lattice.grid
+        known = _present(ways.weights)
+        starts, moves = ways.starts[known], (ways.ends - ways.starts)[known]
+        wrapped = [np.where(grid.wraps, x % grid.shape, x) for x in (starts, places)]
+        return np.asarray(moves[KDTree(wrapped[0]).query(wrapped[1])[1]], float)
 
     def _masses(self, t: float, places: Singles, origins: Array, destinations: Array) -> Array:
         first, last, lattice = self._first, self._last, self._lattice

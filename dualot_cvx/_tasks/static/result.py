@@ -120,3 +120,7 @@ class Static(Tabular):
         if self.lower == math.inf:
             notes.append("Every plan needs a move at which L is infinite.")
         return Table("Static", rows, notes=notes)
+
+
+def morph_of(result: Static) -> Morph:
+    return result._morph
