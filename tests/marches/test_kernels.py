@@ -17,7 +17,7 @@ from dualot_cvx._model.problem import model_of
 
 
 def marched(model, stepper, start, price=None, frugal=False):
-    flow = SimpleNamespace(nu=model.flow.nu, running_price=lambda _: price)
+    flow = SimpleNamespace(nu=model.flow.nu, running=False, running_price=lambda _: price)
     march = SimpleNamespace(flow=flow, scheme=stepper.scheme, start=start, prices=())
     marcher = Marcher(model.flow, stepper, frugal=frugal)
     end, back = marcher.forward(march).copy(), marcher.backward(march)
