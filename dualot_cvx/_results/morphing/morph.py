@@ -83,12 +83,13 @@ class Morph:
         return checks.read_only(grid.nodes + (moves.T * grid.spacing).T)
 
     def nearest_moves(self, places: Array) -> Array:
-        """Of the ways that start nearest, in cells. Where mass tears, `map` blends both sides."""
+        """Of the heaviest way near each place, in cells. At a tear, `map` blends both sides."""
         ways, grid = self._ways, self._lattice.grid
-        known = _present(ways.weights)
-        starts, moves = ways.starts[known], (ways.ends - ways.starts)[known]
-        wrapped = [np.where(grid.wraps, x % grid.shape, x) for x in (starts, places)]
-        return np.asarray(moves[KDTree(wrapped[0]).query(wrapped[1])[1]], float)
+        starts, places = (np.where(grid.wraps, x % grid.shape, x) for x in (ways.starts, places))
+        ranks = np.arange(min(4**grid.ndim, len(starts))) + 1  # about two cells along each axis
+        near = KDTree(starts).query(places, ranks)[1]
+        chosen = near[np.arange(len(near)), ways.weights[near].argmax(axis=1)]
+        return np.asarray(ways.ends[chosen] - ways.starts[chosen], float)
 
     def _masses(self, t: float, places: Singles, origins: Array, destinations: Array) -> Array:
         first, last, lattice = self._first, self._last, self._lattice
