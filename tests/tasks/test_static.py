@@ -217,7 +217,7 @@ def test_a_simplex_that_loses_mass_is_not_believed(solution, monkeypatch):
 
 @pytest.mark.parametrize(
     ("shape", "boundary", "name"),
-    [((50, 47), "box", "p=1"), ((49, 20), "periodic", "p=5"), ((17, 16, 5), "box", "raised")],
+    [((67, 20), "box", "p=1"), ((12, 70), "periodic", "p=5"), ((21, 9, 5), "box", "raised")],
 )
 def test_tiles_lead_to_the_dense_simplex_on_any_number_of_cores(shape, boundary, name, monkeypatch):
     grid, L = dc.Grid(shape, boundary=boundary), Numeric(COSTS[name])

@@ -12,8 +12,10 @@ from .bounds import negligible, objective, relative_gap
 from .costs import Costs, Indices
 from .plans import Plan, distinct
 
-_TILE_NODES = 512  # at first; on photographs, 256 took as long and gained less
-_SLOW = 0.6  # a round that leaves this share of the gap calls for wider tiles
+# On photographs at 256², halving the tiles or widening them at 0.6 slowed p = 10 by a third.
+_TILE_NODES = 1024  # at first
+_SLOW = 0.8  # a round that leaves this share of the gap calls for wider tiles
+_IDLE = 0.15  # the plan rests once its last round gained less than this share of the gap
 _MOST_ROUNDS = 200
 
 
@@ -61,47 +63,50 @@ class Bracket:
             f[empty] = self.costs.backward.transform(-g, empty)
         return f.reshape(self.mu.shape), g.reshape(self.nu.shape)
 
-    def rounds(self, goal: float, monitor: Monitor, widest: float = math.inf) -> Iterator[bool]:
+    def rounds(self, goal: float, monitor: Monitor, widest: float = math.inf) -> Iterator[None]:
         """Narrow the gap towards `goal`, pausing whenever a bound may have moved.
 
         Small tiles mend the small-scale faults of the plan and the potential, at a cost in
         proportion to the grid. They widen when they gain little, until one is the whole grid, or
-        their side is more than `widest`.
+        they would have more than `widest` nodes.
         """
-        shape, arcs = self.costs.shape, np.empty(0, np.int64)
+        shape, plan_gain = self.costs.shape, math.inf
         side = round(_TILE_NODES ** (1 / len(shape)))
         for turn in range(_MOST_ROUNDS):
-            before, tiling = self.gap, tiles.tiling(shape, side, turn)
+            tiling, before = tiles.tiling(shape, side, turn), self.gap
             if len(tiling) == 1:
-                yield from self._whole_rounds(arcs, monitor)
+                yield from self._whole_rounds(monitor)
                 return
-            f, g = self._start
-            plan, _ = tiles.better_plan(self._with(arcs), f, self.costs, tiling, monitor)
-            self._offer_solved(plan)
-            yield True
-            f = tiles.better_potential(self._with(arcs), f, g, self.costs, tiling, monitor)
-            _, arcs = self._priced(f)
+            if plan_gain > _IDLE * before:
+                plan, _ = tiles.better_plan(self.plan, self._start[0], self.costs, tiling, monitor)
+                self._offer_solved(plan)
+                plan_gain = before - self.gap
+                yield
+            f = tiles.better_potential(self.plan, *self._start, self.costs, tiling, monitor)
+            self.offer_potential(f)
             monitor.iterations += 1
-            yield True
+            yield
             another_would_do = self.gap - (before - self.gap) / 2 <= goal
-            if self.gap > _SLOW * before and not another_would_do:
-                side *= 2
-            if side > widest:
+            if not (self.gap < _SLOW * before or another_would_do):
+                side, plan_gain = 2 * side, math.inf
+            if side ** len(shape) > widest:
                 return
 
-    def _whole_rounds(self, arcs: Indices, monitor: Monitor) -> Iterator[bool]:
+    def _whole_rounds(self, monitor: Monitor) -> Iterator[None]:
         """Column generation, until only rounding is left.
 
         The simplex solves on a few arcs. The c-transforms of its potential give the lower bound,
         and name the arcs that it lacked.
         """
-        whole, f, stalled_at = [np.arange(self.costs.size)], self._start[0], math.inf
+        size, arcs = self.costs.size, np.empty(0, np.int64)
+        whole, f, stalled_at = [np.arange(size)], self._start[0], math.inf
         for _ in range(_MOST_ROUNDS):
-            plan, f = tiles.better_plan(self._with(arcs), f, self.costs, whole, monitor)
+            offered = self.plan.plus(Plan(*np.divmod(arcs, size), np.zeros(len(arcs))))
+            plan, f = tiles.better_plan(offered, f, self.costs, whole, monitor)
             self._offer_solved(plan)
             f, wanted = self._priced(f)
             monitor.iterations += 1
-            yield True
+            yield
             known, arcs = len(arcs), distinct(np.append(arcs, wanted))
             if len(arcs) == known:
                 if self.gap >= stalled_at / 2:
@@ -112,10 +117,6 @@ class Bracket:
         """A plan from the simplex counts only once it is seen to be feasible."""
         if plan.carries(self.mu, self.nu):
             self.offer_plan(plan)
-
-    def _with(self, arcs: Indices) -> Plan:
-        """The best plan, with empty entries on these arcs."""
-        return self.plan.plus(Plan(*np.divmod(arcs, self.costs.size), np.zeros(len(arcs))))
 
     def _priced(self, guess: Array) -> tuple[Array, Indices]:
         """`offer_potential`. Returns the feasible f, and the arc to each node's best partner."""

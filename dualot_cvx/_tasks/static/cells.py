@@ -25,7 +25,7 @@ from .table import costs_at, offset_costs
 
 _HAT = [1 / 8, 3 / 4, 1 / 8]  # the means over a cell of its own hat function and its neighbours'
 _MOST_OFFSETS = 2**23  # in the table for split cells: 1448² or 101³ nodes, in about 2 GB
-_WIDEST = 100  # cells along a tile: past that, to split again gains more in the same time
+_WIDEST = 2**14  # nodes in a tile: past that, to split again gains more in the same time
 _FIRST_GAP = 0.02  # between nodes; enough to learn how far the cells must be split
 _MOST_GAIN = 36  # that one split aims at, since its effect is only forecast
 _MOST_SOLVES = 12

@@ -20,7 +20,7 @@ def on_all_cores(
 
     An error or Ctrl-C sets `abandoned`, which long work can watch.
     """
-    others = min(usable_cores(), len(pieces)) - 1
+    others = min(usable_cores(), len(pieces)) - 1 if len(pieces) > 1 else 0
     if others < 1:
         return [work(piece) for piece in pieces]
     answers: dict[int, Answer] = {}

@@ -1,6 +1,7 @@
 """Solve a static problem from coarse grids to fine, each only as well as the tolerance needs."""
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from .costs import Costs
 _DENSE_ARCS = 4096  # the coarsest grid starts from all its arcs
 _QUICK_NODES = 2048  # coarse grids this small ignore the clock: without them the plan is useless
 _SAME = 1e-14  # masses this close in total differ only by the rounding of their sums
-_COARSE_SHARE = 0.5  # of the tolerance, for a coarse grid: what it leaves, the finer ones inherit
+_COARSE_SHARE = 0.75  # of the tolerance, for a coarse grid: what it leaves, the finer ones inherit
 _COARSE_GAPS = 1e-4, 1e-2  # its goal lies between these: lifting loses more than the first
 
 
@@ -29,7 +30,7 @@ def climb(
 ) -> Bracket:
     """Bounds for finite costs, to a gap of `tol` or until the lower one passes `ceiling`.
 
-    `guess`, at the potential f, can be poor or missing. `widest` limits the side of a tile.
+    `guess`, at the potential f, can be poor or missing. `widest` limits the nodes of a tile.
     """
     finest = Bracket(mu, nu, costs)
     if np.abs(mu - nu).sum() <= _SAME:
@@ -43,15 +44,10 @@ def climb(
     for rung in _coarsest_first(finest):
         goal = tol if rung is finest else float(np.clip(_COARSE_SHARE * tol, *_COARSE_GAPS))
         clock = Monitor("", tol) if rung is not finest and rung.nodes <= _QUICK_NODES else monitor
-        if coarse is None:
-            rung.offer_plan(plans.product(rung.mu, rung.nu))
-        else:
-            _lift(coarse, rung, goal)
-        rounds = rung.rounds(goal, clock, widest)
-        while rung.gap > goal and rung.lower <= ceiling and clock.seconds_left > 0:
-            if not next(rounds, False):
-                break
+        for _ in _steps(coarse, rung, goal, clock, widest):
             monitor.show(finest.gap)
+            if rung.gap <= goal or rung.lower > ceiling or clock.seconds_left <= 0:
+                break
         coarse = rung
     return finest
 
@@ -64,11 +60,21 @@ def _coarsest_first(finest: Bracket) -> list[Bracket]:
     return rungs
 
 
-def _lift(coarse: Bracket, rung: Bracket, goal: float) -> None:
-    """Give `rung` a plan and a potential from those of the next coarser grid."""
-    rung.offer_plan(plans.lifted(coarse.plan, rung.mu, rung.nu, rung.costs))
-    potential = guesses.refined(coarse.potentials()[0], rung.mu.shape)
-    if rung.gap > goal:
+def _steps(
+    coarse: Bracket | None, rung: Bracket, goal: float, clock: Monitor, widest: float
+) -> Iterator[None]:
+    """Start `rung` from the next coarser grid and narrow its gap, pausing where it could stop."""
+    rounds = rung.rounds(goal, clock, widest)
+    if coarse is None:
+        rung.offer_plan(plans.product(rung.mu, rung.nu))
+        yield
+    else:
+        rung.offer_plan(plans.lifted(coarse.plan, rung.mu, rung.nu, rung.costs))
+        potential = guesses.refined(coarse.potentials()[0], rung.mu.shape)
         rung.offer_potential(guesses.fitted(potential, rung.plan, rung.costs))
-    if rung.gap > goal:  # where L has a kink, the plan tells little of the slopes
-        rung.offer_potential(potential)
+        if clock.seconds_left > 0:
+            yield
+            yield next(rounds)
+        rung.offer_potential(potential)  # where L has a kink, the plan tells little of the slopes
+        yield
+    yield from rounds

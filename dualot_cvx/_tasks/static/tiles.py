@@ -16,9 +16,9 @@ _SHIFT = 0.382  # of a side, for each turn; by the golden ratio, borders never c
 
 
 def tiling(shape: tuple[int, ...], side: int, turn: int) -> list[Indices]:
-    """The flat nodes of each tile. An axis of under two sides is left whole."""
+    """The flat nodes of each tile. An axis of up to two sides is left whole."""
     shift = round(turn * _SHIFT * side) % side
-    cuts = [sorted({0, *range(shift, n, side), n}) if n >= 2 * side else [0, n] for n in shape]
+    cuts = [sorted({0, *range(shift, n, side), n}) if n > 2 * side else [0, n] for n in shape]
     spans = [list(itertools.starmap(slice, itertools.pairwise(along))) for along in cuts]
     nodes = np.arange(np.prod(shape)).reshape(shape)
     return [nodes[tile].ravel() for tile in itertools.product(*spans)]
@@ -55,9 +55,8 @@ def _highest_to_reach(labels: Array, plan: Plan, costs: Costs) -> Array:
     def or_beside(values: Array) -> Array:
         return ndimage.maximum_filter(values.reshape(costs.shape), 3, mode="wrap").ravel()
 
-    highest, used = np.full(costs.size, -np.inf), plan.part(plan.masses > 0)
-    np.maximum.at(highest, used.targets, labels[used.sources])
-    highest = or_beside(highest)
-    np.maximum.at(highest, used.targets, or_beside(labels)[used.sources])
+    highest = np.full(costs.size, -np.inf)
     np.maximum.at(highest, plan.targets, labels[plan.sources])
+    highest = or_beside(highest)
+    np.maximum.at(highest, plan.targets, or_beside(labels)[plan.sources])
     return highest

@@ -10,6 +10,7 @@ from .cores import on_all_cores
 from .costs import Indices
 
 _LEAF_BITS = {1: 6, 2: 3, 3: 2}  # by dimension: a leaf has 64 nodes
+_FEW = 2**16  # entries, whose planes are fitted sooner than a thread can start
 _BATCH = 64  # leaves for each call of the search, between which Ctrl-C is heard
 
 
@@ -84,9 +85,10 @@ class Search:
             rows += math.prod(counts)
         planes = np.empty((rows, 5))
 
-        def fit(layer: tuple[int, ...]) -> None:
-            side = 2 ** layer[0]
-            search.fit_planes(solid, side, 2 * side - 1 if overlap else side, planes[layer[1] :])
+        def fit(some: list[tuple[int, ...]]) -> None:
+            for bits, row, *_ in some:
+                side = 2**bits
+                search.fit_planes(solid, side, 2 * side - 1 if overlap else side, planes[row:])
 
-        on_all_cores(fit, layers)
+        on_all_cores(fit, [[layer] for layer in layers] if solid.size > _FEW else [layers])
         return planes, np.array(layers, np.int64).reshape(-1, 5)
