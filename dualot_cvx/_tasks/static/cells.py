@@ -24,10 +24,10 @@ from .plans import Plan
 from .table import costs_at, offset_costs
 
 _HAT = [1 / 8, 3 / 4, 1 / 8]  # the means over a cell of its own hat function and its neighbours'
-_MOST_OFFSETS = 2**23  # in the table for split cells: 1448² or 101³ nodes, in about 2 GB
-_WIDEST = 2**14  # nodes in a tile: past that, to split again gains more in the same time
-_FIRST_GAP = 0.02  # between nodes; enough to learn how far the cells must be split
-_MOST_GAIN = 36  # that one split aims at, since its effect is only forecast
+_MOST_OFFSETS = 2**22  # in the table for split cells: 1024² or 80³ nodes, in about 1 GB
+_WIDEST = 2**12  # nodes in a tile: past that, to split again gains more in the same time
+_FIRST_GOAL = 0.02  # between nodes; enough to learn how far the cells must be split
+_MOST_GROWTH = 6  # of the parts, at one time, since their effect is only forecast
 _MOST_SOLVES = 12
 _ROUNDING = 1e-14
 
@@ -36,14 +36,11 @@ def cell_bounds(
     mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian, monitor: Monitor
 ) -> Bounds:
     table, tol = offset_costs(grid, lagrangian), monitor.tol
-    floor = negligible(table)
-    most_parts = max(int((_MOST_OFFSETS / grid.size) ** (1 / grid.ndim) / 2), 1)
-    lower, best = _cost_of_mean_move(mu, nu, grid, lagrangian), None
-    parts, goal, out_of_room = 1, max(_FIRST_GAP, tol / 2), False
-    coarser = None  # the parts before the last split, and what they added to the gap
+    floor, schedule = negligible(table), _Schedule(grid, tol)
+    lower, best, out_of_room = _cost_of_mean_move(mu, nu, grid, lagrangian), None, False
     for _ in range(_MOST_SOLVES):
         try:
-            split = _solved(mu, nu, grid, lagrangian, parts, goal, monitor)
+            split = _solved(mu, nu, grid, lagrangian, schedule.parts, schedule.goal, monitor)
         except MemoryError:
             if best is None:
                 raise
@@ -53,30 +50,56 @@ def cell_bounds(
         lower = max(lower, split.lower)
         if relative_gap(lower, best.upper, floor) <= tol or monitor.seconds_left <= 0:
             break
-
-        # The gap has two shares: that between the nodes, and what the size of a cell adds.
-        added = max(relative_gap(lower, split.node_lower, floor), tol / 2)
-        if best.upper == math.inf:  # smaller cells may find a plan of allowed moves, or may not
-            if parts > 1:
-                break
-            parts = min(4, most_parts)
-        elif added < 0.6 * tol and goal > tol - added:
-            goal = 0.9 * (tol - added)
-        elif parts < most_parts:
-            # It falls as the square of the parts where L is smooth, but as the parts at a kink.
-            order = np.log(coarser[1] / added) / np.log(parts / coarser[0]) if coarser else 2.0
-            order, coarser = float(np.clip(order, 1, 2)), (parts, added)
-            wanted = parts * min(2 * added / tol, _MOST_GAIN) ** (1 / order)
-            parts = min(max(math.ceil(wanted), parts + 1), most_parts)
-            added *= (coarser[0] / parts) ** order
-            goal = max(0.9 * (tol - added), added / 2)
-        else:
+        if best.upper == math.inf and schedule.parts > 1:
+            break  # smaller cells found no plan of allowed moves either
+        if not schedule.advance((split.node_lower - lower) / max(abs(lower), floor)):
             out_of_room = True
             break
     assert best is not None
     on_nodes = Bracket(mu, nu, fined(table))
     on_nodes.offer_potential(best.f)
     return Bounds(lower, best.upper, floor, best.plan, on_nodes.potentials(), out_of_room)
+
+
+class _Schedule:
+    """Into how many `parts` to split each side of a cell, and the `goal` between their nodes.
+
+    The whole gap is that between the nodes, and an excess that comes from the size of a part.
+    Each may take about half of the tolerance.
+    """
+
+    def __init__(self, grid: Grid, tol: float) -> None:
+        self.parts, self.goal, self._tol = 1, max(_FIRST_GOAL, tol / 2), tol
+        self._most_parts = int((_MOST_OFFSETS / grid.size) ** (1 / grid.ndim) / 2)
+        self._last: tuple[int, float] | None = None  # the parts before this split, and their excess
+
+    def advance(self, excess: float) -> bool:
+        """Go on from a solve that fell short, with this relative excess. False if nothing can."""
+        tol, parts = self._tol, self.parts
+        excess = min(max(excess, tol / 2), 1e9)  # infinite where L forbids every plan between nodes
+        at_most = parts >= self._most_parts
+        if excess < (0.9 if at_most else 0.6) * tol and self.goal > tol - excess:
+            self.goal = 0.9 * (tol - excess)
+            return True
+        if at_most:
+            # No split is left, but the nodes should not be what keeps the bounds apart.
+            too_loose, self.goal = self.goal > 2 * _worth_reaching(excess), _worth_reaching(excess)
+            return too_loose
+        order = 2.0  # where L is smooth; at a kink, or for moves of under a part, it is 1
+        if self._last:
+            order = math.log(self._last[1] / excess) / math.log(parts / self._last[0])
+            order = min(max(order, 1.0), 2.0)
+        wanted = parts * min((2 * excess / tol) ** (1 / order), _MOST_GROWTH)
+        self.parts = min(max(math.ceil(wanted), parts + 1), self._most_parts)
+        expected = excess * (parts / self.parts) ** order
+        self.goal = max(0.9 * (tol - expected), _worth_reaching(expected))
+        self._last = parts, excess
+        return True
+
+
+def _worth_reaching(excess: float) -> float:
+    """A gap between nodes much under the share that this excess has of the cost is wasted work."""
+    return 0.8 * excess / (1 + excess)
 
 
 class _Split(NamedTuple):

@@ -12,10 +12,10 @@ from .bracket import Bracket
 from .costs import Costs
 
 _DENSE_ARCS = 4096  # the coarsest grid starts from all its arcs
-_QUICK_NODES = 2048  # coarse grids this small ignore the clock: without them the plan is useless
+_QUICK_NODES = 2048  # coarse grids this small are always solved, or the plan would be useless
 _SAME = 1e-14  # masses this close in total differ only by the rounding of their sums
 _COARSE_SHARE = 0.75  # of the tolerance, for a coarse grid: what it leaves, the finer ones inherit
-_COARSE_GAPS = 1e-4, 1e-2  # its goal lies between these: lifting loses more than the first
+_LEAST_GOAL = 1e-4  # for a coarse grid: lifting loses more than this
 
 
 def climb(
@@ -42,8 +42,9 @@ def climb(
 
     coarse = None
     for rung in _coarsest_first(finest):
-        goal = tol if rung is finest else float(np.clip(_COARSE_SHARE * tol, *_COARSE_GAPS))
-        clock = Monitor("", tol) if rung is not finest and rung.nodes <= _QUICK_NODES else monitor
+        goal, clock = tol if rung is finest else max(_COARSE_SHARE * tol, _LEAST_GOAL), monitor
+        if rung is not finest and rung.nodes <= _QUICK_NODES:
+            goal, clock = _LEAST_GOAL, Monitor("", tol)
         for _ in _steps(coarse, rung, goal, clock, widest):
             monitor.show(finest.gap)
             if rung.gap <= goal or rung.lower > ceiling or clock.seconds_left <= 0:
