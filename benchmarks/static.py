@@ -61,7 +61,7 @@ def rows_of(group: str, photographs: list[str]) -> Iterator[Row]:
 def measure(group: str, photographs: list[str]) -> None:
     for name, solve in rows_of(group, photographs):
         seconds: list[float] = []
-        while not seconds or (len(seconds) < 3 and sum(seconds[-2:]) < 2 and group != "compiling"):
+        while not seconds or (len(seconds) < 3 and sum(seconds) < 3 and group != "compiling"):
             started = time.perf_counter()
             result = solve()
             seconds.append(time.perf_counter() - started)

@@ -189,6 +189,25 @@ def test_equal_densities_cost_nothing(boundary):
         assert result.converged and result.lower == result.upper == 0
 
 
+def test_equal_densities_on_a_torus_need_no_split_under_a_norm_with_corners(monkeypatch):
+    monkeypatch.setattr(cells, "_MOST_OFFSETS", 0)
+    mu, L = (
+        np.random.default_rng(0).random((9, 6)),
+        dc.Convex(L=lambda v: cp.max(cp.hstack([v, -v]))),
+    )
+    assert dc.static(mu, mu, lagrangian=L, grid=dc.Grid(mu.shape), between="cells").converged
+
+
+def test_a_cost_need_not_be_defined_far_beyond_the_circle():
+    class Limited(dc.Lagrangian):
+        def value(self, v):
+            return 2 - np.sqrt(4 - v[0] ** 2)
+
+    mu = np.eye(10)[0]
+    result = dc.static(mu, np.roll(mu, 7), lagrangian=Limited(), grid=dc.Grid(10))
+    assert result.value == pytest.approx(2 - np.sqrt(4 - 0.3**2), rel=1e-12)
+
+
 def test_a_shift_of_under_a_cell_costs_less_between_cells():
     """Half of one cell moves on, so the move grows evenly from nothing to a cell."""
     mu, nu, grid = [0, 1, 0, 0], [0, 1, 1, 0], dc.Grid(4, 4, boundary="box")

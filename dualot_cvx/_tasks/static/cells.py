@@ -21,7 +21,7 @@ from .costs import Costs
 from .minorant import minorant_costs
 from .nodes import fined, node_bounds
 from .plans import Plan
-from .table import costs_at, offset_costs
+from .table import costs_at, least_cost, offset_costs
 
 _HAT = [1 / 8, 3 / 4, 1 / 8]  # the means over a cell of its own hat function and its neighbours'
 _MOST_OFFSETS = 2**22  # in the table for split cells: 1024² or 80³ nodes, in about 1 GB
@@ -37,7 +37,8 @@ def cell_bounds(
 ) -> Bounds:
     table, tol = offset_costs(grid, lagrangian), monitor.tol
     floor, schedule = negligible(table), _Schedule(grid, tol)
-    lower, best, out_of_room = _cost_of_mean_move(mu, nu, grid, lagrangian), None, False
+    lower = max(least_cost(lagrangian, grid.ndim), _cost_of_mean_move(mu, nu, grid, lagrangian))
+    best, out_of_room = None, False
     for _ in range(_MOST_SOLVES):
         try:
             split = _solved(mu, nu, grid, lagrangian, schedule.parts, schedule.goal, monitor)
@@ -164,7 +165,9 @@ def _interpolated_bound(
 def _is_a_norm(lagrangian: Lagrangian, grid: Grid) -> bool:
     """Whether L(tv) = t·L(v) for t ≥ 0, so that no move is cheaper in two legs than in one."""
     sides = [np.linspace(-side, side, 17) for side in grid.length]
-    near, far = (costs_at(lagrangian, [t * side for side in sides]) / t for t in (2.0**-30, 2.0**6))
+    near, far = (
+        costs_at(lagrangian, [t * side for side in sides], 0.0) / t for t in (2.0**-30, 2.0**6)
+    )
     return bool(np.isfinite(far).all() and np.allclose(near, far, rtol=_ROUNDING, atol=0))
 
 

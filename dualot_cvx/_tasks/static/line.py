@@ -26,7 +26,7 @@ def line_bounds(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Bou
     middle = cheapest_offset(grid, lagrangian) if wraps else 0
     reach = math.ceil((1 + REACH) * n) + 3 if wraps else n
     offsets = np.arange(middle - reach, middle + reach + 1)
-    table = costs_at(lagrangian, [offsets.astype(float) * grid.spacing[0]])
+    table = costs_at(lagrangian, [offsets.astype(float) * grid.spacing[0]], n * grid.spacing[0])
     if (finite := _continued(table)) is None:
         return None
     quantiles = Quantiles(mu, nu, _nearest_least(offsets, table), wraps)
@@ -71,7 +71,8 @@ def line_bounds(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Bou
 def cheapest_offset(grid: Grid, lagrangian: Lagrangian) -> int:
     """Roughly the cheapest move on a circle, in cells, over as many laps as it takes."""
     laps = np.arange(-MOST_LAPS * _PROBES, MOST_LAPS * _PROBES + 1)
-    probe = _nearest_least(laps, costs_at(lagrangian, [laps / _PROBES * grid.length[0]]))
+    side = grid.length[0]
+    probe = _nearest_least(laps, costs_at(lagrangian, [laps / _PROBES * side], side))
     if abs(probe) == laps[-1]:
         raise still_falls()
     return round(probe / _PROBES * grid.size)

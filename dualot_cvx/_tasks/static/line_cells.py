@@ -128,4 +128,4 @@ class _Moves(NamedTuple):
         return self.masses / counts * low, self.masses / counts * high
 
     def _cost(self, moves: Array) -> Array:
-        return costs_at(self.lagrangian, [moves])
+        return costs_at(self.lagrangian, [moves], 0.0)  # the table between nodes has been checked

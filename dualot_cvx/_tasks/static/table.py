@@ -43,16 +43,22 @@ def checked_lagrangian(lagrangian: Lagrangian, grid: Grid) -> Lagrangian:
     return current
 
 
-def costs_at(lagrangian: Lagrangian, sides: list[Array]) -> Array:
-    """L on the lattice of moves that has these components along each axis."""
+def costs_at(lagrangian: Lagrangian, sides: list[Array], needed: float = np.inf) -> Array:
+    """L on the lattice of moves that has these components along each axis.
+
+    L need only be defined where all of them are under `needed`. Elsewhere, NaN forbids the move.
+    """
+    moves = np.stack(np.meshgrid(*sides, indexing="ij", copy=False))
     with np.errstate(over="ignore", divide="ignore", invalid="ignore"):
-        values = lagrangian.value(np.stack(np.meshgrid(*sides, indexing="ij", copy=False)))
+        values = np.array(lagrangian.value(moves), dtype=float)
+    if (undefined := np.isnan(values)).any():
+        values[undefined & (np.abs(moves).max(axis=0) >= needed)] = np.inf
     if not (values > -np.inf).all():
         raise ValueError(
             "lagrangian.value is NaN or −inf for some move between two nodes. It must return "
             "a number, or +inf where the move is forbidden."
         )
-    return np.array(values, dtype=float)
+    return values
 
 
 def least_cost(lagrangian: Lagrangian, dimension: int) -> float:
