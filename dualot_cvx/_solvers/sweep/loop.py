@@ -43,7 +43,7 @@ def climb(state: State, clamp: ClampMethod, preconditioner: Preconditioner, most
     memory = LBFGS(dual.A_R, dual.size, preconditioner.curvatures[0].pairs)
     for iteration in range(most if dual.size else 0):
         if (stiffness := clamp.update(iteration)) is not None:
-            state.fit_margin()
+            state.refit_caps()
         gradient, free = _ascent(state, clamp)
         if stiffness is not None and not preconditioner.renew(memory, stiffness, free):
             break
@@ -92,6 +92,7 @@ def _line_search(state: State, clamp: ClampMethod, step: Array, rise: float) -> 
     length = clamp.longest(step)
     for _ in range(tuning.BACKTRACKS if rise > 0 else 0):
         point = dual.projected(here.point + length * step)
+        point = dual.caps.limited(point, here.point) if dual.caps else point
         gain = dual.value(point) - here.value - clamp.increase(point - here.point)
         if gain >= 1e-4 * length * rise - 1e-14 * abs(here.value):
             return point

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,6 +13,7 @@ from ..._marches.model import ModelMarcher
 from ..._model.flow import Prices
 from ..._model.terms.base import PricedTerm
 from ..._support.checks import Array
+from .caps import Margin
 
 _IDLE = 1e-9  # of the steepest gradient; a price that is pushed less stays at its bound for now
 _NEAR_BOUND = 1e-6  # of the range of the prices
@@ -47,8 +48,7 @@ class ReducedDual:
     holds the prices that are not fixed, end to end. If there is a clamp, it starts with each
     flow's Φ[0], and `A_R` takes those to the slopes that the clamp bounds.
 
-    Marched mass only nears a cap that binds, from either side. So the caps in J are lowered by the
-    share `margin`, and a path comes to obey the true ones. The bounds are for the true caps.
+    Under caps, J also has the term of `caps`, which brings the path within them.
     """
 
     def __init__(self, marcher: ModelMarcher) -> None:
@@ -64,8 +64,7 @@ class ReducedDual:
         self._bounded = any(np.any(np.isfinite(bound)) for bound in bounds)
         self._fixed = [[t.first_price() if t.fixed else None for t in f.priced] for f in flows]
         self._last: tuple[Any, Any] = None, None
-        self.margin = 0.0
-        self._caps: Any = self._weighted_caps() if self.model.capped else None
+        self.caps = Margin(self._weighted_caps()) if self.model.capped else None
 
         self.clamp, forward = flows[0].clamp, self.model.scheme.differences.forward
         self.A_R = forward if len(flows) == 1 else sp.block_diag([forward] * len(flows), "csr")
@@ -73,17 +72,8 @@ class ReducedDual:
         self.clamped = slice(min(self.A_R.shape[1], self.size))
 
     def value(self, point: Array) -> float:
-        return self.marcher.forward(self.prices(point)) + self.margin * self.cap_cost(point)
-
-    def cap_cost(self, point: Array) -> float:
-        """The rate at which J rises with `margin`."""
-        return 0.0 if self._caps is None else float(self._caps @ point)
-
-    def with_margin(self, here: Evaluation, margin: float) -> Evaluation:
-        """Change the margin. J is linear in it, so nothing needs marching."""
-        change, self.margin = margin - self.margin, margin
-        value = here.value + change * self.cap_cost(here.point)
-        return replace(here, value=value, gradient=here.gradient + change * self._caps)
+        value = self.marcher.forward(self.prices(point))
+        return value + self.caps.value(point) if self.caps else value
 
     def evaluate(self, point: Array) -> Evaluation:
         value, marched, gradient = self.value(point), self.marcher.backward(), np.empty(self.size)
@@ -92,8 +82,8 @@ class ReducedDual:
             term = march.flow.priced[each.place]  # whose demand may be this point's centre
             surplus = marched[each.flow].on(term.frames) - term.demand(each.of(point))
             np.multiply(surplus, march.flow.weight * term.weight, out=each.of(gradient))
-        if self.margin:
-            gradient += self.margin * self._caps
+        if self.caps:
+            gradient += self.caps.gradient(point)
         return Evaluation(point, self.prices(point), value, gradient, marched)
 
     def prices(self, point: Array) -> Sequence[Prices]:
@@ -145,7 +135,7 @@ class ReducedDual:
         weights = np.array([[flow.weight] for flow in self.model.flows])
         return on_faces.reshape(len(weights), -1) / weights
 
-    def _weighted_caps(self) -> Any:
+    def _weighted_caps(self) -> Array:
         caps = np.zeros(self.size)
         for each in self.unknowns:
             flow, term = self.model.flows[each.flow], each.term

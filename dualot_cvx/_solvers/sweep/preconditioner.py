@@ -64,11 +64,15 @@ class Preconditioner:
         mass = self.state.here.marched[unknown.flow].on(unknown.term.frames) + 0.1 / unknown.term.n
         return tuning.RUNNING_RESPONSE * units.speed / units.slope / blur * mass
 
+    def demand_slope(self, unknown: Unknown, mass: Array) -> Array:
+        slope = unknown.term.demand_slope(unknown.of(self.state.here.point), mass)
+        return np.broadcast_to(slope, mass.shape)
+
     def _demand_slopes(self, group: list[Unknown], free: Any) -> list[Array]:
         """Of each term. A price that rests on its bound gets a steep one, and so takes no part."""
         here, first = self.state.here, group[0]
         mass = here.marched[first.flow].on(first.term.frames)
-        slopes = [each.term.demand_slope(each.of(here.point), mass) + 0 * mass for each in group]
+        slopes = [self.demand_slope(each, mass) for each in group]
         held = [False if free is None else np.logical_not(each.of(free)) for each in group]
         if len(group) == 1:
             return slopes if first.term.running else [slopes[0] + HELD * held[0]]

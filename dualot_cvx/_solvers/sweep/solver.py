@@ -5,6 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
+import numpy as np
+
 from ..._lagrangians import interface
 from ..._model.model import Model
 from ..._programs.units import Units, first_speed
@@ -94,9 +96,9 @@ def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
         return [barrier, last(anisotropic)]
     factorised = anisotropic if uneven else laplacian
     if any(term.running and not term.fixed for term in flow.priced):
-        if model.capped and grid.ndim == 1 and model.scheme.cells <= tuning.SPACE_TIME_CELLS:
+        if _suits_space_time(model):
             brief = factorised._replace(iterations=tuning.SPECTRAL_ITERATIONS)
-            return [brief, laplacian._replace(preconditioner=SpaceTime), last(factorised)]
+            return [brief, Stage(Penalty, Laplacian, tuning.BARRIER_ITERATIONS, SpaceTime)]
         return [last(factorised)]
     # Waves know nothing of walls, and in 1-D a factorisation is as cheap.
     waves = not (uneven or grid.ndim == 1 or model.scheme.differences.walled)
@@ -110,6 +112,14 @@ def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
 def gains_from_coarse_start(model: Model) -> bool:
     large = model.scheme.cells >= tuning.COARSE_FROM_CELLS
     return large and stages(model)[0].clamp_method is Penalty
+
+
+def _suits_space_time(model: Model) -> bool:
+    """A line with caps that suit the barrier: they leave room, and their least price is 0."""
+    small = model.scheme.grid.ndim == 1 and model.scheme.cells <= tuning.SPACE_TIME_CELLS
+    capped = [term for term in model.flow.priced if term.capped]
+    suited = [np.all(term.low == 0) and np.all(term.ceiling > 0) for term in capped]
+    return small and bool(capped) and all(suited)
 
 
 def _has_a_stiff_clamp(model: Model) -> bool:

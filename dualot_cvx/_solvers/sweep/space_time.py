@@ -5,7 +5,7 @@ change φ of all of Φ as the unknown, the curvature is sparse: a Laplacian on e
 the mass. The change of price is Dφ, where D is the linearised step.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,11 +14,35 @@ import scipy.sparse as sp
 from ..._geometry.differences import factorised
 from ..._support.checks import Array
 from . import tuning
+from .caps import LogBarrier
+from .curvature import Curvature
+from .lbfgs import LBFGS
+from .objective import Unknown
 from .preconditioner import Preconditioner, Solve
+from .state import State
 
 
 class SpaceTime(Preconditioner):
-    """For a single flow. It factorises a matrix with a row for each cell, so it suits 1-D."""
+    """For a single flow. It factorises a matrix with a row for each cell, so it suits 1-D.
+
+    Its steps are close to Newton's, so it holds the caps by a barrier, and L-BFGS starts afresh.
+    """
+
+    def __init__(self, state: State, curvature: Callable[[State], Curvature]) -> None:
+        super().__init__(state, curvature)
+        assert state.dual.caps is not None
+        self._barrier = LogBarrier(state.dual.caps.caps, state.bounds.scale(state.here.value))
+        state.dual.caps = self._barrier
+        state.move_to(self._barrier.inside(state.here.point))
+
+    def renew(self, memory: LBFGS, stiffness: Array, free: Any) -> bool:
+        memory.forget()
+        return super().renew(memory, stiffness, free)
+
+    def demand_slope(self, unknown: Unknown, mass: Array) -> Array:
+        here = self.state.here
+        of_barrier = unknown.of(self._barrier.curvature(here.point, here.gradient))
+        return super().demand_slope(unknown, mass) + of_barrier / unknown.term.weight
 
     def solver(self, joints: Sequence[Array], stiffness: Array, free: Any) -> Solve:
         state, curvature = self.state, self.curvatures[0]

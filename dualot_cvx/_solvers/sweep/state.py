@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -75,12 +76,15 @@ class State:
         self._until = min(self._until, 2 * iterations + tuning.GRACE_ITERATIONS * self.model.capped)
         return (error <= self.aim and self.bounds.upper.obeys_caps) or iterations > self._until
 
-    def fit_margin(self) -> None:
-        """Lower the caps by as much as a share of the allowed gap pays for."""
-        if self.model.capped:
-            affordable = tuning.MARGIN_LOSS * self.allowed_gap
-            margin = affordable / max(self.dual.cap_cost(self.here.point), 1e-300)
-            self.here = self.dual.with_margin(self.here, min(margin, tuning.WIDEST_MARGIN))
+    def refit_caps(self) -> None:
+        """Adjust the term for the caps. It is added to J, so nothing needs marching again."""
+        if caps := self.dual.caps:
+            here = self.here
+            value = here.value - caps.value(here.point)
+            gradient = here.gradient - caps.gradient(here.point)
+            caps.refit(here.point, self.aim * self.bounds.scale(value))
+            value, gradient = value + caps.value(here.point), gradient + caps.gradient(here.point)
+            self.here = replace(here, value=value, gradient=gradient)
 
     def refine_table(self) -> bool:
         """If little but a table holds the gap open, put a better H in its place and say so."""
@@ -121,7 +125,7 @@ class State:
         for each in self.bounds.upper.marches:
             self.hamiltonian.check(each.march, each.snapshots)
         likely = self.likely_value + self.losses.total - self.hamiltonian.deficit
-        likely -= self.dual.margin * self.dual.cap_cost(self.here.point)
+        likely -= self.dual.caps.value(self.here.point) if self.dual.caps else 0.0
         return Outcome(self.bounds.lower, self.bounds.upper, likely_value=likely)
 
     def _march_new_h(self) -> None:

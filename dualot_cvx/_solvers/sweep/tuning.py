@@ -15,7 +15,8 @@ POLISHED = 0.2  # of tol, for a centre: the cost hardly sees its ripples, so the
 POLISH_ITERATIONS = 96  # soon after, the sweep starts to factorise
 
 # Caps.
-MARGIN_LOSS = 0.5  # of the allowed gap, which lowering the caps may cost
+CAP_LOSS = 0.4  # of the allowed gap, which keeping room under the caps may cost
+FIRST_CAP_GAP = 0.02  # of the cost, for the barrier; about what the stage before it leaves
 WIDEST_MARGIN = 0.01  # of a cap; a wider one would show in the path
 GRACE_ITERATIONS = 50  # more for a path to get within the caps, which a warm start needs
 
@@ -77,8 +78,8 @@ UNEVEN = 25.0  # between the most and least that H bends, past which all of ∇�
 EVEN_POWERS = 1.35, 4.5  # the same, for |v|^p/p
 RUNNING_RESPONSE = 0.04  # of mass·∇²H/blur: less suits prices that flicker, more those that last
 # In space and time, the diagonal for a price that is free and for one at its bound, as multiples of
-# that response. Iterations hardly change from 1e-4 to 1e-3, or from 10 to 1e4.
-FREE_RESPONSE, HELD_RESPONSE = 1e-3, 10.0
+# that response. The first only keeps the matrix regular, and the second may be 10 to 1e4.
+FREE_RESPONSE, HELD_RESPONSE = 1e-5, 10.0
 SPACE_TIME_CELLS = 500_000  # in 1-D; a factorisation takes some seconds there
 DENSE_NODES, DENSE_WORK = 4096, 5e9  # two matrices of 130 MB; steps × nodes², about ten seconds
 MEASURE_EVERY = 16  # iterations, at the least, that one exact Hessian serves
