@@ -4,7 +4,6 @@ import argparse
 from pathlib import Path
 
 from matplotlib.figure import Figure
-from solvers import markdown
 
 import dualot_cvx as dc
 
@@ -20,7 +19,8 @@ OPTIONS = {
     "upwind": {"sizes": FINE, "solver": "sweep"},
     "staggered": {"sizes": FINE[:4], "tol": 1e-5},
 }
-INTRODUCTION = """# Convergence results
+HEADING = "## The paper's cases"  # the page is written from here on
+INTRODUCTION = f"""{HEADING}
 
 Written by `python benchmarks/convergence.py --out docs`, for p = 2. Each α is a least-squares fit
 of error ∝ h^α, with the paper's in brackets. The monotone schemes run from N = 16 to 512 at a
@@ -57,8 +57,11 @@ def main() -> None:
             print(*rows[-1], sep="  ", flush=True)
     figure.savefig(out / "figures" / "convergence.png", dpi=100)
     header = ["case", "scheme", *(f"α, {error}" for error in ERRORS)]
-    page = f"{INTRODUCTION}\n{markdown(header, rows)}\n"
-    (out / "convergence.md").write_text(page, encoding="utf-8")
+    lines = [f"| {' | '.join(row)} |" for row in (header, *rows)]
+    lines.insert(1, "|---" * len(header) + "|")
+    page = out / "convergence.md"
+    manual = page.read_text(encoding="utf-8").partition(HEADING)[0] if page.exists() else ""
+    page.write_text("\n".join([manual + INTRODUCTION, *lines, ""]), encoding="utf-8")
 
 
 if __name__ == "__main__":

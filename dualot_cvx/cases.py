@@ -23,6 +23,7 @@ from ._support import checks as _checks
 
 __all__ = [
     "Case",
+    "between",
     "bump",
     "cap",
     "congestion",

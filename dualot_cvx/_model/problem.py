@@ -23,6 +23,7 @@ from .model import Model
 
 QUADRATIC = Power(2)
 OPTIONS = ("lagrangian", "grid", "scheme", "steps", "terrain", "costs", "final", "growth")
+_NOT_PICKLED = ("_model", "_asked_of")
 
 
 class _DefaultName(str):
@@ -64,7 +65,8 @@ class Problem(Tabular):
     final: tuple[Cost, ...] = ()
     growth: float | None = None
     _unnamed = False
-    _asked = None  # the scheme and steps before their defaults, which depend on L, were filled in
+    _asked = None  # the scheme and steps before their defaults were filled in
+    _asked_of = None  # the frozen L that those defaults were for; a copy does not know it
 
     def __init__(
         self,
@@ -95,10 +97,10 @@ class Problem(Tabular):
         model = _assembled(given, scheme, steps)
         self._hold(**given, scheme=model.scheme.scheme, steps=model.scheme.steps)
         self._hold(_model=model, _unnamed=scheme is _PAPERS_SCHEME)
-        self._hold(_asked=(as_scheme(scheme), steps))
+        self._hold(_asked=(as_scheme(scheme), steps), _asked_of=model.scheme.setting.lagrangian)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name != "_model"}
+        return {name: value for name, value in vars(self).items() if name not in _NOT_PICKLED}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # The first release also pickled `_discrete`.
@@ -131,8 +133,9 @@ def _assembled(fields: dict[str, Any], scheme: Scheme | str, steps: int | None) 
 
 def up_to_date(problem: Problem, *, keep_steps: bool = False) -> Problem:
     """The problem itself, or a new one if a parameter of its L has changed since it was made."""
-    held = model_of(problem).scheme.setting.lagrangian
-    if interface.frozen_copy(problem.lagrangian, problem.grid.ndim) is held:
+    now = interface.frozen_copy(problem.lagrangian, problem.grid.ndim)
+    then = problem._asked_of if problem._asked else model_of(problem).scheme.setting.lagrangian
+    if now is then or now is problem.lagrangian:  # the latter cannot change
         return problem
     scheme, steps = problem._asked or (problem.scheme, problem.steps)
     settings: Any = {"scheme": scheme, "steps": problem.steps if keep_steps else steps}
