@@ -122,6 +122,7 @@ def late_pulse(random: Random) -> Case:
     mu, well = heap(random, grid), grid.axes[0] > random.uniform(0.5, 0.8)
     way = np.maximum(grid.axes[0][well][0] - grid.spacing[0] / 2 - grid.axes[0], 0)
     opens, lasts = random.uniform(0.4, 0.9), 10 ** random.uniform(-2.3, -1.1)
+    opens, lasts = (round(4000 * opens) + 0.5) / 4000, round(4000 * lasts) / 4000  # for 4000 steps
     depth = random.uniform(2, 5) * np.vdot(mu, way**2) / (2 * opens * lasts)
     arrivals = opens + lasts * np.linspace(0, 1, 200)[:, None]
     costs = way**2 / (2 * arrivals) - depth * (opens + lasts - arrivals)

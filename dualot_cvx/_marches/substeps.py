@@ -14,19 +14,27 @@ class Substeps(Stepper):
     def __init__(self, scheme: HamiltonJacobi, growth: float, short: Stepper) -> None:
         super().__init__(scheme, growth)
         self._short, self._parts = short, short.scheme.steps // scheme.steps
+        self._held = aligned((_HELD_FRAMES + 1, scheme.grid.size), float)
 
     def advance(self, frames: Array, first: int, price: Array | None) -> None:
-        held = aligned((min(self._parts, _HELD_FRAMES) + 1, frames.shape[1]), float)
-        held[0] = frames[0]
-        for step, frame in enumerate(frames[1:], first):
-            row = None if price is None else price[step % len(price)][None]
-            for done in range(0, self._parts, _HELD_FRAMES):
-                run = held[: self._parts - done + 1]
-                self._short.advance(run, 0, row)
-                held[0] = run[-1]
-            if self.growth and step + 1 < self.scheme.steps:
-                held[0] = grown(held[0], self.growth)
-            frame[:] = held[0]
+        # Threads are slow to start, so steps that are all alike go to them several at a time.
+        alike = not self.growth and (price is None or len(price) == 1)
+        stride = max(_HELD_FRAMES // self._parts, 1) if alike else 1
+        for k in range(0, len(frames) - 1, stride):
+            row = None if price is None else price[(first + k) % len(price)][None]
+            self._fill(frames[k : k + stride + 1], row)
+            if self.growth and first + k + 1 < self.scheme.steps:
+                frames[k + 1] = grown(frames[k + 1], self.growth)
+
+    def _fill(self, frames: Array, price: Array | None) -> None:
+        """More than one step is taken only if all the frames between them can be held."""
+        count, frame = (len(frames) - 1) * self._parts, frames[0]
+        for done in range(0, count, _HELD_FRAMES):
+            run = self._held[: count - done + 1]
+            run[0] = frame
+            self._short.advance(run, 0, price)
+            frame = run[-1]
+        frames[1:] = run[self._parts :: self._parts] if len(frames) > 2 else frame
 
     def retreat(self, frames: Array, first: int, masses: Array) -> None:
         raise TypeError("The frames between the steps are not kept, so no mass can follow them.")

@@ -14,7 +14,8 @@ import numpy as np
 
 from .._costs.base import Cost
 from .._costs.spatial import Potential
-from .._lagrangians import ranges
+from .._lagrangians import interface, ranges
+from .._lagrangians.base import Lagrangian
 from .._marches.marches import March
 from .._marches.model import ModelMarcher
 from .._marches.substeps import Substeps
@@ -166,15 +167,21 @@ def _affordable(flow: Flow) -> float:
 def _marcher(model: Model, speed: float, *, held: bool = False) -> ModelMarcher:
     """Cuts each step into as many as `speed` needs. If `held`, the mass keeps to the old limit."""
     found = ModelMarcher(model, model.scheme.lagrangian, compiled=False, frugal=True)
-    units = Units.at(model, first_speed(model))
     for flow, marcher in zip(model.flows, found.marchers, strict=True):
         own, faster = marcher.stepper.scheme, _with_speed(marcher.stepper.scheme, speed)
-        quick = Approximation(own if held else faster, units, _TABLE_TOL).sharp.lagrangian
+        quick = _quickest(model, own if held else faster)
         short = March(
             flow=replace(flow, terms=()), scheme=replace(faster, lagrangian=quick), prices=()
         )
         marcher.stepper = Substeps(own, marcher.stepper.growth, short.stepper())
     return found
+
+
+def _quickest(model: Model, scheme: HamiltonJacobi) -> Lagrangian:
+    """The scheme's L, or a table for its H if the kernels have no formula."""
+    if interface.as_power(scheme.lagrangian):
+        return scheme.lagrangian
+    return Approximation(scheme, Units.at(model, first_speed(model)), _TABLE_TOL).sharp.lagrangian
 
 
 def _with_speed(scheme: HamiltonJacobi, speed: float) -> HamiltonJacobi:

@@ -29,6 +29,9 @@ _AIMED = 0.07  # the part of that which a guess for the next grid spends, lest i
 _ENDS_SLACK = 3.0  # over what is allowed, before a faint part is worth the hard solve that it needs
 _ROUNDING = 1e-11  # of a march, relative to the size of Φ
 _STRAINED = 3.0  # a clamp this far above what the limit needs suggests too low a limit
+# Past such a clamp, a sharp edge still skips about 1 % of the cost to undo the blur. To chase that
+# took 16 times the steps, and raised the error of the cost.
+_EDGE_SLACK = 5.0
 _WATCHED_STEPS = 48  # where speeds change; fewer are quicker, but miss brief sprints
 
 
@@ -80,7 +83,10 @@ class Evidence:
         """A guess at the lowest limits that will do for a finer grid."""
         # What the limits change at the edges of the mass shrinks with the cells.
         allowed = 2 * self._allowed * max(self._model.scheme.grid.spacing) / max(finer.spacing)
-        trial = trials.higher_speed(self._model, self._outcome, self._enough.speed, allowed)
+        # Plain transport has no wells for a coarser grid to hide, so the last check will do.
+        plain = all(flow.steady and flow.mu is not None for flow in self._model.flows)
+        enough = self.limits.speed if plain else self._enough.speed
+        trial = trials.higher_speed(self._model, self._outcome, enough, allowed)
         speed, clamp = self._raised(trial, allowed, self.limits.speed)
         paths = self._outcome.upper.marches
         if speed == self.limits.speed:
@@ -97,9 +103,11 @@ class Evidence:
         elif trial.saving > allowed:
             speed = max(speed, RUNG**2 * limit)
         # The cost is concave in the clamp, and the flux is its derivative.
-        if self._skipped * min(self._enough.clamp / clamp - 1, 1.0) > allowed:
-            # Mass also skips what the limit does not let it leave in time, at any price.
-            if speed == limit and clamp > _STRAINED * self._clamp_for(limit):
+        unpaid = self._skipped * min(self._enough.clamp / clamp - 1, 1.0)
+        heaviest = float(self._model.scheme.terrain(self._model.scheme.grid.size).max())
+        strained = clamp > _STRAINED * heaviest * self._clamp_for(limit)
+        if unpaid > allowed * (_EDGE_SLACK if strained else 1):
+            if strained and speed == limit:  # mass skips what it cannot leave in time, at any price
                 speed = 2 * limit
             clamp = min(clamp * (4 if self._skipped > 8 * allowed else 2), self._enough.clamp)
         if speed > limit:

@@ -157,6 +157,8 @@ class Fit:
         except ValueError:  # a user's own cost may hold arrays for one grid only
             return None
         rough = self._settings.for_a_start(_COARSE_TOL)
+        # Data that were hard on the user's grid are hard on this one, and wide bounds say nothing.
+        rough = replace(rough, max_iter=max(rough.max_iter or 0, 3 * attempt.iterations))
         return coarseness_doubt(attempt, _solved(model, rough, _start_from(attempt)))
 
     def _solve(self, limits: Limits, start: Start | None) -> Found:
