@@ -8,6 +8,10 @@ from .._solvers.attempt import Attempt
 _SUSPECT = 0.12  # every pair that was a fifth off came to over 0.2 in the screen
 _EXTRAPOLATION = 1.6  # the error over its fall when cells are split: 1.5 to 1.9 if it is large
 _TOO_COARSE = 0.14  # errors under 5 % were put at 5 % at most, and those over a fifth at over 0.2
+_UNMEASURED = (
+    "The grid may be too coarse for these data, but the solve that would have measured its error "
+    "stopped short. Raise any time_limit, or compare the cost with that on a finer grid."
+)
 
 
 def is_suspect(attempt: Attempt) -> bool:
@@ -35,7 +39,8 @@ def coarseness_doubt(attempt: Attempt, split: Attempt) -> str | None:
     error, size = _EXTRAPOLATION * fall / attempt.model.total, _size(attempt)
     true_size = abs(_beyond_constants(attempt) - error)
     if not (share := abs(error) / max(true_size, 0.2 * size)) > _TOO_COARSE:
-        return None
+        unknown = _EXTRAPOLATION * (finer["upper"] - finer["lower"]) / attempt.model.total
+        return _UNMEASURED if split.shortfall and unknown > _TOO_COARSE * size else None
     return (
         f"The grid is too coarse for these data: the cost is probably about {share:.0%} too "
         f"{'high' if error > 0 else 'low'}, which the bounds do not show. Use a finer grid, or "
