@@ -358,3 +358,10 @@ def test_a_node_with_very_many_arcs_keeps_its_mass():
 def test_importing_the_package_imports_neither_pot_nor_numba():
     code = "import sys, dualot_cvx; assert not {'ot', 'numba'} & set(sys.modules)"
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+@pytest.mark.parametrize("shape", [(3, 100), (100, 3), (3, 40, 3)])
+def test_a_thin_grid_whose_coarse_copies_lose_an_axis(shape):
+    (mu, nu), grid = np.random.default_rng(0).random((2, *shape)), dc.Grid(shape, boundary="box")
+    exact = static_cost(mu, nu, grid, power(2))
+    assert dc.static(mu, nu, tol=1e-9).value == pytest.approx(exact, rel=1e-8)

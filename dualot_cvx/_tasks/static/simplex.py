@@ -43,8 +43,10 @@ class Simplex:
         self._rows = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data
         self._counts = np.diff(self._rows[0])
         self._sends = np.bincount(plan.sources, plan.masses, costs.size) > 0
-        strides = [math.prod(costs.shape[axis + 1 :]) for axis in range(len(costs.shape))]
-        self._steps = np.array(list(itertools.product((0, 1, -1), repeat=len(strides)))) @ strides
+        # A coarse grid may have an axis of one node, and a step along that would leave it.
+        strides = [math.prod(costs.shape[k + 1 :]) for k, n in enumerate(costs.shape) if n > 1]
+        moves = itertools.product((0, 1, -1), repeat=len(strides))
+        self._steps = np.array([np.dot(move, strides) for move in moves], np.int64)
         self._most_arcs = len(self._steps) * self._counts
         for step in self._steps:
             self._most_arcs += np.roll(self._counts, -step)
