@@ -50,6 +50,7 @@ class Static(Tabular):
     seconds: float
     between: str = "nodes"
     _masses: tuple[Array, Array] = None  # type: ignore[assignment]  # μ and ν, each of total 1
+    _frozen: Lagrangian | None = None  # L as it was solved; older pickles have none
 
     def __post_init__(self) -> None:
         if self._masses is None:  # as in older pickles
@@ -93,7 +94,7 @@ class Static(Tabular):
                 "value is infinite: no plan was found that lagrangian allows, so the mass has no "
                 "way to go. Use an L that allows longer moves, or raise any time_limit."
             )
-        smooth = SmoothPlan(self.plan, self.potentials, self.grid, self.lagrangian)
+        smooth = SmoothPlan(self.plan, self.potentials, self.grid, self._frozen or self.lagrangian)
         return Morph(ways_of_plan(smooth, self.grid), *self._masses)
 
     def _end(self, t: float) -> Array:

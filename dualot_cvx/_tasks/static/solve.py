@@ -136,6 +136,7 @@ def _solved(
         seconds=monitor.seconds,
         between=between,
         _masses=(mu.copy(), nu.copy()),
+        _frozen=current,
     )
     return result, None if result.converged else _shortfall(bounds, monitor)
 
