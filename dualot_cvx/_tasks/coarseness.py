@@ -3,25 +3,27 @@
 import numpy as np
 
 from .._solvers.attempt import Attempt
+from .fit import watched
 
 # The three numbers come from 69 pairs in 1-D and 2-D, set against their continuous costs.
 _SUSPECT = 0.12  # every pair that was a fifth off came to over 0.2 in the screen
 _EXTRAPOLATION = 1.6  # the error over its fall when cells are split: 1.5 to 1.9 if it is large
 _TOO_COARSE = 0.14  # errors under 5 % were put at 5 % at most, and those over a fifth at over 0.2
-_UNMEASURED = (
+UNMEASURED = (
     "The grid may be too coarse for these data, but the solve that would have measured its error "
     "stopped short. Raise any time_limit, or compare the cost with that on a finer grid."
 )
 
 
 def is_suspect(attempt: Attempt) -> bool:
-    """Weighs |H(centred slopes) − G(upwind slopes)| by the mass at a few steps, and adds the clamp.
+    """Weighs |H(centred slopes) − G(upwind slopes)| by the mass along the path, and adds the clamp.
 
     That seldom falls far short of the error of the cost, but may be ten times too high.
     """
     (path,), errors = attempt.outcome.upper.marches, []
     scheme = path.march.scheme
-    for potential, mass in list(path.snapshots.values())[::2]:
+    snapshots, _ = watched(attempt.model, path)
+    for potential, mass in snapshots:
         slopes = scheme.slopes_of(potential)
         behind, ahead = np.split(slopes, 2)
         centred = np.vstack([behind - ahead, ahead - behind]) / 2
@@ -40,7 +42,7 @@ def coarseness_doubt(attempt: Attempt, split: Attempt) -> str | None:
     true_size = abs(_beyond_constants(attempt) - error)
     if not (share := abs(error) / max(true_size, 0.2 * size)) > _TOO_COARSE:
         unknown = _EXTRAPOLATION * (finer["upper"] - finer["lower"]) / attempt.model.total
-        return _UNMEASURED if split.shortfall and unknown > _TOO_COARSE * size else None
+        return UNMEASURED if split.shortfall and unknown > _TOO_COARSE * size else None
     return (
         f"The grid is too coarse for these data: the cost is probably about {share:.0%} too "
         f"{'high' if error > 0 else 'low'}, which the bounds do not show. Use a finer grid, or "

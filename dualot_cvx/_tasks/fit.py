@@ -146,7 +146,7 @@ class Evidence:
         while (rung := on_ladder(rung / RUNG, grid)) >= _FEWEST_CELLS * min(grid.spacing) / 2:
             rungs.append(rung)
         lost, cut_off = np.zeros((2, len(rungs)))
-        terrain, (snapshots, count) = marched.terrain(grid.size), _watched(self._model, path)
+        terrain, (snapshots, count) = marched.terrain(grid.size), watched(self._model, path)
         for potential, mass in snapshots:
             slopes = marched.slopes_of(potential)
             controls = marched.controls(slopes)
@@ -176,7 +176,7 @@ def _slope_in_use(path: ClosedMarch, slopes: Array) -> float:
     return float(slopes[order[np.searchsorted(spent, CUT_OFF * spent[-1])]])
 
 
-def _watched(model: Model, path: ClosedMarch) -> tuple[Iterable[Snapshot], int]:
+def watched(model: Model, path: ClosedMarch) -> tuple[Iterable[Snapshot], int]:
     """Steps that show the speeds of a path, and their number."""
     if path.march.flow.steady:
         few = list(path.snapshots.values())[:: 1 if model.features else 2]

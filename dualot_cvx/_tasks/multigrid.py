@@ -22,7 +22,7 @@ from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
 from .._solvers.trials import pulse_doubt
 from .._support import deadline
-from .coarseness import coarseness_doubt, is_suspect
+from .coarseness import UNMEASURED, coarseness_doubt, is_suspect
 from .fit import Evidence
 from .limits import (
     Limits,
@@ -145,11 +145,13 @@ class Fit:
     def grid_doubt(self, found: Found) -> str | None:
         """What to tell the user, if the grid is too coarse for the upwind scheme."""
         attempt, scheme = found.attempt, found.attempt.model.scheme
-        if not found.settled or self._scheme.name != "upwind" or deadline.passed():
+        if not found.settled or self._scheme.name != "upwind":
             return None
         cells = 2 ** (scheme.grid.ndim + 1) * scheme.cells
         if cells > (self._settings.max_cells or _MAX_PRICED_CELLS) or not is_suspect(attempt):
             return None
+        if deadline.passed():
+            return UNMEASURED
         assert scheme.speed is not None
         finer = coarse.finer(self._given) | {"steps": 2 * scheme.steps}
         try:

@@ -8,6 +8,7 @@ import pytest
 
 import dualot_cvx as dc
 from dualot_cvx._cli import main
+from dualot_cvx._tasks import multigrid
 
 CROSS = np.zeros((24, 24))
 CROSS[9, 3:16] = CROSS[3:16, 9] = 1
@@ -67,6 +68,29 @@ def test_the_remedy_works():
 )
 def test_models_are_told_too(options):
     assert told(bar(2), np.roll(bar(2), 3), **options)[1] > 0.3
+
+
+@pytest.mark.parametrize("opens", [0.25, 0.45])
+def test_motion_that_is_over_early_is_screened_too(opens):
+    """The mass must reach a well by the time that it opens, and then rests."""
+    grid, mu, lasts = dc.Grid(40, boundary="box"), bar(4, 40), 0.025
+    well, way = grid.axes[0] > 0.5, 0.5 - grid.axes[0][mu > 0]
+    action = np.mean(way**2) / (2 * opens)
+    pulse = dc.Potential(lambda t: -2 * action / lasts * well * (opens < t <= opens + lasts))
+    solution, share = told(mu, None, costs=[pulse])
+    error = 1 + solution.value / action  # the exact cost is action − 2·action
+    assert error > 0.2 and share == pytest.approx(error, rel=0.4)
+
+
+def test_a_suspect_grid_is_named_if_no_time_is_left_to_measure_it(monkeypatch):
+    def judged_too_late(fit, found):
+        monkeypatch.setattr(multigrid.deadline, "passed", lambda: True)
+        return judge(fit, found)
+
+    judge = multigrid.Fit.grid_doubt
+    monkeypatch.setattr(multigrid.Fit, "grid_doubt", judged_too_late)
+    with pytest.warns(dc.AccuracyWarning, match="may be too coarse.*time_limit"):
+        assert dc.transport(bar(2), np.roll(bar(2), 3)).converged
 
 
 def test_the_command_line_says_the_same(tmp_path, capsys):
