@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .._support import checks
 from .._support.checks import Array
+from .._support.sizes import check_size
 
 BOUNDARIES = ("periodic", "box")
 _FEWEST_NODES = 3  # with two, a node's left and right neighbours coincide
@@ -122,6 +123,7 @@ class Grid:
     @property
     def nodes(self) -> Array:
         """The coordinates of every node, shape (d, *shape)."""
+        self._check_size(self.size)
         return np.stack(np.meshgrid(*self.axes, indexing="ij"))
 
     def project(self, density: Callable[..., ArrayLike]) -> Array:
@@ -132,6 +134,7 @@ class Grid:
         """
         if not callable(density):
             raise TypeError("density must be a function of the coordinates, like lambda x: x**2.")
+        self._check_size(self.size)
         panels = _PANELS_PER_CELL[self.ndim]
         roots, weights = np.polynomial.legendre.leggauss(3)
         rule = [
@@ -159,6 +162,7 @@ class Grid:
 
         Points wrap round a periodic axis. In a box, a point outside is an error.
         """
+        self._check_size(self.size)
         points = checks.finite_array("samples", samples)
         if points.ndim == 1 and self.ndim == 1:
             points = points[:, None]
@@ -181,7 +185,11 @@ class Grid:
         index = np.ravel_multi_index(tuple(np.floor(cells).astype(int).T), self.shape, mode=modes)
         return np.bincount(index, shares, self.size).astype(float).reshape(self.shape)
 
+    def _check_size(self, nodes: int) -> None:
+        check_size(f"shape {self.shape}", nodes, "nodes", "Use a coarser grid.")
+
     def _ticks(self, offset: float, extra: int) -> tuple[Array, ...]:
+        self._check_size(max(self.shape))
         axes = zip(self.origin, self.shape, self.spacing, self.wraps, strict=True)
         return tuple(
             origin + (offset + (0.0 if wraps else 0.5) + np.arange(n + extra)) * dx

@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike
 from .._files.atomic import replacing
 from .._geometry.grid import Grid
 from .._support import checks
+from .._support.sizes import check_size
 from .canvas import MASS_COLOURS, brightest, colour_bar, panels, picture
 from .ground import draw_ground
 from .scene import Result, scene_of
@@ -86,7 +87,9 @@ def animation(
     `solution` may also be an array of masses on `grid`, with the frames along its first axis.
     `morph` is as for `snapshots`.
     """
-    times = np.linspace(0, 1, checks.count("frames", frames, 2))
+    frames = checks.count("frames", frames, 2)
+    check_size("frames", frames, "pictures", "Use fewer frames: 25 a second look smooth.")
+    times = np.linspace(0, 1, frames)
     interval = 1000 * checks.positive("seconds", seconds) / len(times)
     if ax is None:  # outside pyplot, or a notebook would show a still beside the film
         ax = Figure(figsize=(4.8, 3.6), dpi=80, layout="constrained").subplots()

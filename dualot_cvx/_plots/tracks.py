@@ -12,6 +12,7 @@ from .._geometry.grid import Grid
 from .._results.trajectories import checked_points, in_cells
 from .._support import checks
 from .._support.checks import Array
+from .._support.sizes import check_size
 from .._tasks.static.result import Static, morph_of
 from .canvas import panels, picture
 from .ground import draw_ground
@@ -32,13 +33,20 @@ def trajectories(
     """
     scene = result_scene(solution, morph)
     grid = scene.grid
-    if points is None or isinstance(points, numbers.Integral):
-        count = (15 if grid.ndim == 1 else 60) if points is None else points
-        points = _drawn(scene.mass(0), grid, checks.count("points", count))
-    if isinstance(solution, Static):
-        times, paths = _STATIC_TIMES, _straight(solution, points)
+    times = _STATIC_TIMES if isinstance(solution, Static) else solution.times
+    if points is None:
+        points = 15 if grid.ndim == 1 else 60
+    if isinstance(points, numbers.Integral):
+        count = checks.count("points", points)
+        _check_count(count, times, grid)
+        points = _drawn(scene.mass(0), grid, count)
     else:
-        times, paths = solution.times, solution.trajectories(points)
+        points = checked_points(points, grid)
+        _check_count(len(points), times, grid)
+    if isinstance(solution, Static):
+        paths = _straight(solution, points)
+    else:
+        paths = solution.trajectories(points)
     (axes,) = panels(ax)
     laps = np.floor((paths - [edges[0] for edges in grid.edges]) / grid.length) * grid.wraps
     paths = paths - laps * grid.length
@@ -65,6 +73,12 @@ def trajectories(
     lines = LineCollection(pieces, color="#7fdfff" if grid.ndim == 1 else "0.15", linewidth=0.6)
     axes.add_collection(lines, autolim=False)
     return lines
+
+
+def _check_count(count: int, times: Array, grid: Grid) -> None:
+    cause = f"points, with {count:,} ways at {len(times):,} times,"
+    remedy = "Use fewer points: a few hundred fill a figure."
+    check_size(cause, count * len(times) * grid.ndim, "coordinates", remedy)
 
 
 def _straight(exact: Static, points: ArrayLike) -> Array:

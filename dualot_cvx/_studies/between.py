@@ -11,7 +11,7 @@ from .._lagrangians.base import Lagrangian
 from .._model.problem import QUADRATIC, Problem
 from .._support import checks
 from .._support.checks import Array
-from .case import Case
+from .case import Case, shape_of
 from .motions import Motion
 
 
@@ -55,7 +55,7 @@ class Between(Case):
 
     def grid(self, n: int | Grid, boundary: str = "box") -> Grid:
         (length,), (origin,) = self._map.grid.length, self._map.grid.origin
-        grid = n if isinstance(n, Grid) else Grid(checks.count("n", n), length, origin, boundary)
+        grid = n if isinstance(n, Grid) else Grid(shape_of(n, 1), length, origin, boundary)
         if any(grid.wraps):
             raise ValueError(f"{self.name} has a closed form only in a box. Leave boundary out.")
         if (grid.length, grid.origin) != ((length,), (origin,)):

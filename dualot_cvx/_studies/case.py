@@ -14,6 +14,7 @@ from .._lagrangians.survey import survey
 from .._model.problem import QUADRATIC, Problem
 from .._support import checks
 from .._support.checks import Array
+from .._support.sizes import check_size
 from .motions import Motion, Translation
 
 _PANELS = 8  # for each node, when the potential is integrated from its slope
@@ -39,7 +40,8 @@ class Case:
     def grid(self, n: int | Grid, boundary: str = "periodic") -> Grid:
         """The grid of n nodes along each axis of [−1/2, 1/2)."""
         if not isinstance(n, Grid):
-            return Grid((checks.count("n", n),) * self.ndim, origin=-0.5, boundary=boundary)
+            return Grid(shape_of(n, self.ndim), origin=-0.5, boundary=boundary)
+        check_size(f"n, of shape {n.shape},", n.size, "nodes", "Use a coarser grid.")
         if n.origin != (-0.5,) * self.ndim or n.length != (1.0,) * self.ndim:
             raise ValueError(f"{self.name} lives on [−1/2, 1/2) along each axis. Use case.grid(n).")
         return n
@@ -122,6 +124,12 @@ class Case:
         if moves and periodic and _wrapping_pays(lagrangian, self._motions):
             return "a way round the torus is cheaper. Use a smaller shift or width, or a box"
         return None
+
+
+def shape_of(n: int, ndim: int) -> tuple[int, ...]:
+    n = checks.count("n", n)
+    check_size(f"n={n}", n**ndim, "nodes", "Use a smaller n: it counts the nodes along each axis.")
+    return (n,) * ndim
 
 
 def _along(axis: int, values: Array, base: Array) -> Array:

@@ -20,7 +20,7 @@ from .._tasks.static.solve import static
 from .._tasks.transport import transport
 from .between import Between, Quantiles
 from .case import Case
-from .refinement import arguments_at, default_sizes, size_of
+from .refinement import arguments_at, check_nodes, default_sizes, shape_at, size_of
 
 _PROBLEM_OPTIONS = ("lagrangian", "scheme", "steps", "boundary")
 _OWN_TERMS = "Terms that you add to a Program belong to its grid: solve each size yourself."
@@ -138,6 +138,7 @@ def convergence(
 
 def _of_case(case: Case, counts: tuple[int, ...], options: dict[str, Any]) -> Convergence:
     settings = {name: options.pop(name) for name in _PROBLEM_OPTIONS if name in options}
+    check_nodes(counts[-1], counts[-1] ** case.ndim)
     problems = [case.problem(n, **settings) for n in counts]
     finest = problems[-1]
     exact = case.cost(finest.lagrangian, boundary=finest.grid.boundary)
@@ -157,6 +158,7 @@ def _of_solution(
     if solution.added_cost and not (problem.costs or problem.final):
         raise ValueError(f"solution has added costs, which cannot be repeated. {_OWN_TERMS}")
     counts = _checked_sizes(default_sizes(problem) if sizes is None else sizes)
+    check_nodes(counts[-1], math.prod(shape_at(grid, counts[-1])))
     changes: dict[str, Any] = {
         name: options.pop(name) for name in ("scheme", "steps") if name in options
     }

@@ -13,6 +13,7 @@ from .._model.coarse import _mean as cell_means
 from .._model.problem import Problem, arguments_of
 from .._schemes.base import Scheme
 from .._schemes.viscosity import Viscosity
+from .._support.sizes import check_size
 
 # Steps times nodes on the finest of the default grids: under a minute on two cores.
 _MOST_CELLS, _MOST_PRICED_CELLS = 200_000_000, 10_000_000
@@ -47,8 +48,16 @@ def arguments_at(problem: Problem, size: int) -> dict[str, Any]:
     }
 
 
+def check_nodes(size: int, nodes: int) -> None:
+    check_size(f"The entry {size} of sizes", nodes, "nodes", "Use smaller sizes, such as [16, 32].")
+
+
+def shape_at(grid: Grid, size: int) -> tuple[int, ...]:
+    return tuple(max(round(n * size / size_of(grid)), 3) for n in grid.shape)
+
+
 def _grid_at(grid: Grid, size: int) -> Grid:
-    shape = tuple(max(round(n * size / size_of(grid)), 3) for n in grid.shape)
+    shape = shape_at(grid, size)
     # A periodic axis starts at its first node, so that must move for the cells to stay put.
     shifts = (np.divide(grid.length, shape) - grid.spacing) / 2 * grid.wraps
     walls = None if grid.walls is None else cell_means(grid.walls.astype(float), shape)
