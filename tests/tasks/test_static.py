@@ -10,7 +10,7 @@ import cvxpy as cp
 import numpy as np
 import ot
 import pytest
-from helpers import power, random_problem
+from helpers import power, random_problem, static_cost
 from scipy import sparse, stats
 
 import dualot_cvx as dc
