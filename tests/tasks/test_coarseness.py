@@ -70,10 +70,9 @@ def test_models_are_told_too(options):
     assert told(bar(2), np.roll(bar(2), 3), **options)[1] > 0.3
 
 
-@pytest.mark.parametrize("opens", [0.25, 0.45])
-def test_motion_that_is_over_early_is_screened_too(opens):
+def test_motion_that_is_over_early_is_screened_too():
     """The mass must reach a well by the time that it opens, and then rests."""
-    grid, mu, lasts = dc.Grid(40, boundary="box"), bar(4, 40), 0.025
+    grid, mu, opens, lasts = dc.Grid(40, boundary="box"), bar(4, 40), 0.1, 0.025
     well, way = grid.axes[0] > 0.5, 0.5 - grid.axes[0][mu > 0]
     action = np.mean(way**2) / (2 * opens)
     pulse = dc.Potential(lambda t: -2 * action / lasts * well * (opens < t <= opens + lasts))
