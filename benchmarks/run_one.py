@@ -14,7 +14,7 @@ from problems import arguments_of, measures_of
 
 import dualot_cvx as dc
 
-REPEAT_UNDER_SECONDS, REPEATS, REPEAT_FOR_SECONDS = 20, 7, 4
+REPEAT_UNDER_SECONDS, REPEATS, REPEAT_FOR_SECONDS = 4, 7, 1.5
 
 
 class Run(NamedTuple):
@@ -67,10 +67,8 @@ def action_of(run: Run, files: dict[str, list[str]], limit: float) -> Callable[[
         return lambda: {"value": float((flow()[-1] ** 2).sum())}
     if run.method == "transport":
         return lambda: fields_of(dc.transport(**given, **options))
-    if run.method == "transport, static":
-        return lambda: fields_of(dc.static(dc.transport(**given), **options))
     if run.method == "static":
-        return lambda found=dc.transport(**given): fields_of(dc.static(found, **options))  # noqa: B008
+        return lambda: fields_of(dc.static(**given, **options))
     _, scheme, solver = run.method.split()
     if scheme == "fitted":  # both solvers get the very problem that transport chose
         problem = dc.transport(**given).problem
@@ -89,7 +87,7 @@ def main() -> None:
     fields, files, limit = json.loads(sys.argv[1])
     run = Run(*fields)
     if run.method != "emd2" and "clarabel" not in run.method and not run.data.endswith("cold"):
-        # Load the kernels, and let NumPy's turn for small problems pass.
+        # Load the kernels.
         small = run._replace(n=min(run.n, 256 if run.data == "triangle" else 32), cost="2", tol=0.1)
         action_of(
             small._replace(method="solve upwind sweep") if "JKO" in run.method else small,

@@ -25,7 +25,7 @@ COSTS = [
 MODELS = {"one wall": (128, 16), "maze": (128, 16), "congestion": (64, 12), "door": (64, 14)}
 DRAWN = {
     "transport": "transport: cost and path",
-    "transport, static": "transport, then static: the exact cost too",
+    "static": "static: the exact cost and plan",
     "solve upwind sweep": "solve, with the theorem's steps",
     "emd2": "POT's dense emd2: the exact cost only",
 }
@@ -38,14 +38,11 @@ def plan(quick: bool) -> list[Run]:
     if quick:
         return [run for method in DRAWN for run in photographs(method, 16, 32)]
     runs = [Run("photographs, cold", 128, "transport")]
-    for n in (32, 64, 128, 256):  # rows that are compared run side by side, under the same load
-        runs += photographs("transport", n)
-        runs += photographs("solve upwind sweep", n, variant="baseline") * (n > 64)
-        runs += photographs("solve upwind sweep", n)
-    runs += photographs("transport", 256, variant="one core") + photographs("transport", 512, 1024)
-    runs += photographs("transport, static", 32, 64, 128, 256) + photographs("emd2", 32, 64)
-    runs += photographs("static", 512, tol=1e-2)
-    runs += [Run("photographs", 64, method, "1") for method in ("transport, static", "emd2")]
+    runs += photographs("transport", 32, 64, 128, 256, 512, 1024)
+    runs += photographs("solve upwind sweep", 32, 64, 128, 256)
+    runs += photographs("transport", 256, variant="one core")
+    runs += photographs("static", 32, 64, 128, 256, 512, 1024) + photographs("emd2", 32, 64)
+    runs += [Run("photographs", 64, method, "1") for method in ("static", "emd2")]
 
     runs += [Run("photographs", 128, "transport", cost) for cost in COSTS]
     runs += photographs("transport", 256, cost="Speed barrier")
@@ -67,10 +64,18 @@ def plan(quick: bool) -> list[Run]:
     same += [("gaussians 2-D", 16, "sweep"), ("gaussians 2-D", 64, "sweep")]
     same += [("gaussians 3-D", 32, "sweep")]
     return runs + [
-        Run(data, n, f"solve viscosity {solver}", "2", 1e-3 if solver == "admm" else 1e-4, variant)
+        Run(data, n, f"solve viscosity {solver}", "2", 1e-3 if solver == "admm" else 1e-4)
         for data, n, solver in same
-        for variant in ("", "baseline")
     ]
+
+
+def beside_baseline(runs: list[Run]) -> list[Run]:
+    """Each of our own rows is followed by the earlier checkout's, so both meet the same load."""
+    paired = []
+    for run in runs:
+        shared = run.method not in ("emd2", "static") and not run.variant
+        paired += [run, run._replace(variant="baseline")] if shared else [run]
+    return paired
 
 
 def execute(run: Run, flags: argparse.Namespace) -> dict[str, Any]:
@@ -142,7 +147,7 @@ def main() -> None:
     add("--out", type=Path, default=Path("build"), help="where to write")
     flags = parser.parse_args()
     (flags.out / "figures").mkdir(parents=True, exist_ok=True)
-    table, runs = flags.out / "benchmark.csv", plan(flags.quick)
+    table, runs = flags.out / "benchmark.csv", beside_baseline(plan(flags.quick))
     results = read(table) if flags.only and table.exists() else {}
     for run in runs:
         wanted = re.search(flags.only or "", " ".join(map(str, run)))
