@@ -18,7 +18,7 @@ from dualot_cvx._model.model import Model
 from dualot_cvx._model.problem import model_of
 from dualot_cvx._model.terms.base import Addition, GivenStart, Term
 from dualot_cvx._model.terms.costs import DensityCost
-from dualot_cvx._programs.program import Draft
+from dualot_cvx._programs.draft import Draft
 from dualot_cvx._schemes.base import SCHEMES, Scheme, discretize
 from dualot_cvx._schemes.upwind import DiscreteUpwind
 from dualot_cvx._solvers.conic import Conic

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 from .._lagrangians.base import Lagrangian
+from .._lagrangians.power import Power
 from .._model.problem import Problem, model_of
 from .._results.solution import Solution
 from .._solvers.solve import Hurried
@@ -18,6 +19,7 @@ ACCURATE = "accurate"
 _SECONDS = 20.0
 _STATIC_SECONDS = 3.0
 _REMEMBERED = 24
+_NEAR = 0.15
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,7 +58,7 @@ class Answer(NamedTuple):
 
 
 class Answers:
-    """Remembers the latest answers, and starts from the last when only a strength has changed."""
+    """Remembers the latest answers, and starts from the last after a change of a strength or p."""
 
     def __init__(self) -> None:
         self._known: OrderedDict[tuple[object, ...], Answer] = OrderedDict()
@@ -71,24 +73,33 @@ class Answers:
         return self._known[key]
 
     def _solve(self, question: Question) -> Fitted:
-        before = None
-        if last := next(reversed(self._known.values()), None):
-            alike = replace(last.question, strengths=question.strengths).key() == question.key()
-            before = last.fitted if alike and not last.fitted.shortfall else None
-        fitted = _solve(question, before)
+        before = earlier = None
+        last = next(reversed(self._known.values()), None)
+        if last and not last.fitted.shortfall:
+            if replace(last.question, strengths=question.strengths).key() == question.key():
+                before = last.fitted
+            elif replace(last.question, lagrangian=question.lagrangian).key() == question.key():
+                earlier = last.solution if _are_near(last.question, question) else None
+        fitted = _solve(question, before, earlier)
         if fitted.shortfall and fitted.solution.iterations <= 1:  # the time went on compiling
-            fitted = _solve(question, before)
+            fitted = _solve(question, before, earlier)
         return fitted
 
 
-def _solve(question: Question, before: Fitted | None) -> Fitted:
+def _are_near(old: Question, new: Question) -> bool:
+    """Whether the slider for p has moved a little. Otherwise a coarse solve is the better start."""
+    a, b = old.lagrangian, new.lagrangian
+    return isinstance(a, Power) and isinstance(b, Power) and abs(a.p - b.p) <= _NEAR * a.p
+
+
+def _solve(question: Question, before: Fitted | None, earlier: Solution | None) -> Fitted:
     subject = question.subject
     given = subject.arguments(question.n, question.boundary, dict(question.strengths))
     mu, nu = given.pop("mu"), given.pop("nu")
     given["lagrangian"] = question.lagrangian
     if question.scheme == ACCURATE:
         solving = dict(solver=question.solver, tol=subject.tol, time_limit=_SECONDS, progress=False)
-        return Transport(given | solving).run(mu, nu, before)
+        return Transport(given | solving).run(mu, nu, before, earlier=earlier)
     problem = Problem(mu, nu, scheme=question.scheme, **given)
     tol = subject.tol if subject.strengths else Hurried.tol
     solution, shortfall = Hurried(question.solver, tol, time_limit=_SECONDS).run(problem, None)

@@ -80,13 +80,12 @@ class Flow:
 
     def running_price(self, prices: Prices) -> Array | None:
         """The sum of the prices on the later frames: a row for each, or one for all."""
-        steps, parts = self.scheme.steps, []
-        for term, price in zip(self.priced, prices, strict=True):
-            if term.running and len(term.frames) < steps:
-                parts.append(np.zeros((steps, self.scheme.grid.size)))
-                parts[-1][term.frames.start - 1 : term.frames.stop - 1] = price
-            elif term.running:
-                parts.append(price)
+        steps, pairs = self.scheme.steps, list(zip(self.priced, prices, strict=True))
+        parts = [price for term, price in pairs if term.running and len(term.frames) == steps]
+        if brief := [pair for pair in pairs if pair[0].running and len(pair[0].frames) < steps]:
+            parts.append(np.zeros((steps, self.scheme.grid.size)))
+            for term, price in brief:
+                parts[-1][term.frames.start - 1 : term.frames.stop - 1] += price
         return sum(parts[1:], parts[0]) if parts else None
 
     def conjugate(self, prices: Prices) -> float:

@@ -12,17 +12,13 @@ from .._model.terms.base import DualUnknowns, total
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from . import definitions, locality
 from .cones import Cones
-from .statement import Estimate, Statement, in_users_time, read_prices, value_of
+from .statement import Estimate, Statement, read_prices, value_of
 from .units import Units
 
 
-def state_dual(model: Model, units: Units, shared: Any = None, modelled: bool = False) -> Statement:
-    """`shared` are the unknowns of an earlier statement. If `modelled`, users have added terms."""
+def state_dual(model: Model, units: Units, potentials: list[Any], modelled: bool) -> Statement:
+    """If `modelled`, users have added terms."""
     scheme, n = model.scheme, model.scheme.grid.size
-    potentials = shared or [
-        units.potential * cp.Variable((scheme.steps + 1) * n, name="dualot_potential")
-        for _ in model.flows
-    ]
     # The centre is the multiplier of a constraint below, and so has no part in the objective.
     flows = model.through(np.zeros(n)) if model.inward else model.flows
     parts = [
@@ -35,16 +31,11 @@ def state_dual(model: Model, units: Units, shared: Any = None, modelled: bool = 
             constraints.append(potentials[k][flow.pinned] / units.potential == 0)
     if model.inward:
         constraints += _at_the_centre(model, potentials, units)
-    potential = in_users_time(model, potentials[0], scheme.steps + 1)
     unit = units.cost / scheme.cells / len(flows)  # which makes the multipliers densities
     return Statement(
-        maximise=True,
-        units=units,
         objective_unit=model.total * unit,
         cost=model.total * sum(part.flow.weight * part.objective for part in parts),
         constraints=constraints,
-        expressions={"potential": scheme.setting.direction * potential},
-        unknowns=potentials,
         estimates=lambda: [part.estimate(unit / part.flow.weight) for part in parts],
         cone_error=lambda: sum(part.flow.weight * part.cone_error() for part in parts),
     )

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -14,31 +14,16 @@ from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.staggered import DiscreteStaggered
 from . import definitions, locality
 from .cones import Cones
-from .statement import Estimate, Statement, in_users_time, read_prices, value_of
+from .statement import Estimate, Statement, read_prices, value_of
 from .units import Units
-
-
-class _Variables(NamedTuple):
-    """Densities, which are masses × nodes. Users' terms refer to these."""
-
-    first: cp.Expression
-    density: cp.Expression
-    flux: cp.Expression
+from .unknowns import FlowVariables
 
 
 def state_primal(
-    model: Model, units: Units, shared: Any = None, modelled: bool = False
+    model: Model, units: Units, variables: list[FlowVariables], modelled: bool
 ) -> Statement:
-    """`shared` are the unknowns of an earlier statement. If `modelled`, users have added terms."""
+    """If `modelled`, users have added terms."""
     scheme, n, flows = model.scheme, model.scheme.grid.size, model.flows
-    variables = shared or [
-        _Variables(
-            first=cp.Variable(n, name="dualot_first"),
-            density=cp.Variable(scheme.cells, name="dualot_density"),
-            flux=units.speed * cp.Variable(scheme.flux_shape, name="dualot_flux"),
-        )
-        for _ in flows
-    ]
     centre = cp.Variable(n, name="dualot_centre") / n
     parts = [
         _FlowPrimal(
@@ -65,13 +50,9 @@ def state_primal(
         return found
 
     return Statement(
-        maximise=False,
-        units=units,
         objective_unit=model.total * unit,
         cost=model.total * sum(part.flow.weight * part.objective for part in parts),
         constraints=constraints,
-        expressions=parts[0].expressions(model),
-        unknowns=variables,
         estimates=estimates,
         cone_error=lambda: sum(part.flow.weight * part.cones.action_error() for part in parts),
     )
@@ -96,7 +77,7 @@ def _unpinned(flow: Flow, frames: int = 1) -> Any:
 
 class _FlowPrimal:
     def __init__(
-        self, flow: Flow, *, mu: Any, nu: Any, units: Units, variables: _Variables, local: bool
+        self, flow: Flow, *, mu: Any, nu: Any, units: Units, variables: FlowVariables, local: bool
     ) -> None:
         scheme, n, R = flow.scheme, flow.scheme.grid.size, flow.clamp
         # Under a speed limit no cell empties in one step, so there some clamp flux has to stay.
@@ -157,13 +138,3 @@ class _FlowPrimal:
             added_cost=float(value_of(self._added.cost)),
             added_rows=rows,
         )
-
-    def expressions(self, model: Model) -> dict[str, cp.Expression]:
-        scheme, n, steps = model.scheme, model.scheme.grid.size, model.scheme.steps
-        mass = cp.hstack([self._mu, self._variables.density / n])
-        components = scheme.net(self.cones.flux)
-        momentum = cp.hstack([cp.reshape(part, (steps, n), order="C") for part in components]) / n
-        return {
-            "mass": model.total * in_users_time(model, mass, steps + 1),
-            "momentum": model.total * in_users_time(model, momentum, steps, scheme.grid.ndim),
-        }

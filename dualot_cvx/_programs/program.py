@@ -1,72 +1,19 @@
 """The CVXPY models that users may change."""
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
-import numpy as np
-import scipy.sparse as sp
 
-from .._model.model import Model
 from .._model.problem import Problem, check_problem, model_of, up_to_date
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
-from .dual import state_dual
-from .primal import state_primal
-from .statement import Statement
-from .units import Units, first_speed
+from .._support import checks
+from .draft import Draft
 
-_MAX_CELLS = 2_000_000
+_MAX_CELLS = 2_000_000  # to state in full
+_MAX_PRIMAL_CELLS = 40_000_000  # to add terms to, which states nothing yet
 _SLOWEST_MODELLED = 0.05  # of the domain: added terms can force motion that the data do not show
-_SEARCHED = cp.ExpCone | cp.PowCone3D | cp.PowConeND  # CVXPY solves a program for their violation
-
-
-@dataclass(frozen=True, eq=False, kw_only=True)
-class Draft:
-    """A statement and what the user added to it: a `Program` as the solvers see it."""
-
-    model: Model
-    statement: Statement
-    constraints: tuple[cp.Constraint, ...] = ()
-    costs: tuple[cp.Expression, ...] = ()
-
-    @classmethod
-    def of(cls, model: Model, *, maximise: bool) -> "Draft":
-        state = state_dual if maximise else state_primal
-        return cls(model=model, statement=state(model, Units.at(model, first_speed(model))))
-
-    @property
-    def modelled(self) -> bool:
-        return bool(self.constraints or self.costs)
-
-    @cached_property
-    def cost(self) -> cp.Expression:
-        return sum(self.costs, self.statement.cost)
-
-    @cached_property
-    def cvxpy(self) -> cp.Problem:
-        stated = self.statement
-        sense = cp.Maximize if stated.maximise else cp.Minimize
-        constraints = [*stated.constraints, *self.constraints]
-        return cp.Problem(sense(self.cost / stated.objective_unit), constraints)
-
-    def at_speed(self, speed: float) -> "Draft":
-        """The same program, with its cones scaled for another typical speed."""
-        unknowns = self.statement.unknowns if self.modelled else None  # added terms refer to them
-        units = Units.at(self.model, speed)
-        state = state_dual if self.statement.maximise else state_primal
-        return replace(self, statement=state(self.model, units, unknowns, self.modelled))
-
-    def violation(self) -> float:
-        """How far the variables break the added constraints as written, relative to their size."""
-        worst = 0.0
-        for constraint in (c for c in self.constraints if not isinstance(c, _SEARCHED)):
-            with np.errstate(all="ignore"):
-                sides = (*constraint.args, *self.statement.expressions.values())
-                size = max(1.0, *(_largest(side.value) for side in sides))
-                worst = max(worst, _largest(constraint.violation()) / size)
-        return worst
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -102,6 +49,14 @@ class Program:
     def momentum(self) -> cp.Expression:
         return self._expression("momentum")
 
+    def at(self, t: float) -> cp.Expression:
+        """The masses at time `t` in [0, 1], linear between frames."""
+        mass, position = self.mass, checks.unit_time("t", t) * self.problem.steps
+        if abs(position - round(position)) < 1e-9:
+            return mass[round(position)]
+        before, share = int(position), position % 1
+        return (1 - share) * mass[before] + share * mass[before + 1]
+
     def subject_to(self, *constraints: cp.Constraint) -> "Program":
         """A new program with these convex constraints added."""
         flat = [c for item in constraints for c in (item if isinstance(item, list) else [item])]
@@ -121,7 +76,7 @@ class Program:
         cost = cp.Expression.cast_to_const(cost)
         if cost.size != 1:
             raise ValueError(f"cost has shape {cost.shape}, not a scalar's. Wrap it in cp.sum.")
-        minimised = -cost if self._draft.statement.maximise else cost
+        minimised = -cost if self._draft.maximise else cost
         self._check_addition("cost", cost, minimised.is_convex())
         return self._with((), (cp.sum(cost),))
 
@@ -141,11 +96,11 @@ class Program:
                 "A Program with added terms cannot be pickled or deep-copied, since they refer to "
                 "its variables. Pass on its problem, and add the terms again."
             )
-        return _program, (self.problem, self._draft.statement.maximise)
+        return _program, (self.problem, self._draft.maximise)
 
     @property
     def _side(self) -> str:
-        return "dual" if self._draft.statement.maximise else "primal"
+        return "dual" if self._draft.maximise else "primal"
 
     def _with(
         self, constraints: tuple[cp.Constraint, ...], costs: tuple[cp.Expression, ...]
@@ -154,17 +109,17 @@ class Program:
         new = replace(old, constraints=old.constraints + constraints, costs=old.costs + costs)
         if new.modelled != old.modelled:
             slowest = _SLOWEST_MODELLED * max(self.problem.grid.length)
-            new = new.at_speed(max(old.statement.units.speed, slowest))
+            new = new.at_speed(max(old.units.speed, slowest))
         return Program(self.problem, new)
 
     def _expression(self, name: str) -> cp.Expression:
-        if name not in self._draft.statement.expressions:
-            other = "primal" if self._draft.statement.maximise else "dual"
+        if name not in self._draft.variables.names:
+            other = "primal" if self._draft.maximise else "dual"
             raise AttributeError(
                 f"The {self._side} program has no {name} to model with. Use {other}(problem), or "
                 f"read {name} from the Solution."
             )
-        return self._draft.statement.expressions[name]
+        return getattr(self._draft.variables, name)
 
     def _check_addition(self, name: str, item: Any, convex: bool) -> None:
         if not convex:
@@ -174,8 +129,7 @@ class Program:
             )
         if _has_finite_set(item):
             raise ValueError(f"{name} has a FiniteSet, which is not convex. Relax it to a range.")
-        own = {v.id for e in self._draft.statement.expressions.values() for v in e.variables()}
-        inner = {v.id for v in self._draft.statement.cost.variables()} - own
+        own, inner = self._draft.variables.ids, self._draft.inner_ids()
         for variable in item.variables():
             if variable.id in inner:
                 raise ValueError(
@@ -200,10 +154,7 @@ def restated(program: Program) -> Program:
     problem, old = up_to_date(program.problem, keep_steps=True), program._draft
     if problem is program.problem:
         return program
-    model, state = model_of(problem), state_dual if old.statement.maximise else state_primal
-    units = Units.at(model, old.statement.units.speed)
-    statement = state(model, units, old.statement.unknowns, old.modelled)
-    return Program(problem, replace(old, model=model, statement=statement))
+    return Program(problem, old.of_model(model_of(problem)))
 
 
 def dual(problem: Problem, *, max_cells: int | None = None) -> Program:
@@ -211,7 +162,7 @@ def dual(problem: Problem, *, max_cells: int | None = None) -> Program:
 
     `max_cells` raises the limit on steps × nodes.
     """
-    problem = _checked(problem, "dual", max_cells)
+    problem = _checked(problem, "dual", _MAX_CELLS, max_cells)
     if not isinstance(model_of(problem).scheme, HamiltonJacobi):
         raise ValueError(
             f"scheme {problem.scheme.name!r} has a primal program only. Use primal(problem), or "
@@ -225,14 +176,14 @@ def primal(problem: Problem, *, max_cells: int | None = None) -> Program:
 
     `max_cells` raises the limit on steps × nodes.
     """
-    return _program(_checked(problem, "primal", max_cells), maximise=False)
+    return _program(_checked(problem, "primal", _MAX_PRIMAL_CELLS, max_cells), maximise=False)
 
 
-def _checked(problem: Problem, caller: str, max_cells: int | None) -> Problem:
+def _checked(problem: Problem, caller: str, default: int, max_cells: int | None) -> Problem:
     check_problem(problem)
     problem = up_to_date(problem)
     scheme, alternative = model_of(problem).scheme, "solve(problem, solver='sweep')"
-    check_cells(scheme, f"{caller}()", _MAX_CELLS, max_cells, alternative)
+    check_cells(scheme, f"{caller}()", default, max_cells, alternative)
     return problem
 
 
@@ -243,9 +194,3 @@ def _program(problem: Problem, maximise: bool) -> Program:
 def _has_finite_set(item: Any) -> bool:
     """CVXPY calls one convex, and solvers for cones would ignore it."""
     return isinstance(item, cp.FiniteSet) or any(map(_has_finite_set, item.args))
-
-
-def _largest(values: Any) -> float:
-    """Of the finite sizes: a bound may be infinite, and rounding can leave an atom's domain."""
-    sizes = np.abs(values.data if sp.issparse(values) else values)
-    return float(np.max(sizes, where=np.isfinite(sizes), initial=0.0))

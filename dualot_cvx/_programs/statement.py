@@ -8,10 +8,8 @@ import cvxpy as cp
 import numpy as np
 
 from .._model.flow import Flow
-from .._model.model import Model
 from .._model.terms.base import Addition, PricedTerm
 from .._support.checks import Array
-from .units import Units
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,13 +29,9 @@ class Estimate:
 class Statement:
     """One program in one set of units. Its costs and expressions are in those of `Solution`."""
 
-    maximise: bool
-    units: Units
     objective_unit: float  # the solver sees cost / objective_unit
     cost: cp.Expression
     constraints: list[cp.Constraint]
-    expressions: dict[str, cp.Expression]  # of the first flow, for users to add terms on
-    unknowns: Any  # what a statement in other units needs in order to share these variables
     estimates: Callable[[], list[Estimate]]  # reads the values and multipliers after a solve
     cone_error: Callable[[], float]  # what numeric L or H would add to the model's cost
 
@@ -53,9 +47,3 @@ def read_prices(
 def value_of(expression: Any) -> Any:
     with np.errstate(all="ignore"):
         return cp.Expression.cast_to_const(expression).value
-
-
-def in_users_time(model: Model, frames: cp.Expression, count: int, *axes: int) -> cp.Expression:
-    if model.scheme.setting.direction < 0:
-        frames = cp.reshape(frames, (count, -1), order="C")[::-1]
-    return cp.reshape(frames, (count, *axes, *model.scheme.grid.shape), order="C")

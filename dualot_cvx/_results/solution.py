@@ -93,13 +93,14 @@ class Solution(Tabular):
     iterations: int
     seconds: float
     _from_transport: bool = False  # its figures then show `morph`, not the scheme's frames
+    _state: Any = None  # the solver's, for a later solve to start from; it is never saved
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: vars(self)[field.name] for field in fields(self)}
+        return {field.name: vars(self)[field.name] for field in fields(self)} | {"_state": None}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier releases lacked these.
-        state = {"excess": 0.0, "source": None, "_from_transport": False} | state
+        state = {"excess": 0.0, "source": None, "_from_transport": False, "_state": None} | state
         for field in fields(self):
             object.__setattr__(self, field.name, state[field.name])
 
@@ -212,6 +213,10 @@ def amended(solution: Solution, **changes: Any) -> Solution:
     )
 
 
+def state_of(solution: Solution) -> Any:
+    return solution._state
+
+
 def came_from_transport(solution: Solution) -> bool:
     return solution._from_transport
 
@@ -225,8 +230,9 @@ def _goes_straight(solution: Solution) -> bool:
     """Whether each bit of mass would keep one velocity, but for the blur of the scheme."""
     problem = solution.problem
     is_level = problem.terrain is None and not has_walls(problem.grid)
-    # A user's own terms may bend the path, and no solve that has them is certified.
-    return solution.certified and is_level and not problem.costs and problem.growth is None
+    # A user's own terms may bend the path. Only the decomposition certifies a solve that has them.
+    is_free = solution.certified and solution.solver != "decomposition"
+    return is_free and is_level and not problem.costs and problem.growth is None
 
 
 def frames_of(solution: Solution, name: str) -> Path:

@@ -1,18 +1,27 @@
 """What one run of the solvers found, in the user's terms."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._model.flow import Prices
 from .._model.model import Model
-from .._model.problem import Problem
+from .._model.problem import Problem, arguments_of, problem_with
 from .._results.solution import Solution
 from .._results.user_path import UserPath
-from .base import Outcome
+from .base import Outcome, Progress
 from .monitor import Monitor
 
 _ROUNDING = 1e-9  # by which true bounds may cross
+
+
+class State(NamedTuple):
+    """What a `Solution` keeps for a later solve to start from."""
+
+    prices: Sequence[Prices]
+    progress: Progress | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +33,7 @@ class Attempt:
     iterations: int
     seconds: float
     shortfall: str | None  # why it did not converge, if it did not
+    doubt: str | None = None  # why the answer may not be the one that was meant
 
     @classmethod
     def of(cls, model: Model, outcome: Outcome, solver: str, monitor: Monitor) -> "Attempt":
@@ -64,6 +74,9 @@ class Attempt:
         (path,), (potential,) = upper.paths, self.outcome.lower.potentials
         clamp, added_cost = model.flow.clamp, float(model.total * upper.added)
         clamp_cost = clamp * np.abs(path.clamp_flux).sum() if clamp < np.inf else 0.0
+        if (progress := self.outcome.progress) and not model.scheme.speed:
+            limited = progress.priced[0].scheme  # show the speed limit that the bounds are for
+            problem = problem_with(arguments_of(problem), limited.scheme, limited.steps)
         return Solution(
             problem=problem,
             distance=problem.lagrangian.distance(summary["value"] - added_cost),
@@ -71,6 +84,7 @@ class Attempt:
             added_cost=added_cost,
             residual=self.outcome.residual,
             excess=upper.excess,
+            _state=State(self.outcome.lower.prices, progress),
             **summary,
             **UserPath(problem, potential, path).arrays(),
         )
@@ -98,10 +112,10 @@ def _shortfall(model: Model, outcome: Outcome, solver: str, monitor: Monitor) ->
     worst_first = sorted(errors, key=errors.__getitem__, reverse=True)
     failed = [f"{name} of {errors[name]:.1e}" for name in worst_first if errors[name] > monitor.tol]
     state = "The bounds still hold"
-    if not _bounds_are_marched(model, outcome, monitor.tol):
-        state = "The bounds are not certified"
-    elif not outcome.upper.obeys_caps:
+    if not (outcome.certified and outcome.upper.obeys_caps):
         state = "The lower bound still holds, and the upper one is an estimate"
+    if not (outcome.progress or _bounds_are_marched(model, outcome, monitor.tol)):
+        state = "The bounds are not certified"
     return (
         f"{solver} {cause} at {' and '.join(failed or ['crossed bounds'])}, with "
         f"tol={monitor.tol:g}. {state}. {remedy}, or raise tol."

@@ -17,7 +17,7 @@ import numpy as np
 import scipy.sparse as sp
 import scs
 
-from .._programs.program import Draft
+from .._programs.draft import Draft
 from .._support import checks
 from .._support.checks import Array
 from .._support.cones import StandardForm, clarabel_cones, clarabel_rows, membership, scs_cones
@@ -67,7 +67,7 @@ def _clarabel_settings(request: Request) -> dict[str, Any]:
     slow = draft.modelled or draft.model.scheme.cells > _LARGE_CELLS
     accuracy = min(1e-10 if retry else 1e-8 if slow else 1e-9, 1e-3 * monitor.tol)
     # A 1-D dual is best nearly unregularised. Where that fails, the default fails differently.
-    weak = d == 1 and draft.statement.maximise and retry % 2 == 0
+    weak = d == 1 and draft.maximise and retry % 2 == 0
     # Exponential cones jam an iterate that comes too near their edge.
     jams = rich and any(cone.kind in ("exp", "pow") for cone in request.form.cones)
     return {
@@ -139,9 +139,7 @@ def run_scs(request: Request) -> Iterator[Point]:
     allowed = min(allowed, monitor.iterations_left(10**9))
     if "eps" in options:  # CVXPY's shorthand
         options["eps_abs"] = options["eps_rel"] = options.pop("eps")
-    fixed_scale = (
-        {"scale": 1.0, "adaptive_scale": False} if request.draft.statement.maximise else {}
-    )
+    fixed_scale = {"scale": 1.0, "adaptive_scale": False} if request.draft.maximise else {}
     settings = {"verbose": False, "eps_abs": 1e-12, "eps_rel": 1e-12, **fixed_scale, **options}
     if monitor.seconds_left < np.inf:
         settings["time_limit_secs"] = max(monitor.seconds_left / 4, 1e-3)

@@ -3,18 +3,28 @@
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
 from .._marches.model import ModelMarcher
 from .._model.flow import Flow, Prices
 from .._model.model import Model
-from .._programs.program import Draft
+from .._programs.draft import Draft
 from .._results import certificate
 from .._results.certificate import ClosedMarch, LowerBound, UpperBound
 from .._support.checks import Array
 from .monitor import Monitor
+
+
+class Progress(NamedTuple):
+    """How far the decomposition has come, for another solve to go on from."""
+
+    y: Array  # the best multipliers of the rows of the user's terms
+    step: float
+    priced: tuple[Model, "Outcome"]  # the transport at their price, as it was solved
+    model: Model  # for which the `paths` are feasible
+    paths: Sequence[Any]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,6 +34,7 @@ class Task:
     draft: Draft | None = None  # the user's program, whose variables a conic solver fills in
     options: Mapping[str, Any] = field(default_factory=dict)
     guess: Sequence[Prices] | None = None  # to start from, for a solver that can
+    progress: Progress | None = None  # likewise
     rough: bool = False  # the answer serves only as a start, and needs no proof
 
 
@@ -36,6 +47,7 @@ class Outcome:
     certified: bool = True
     residual: float = 0.0
     likely_value: float = -np.inf  # a guess between certified bounds, if the solver has one
+    progress: Progress | None = None  # if it comes from the decomposition
 
     def error(self, model: Model) -> float:
         """What must fall below the tolerance."""

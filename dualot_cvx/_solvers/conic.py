@@ -9,7 +9,7 @@ import numpy as np
 
 from .._lagrangians import ranges
 from .._model.model import Model
-from .._programs.program import Draft
+from .._programs.draft import Draft
 from .._programs.statement import Estimate
 from .._schemes.staggered import DiscreteStaggered
 from .._support.cones import standard_form
@@ -92,7 +92,7 @@ def _check_time(task: Task) -> None:
 
 def _rescaled(draft: Draft, best: Outcome | None, factor: float) -> Draft:
     """The same program, for a multiple of the speed at which the best answer's cost is typical."""
-    speed, seen = draft.statement.units.speed, 0.0
+    speed, seen = draft.units.speed, 0.0
     if best is not None:
         cost = best.upper.value - best.upper.added
         if best.certified and best.lower.value > 0:

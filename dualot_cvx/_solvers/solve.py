@@ -15,19 +15,25 @@ from .._model.problem import (
     problem_with,
     up_to_date,
 )
-from .._programs.program import Draft, Program, draft_of, restated
+from .._programs.draft import Draft
+from .._programs.program import Program, draft_of, restated
 from .._results.blur import TOO_BLURRED, blur_share
-from .._results.solution import Solution
+from .._results.solution import Solution, state_of
 from .._schemes.base import with_limits
 from .._support import checks, deadline
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .attempt import Attempt
-from .base import Solver, Task
-from .choice import choose
+from .base import Progress, Solver, Task
+from .choice import choose, fits_clarabel
+from .decomposition.doubt import doubt_about
+from .decomposition.failures import OutOfReach, Unscaled
 from .monitor import Monitor
+from .start import check_start, guess_from
 from .sweep import tuning
 from .sweep.solver import gains_from_coarse_start
 from .trials import pulse_doubt
+
+_FINEST_DECOMPOSED = 1e-5  # a tol below which the sweep is slow, and Clarabel no slower
 
 
 def solve(
@@ -40,18 +46,21 @@ def solve(
     progress: bool | None = None,
     solver_options: Mapping[str, Any] | None = None,
     max_cells: int | None = None,
+    start: Solution | None = None,
 ) -> Solution:
     """Find the discrete transport cost and path, with bounds that are recomputed, not reported.
 
     Args:
         problem_or_program: A `Problem`, or a `Program` from `dual` or `primal`.
-        solver: "auto", "sweep", "admm", or an installed CVXPY conic solver such as "clarabel".
+        solver: "auto", "sweep", "admm", "decomposition" for a primal with added terms, or an
+            installed CVXPY conic solver such as "clarabel".
         tol: The relative gap to reach.
         max_iter, time_limit: When to give up, in iterations and in seconds. The solution then
             has `converged=False`, and a `ConvergenceWarning` is issued.
         progress: Whether to show a bar. By default long solves do, in a terminal or notebook.
         solver_options: Settings for the solver, under its own names.
         max_cells: Replaces the solver's limit on steps × nodes.
+        start: An earlier solution on the same grid, for the sweep to start from.
 
     Raises:
         SolverError: The solver returned nothing usable. If the model has no solution, this is an
@@ -65,13 +74,15 @@ def solve(
             "Call solve(Problem(mu, nu))."
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
+    check_start(start, problem.grid.shape)
     program = program and restated(program)
     problem = program.problem if program else up_to_date(problem)
-    attempt = settings.attempt_problem(problem, None if program is None else draft_of(program))
+    draft = None if program is None else draft_of(program)
+    attempt = settings.attempt_problem(problem, draft, start)
     solution = attempt.solution(problem)
     if attempt.shortfall:
         warn(attempt.shortfall, ConvergenceWarning)
-    elif note := pulse_doubt(attempt.model, attempt.outcome, problem.costs) or blur_note(solution):
+    elif note := attempt.doubt or _pulse_note(problem, attempt) or blur_note(solution):
         warn(note, AccuracyWarning)
     return solution
 
@@ -108,14 +119,20 @@ class Settings:
         return attempt.solution(problem), attempt.shortfall
 
     def attempt(
-        self, model: Model, guess: Sequence[Prices] | None = None, draft: Draft | None = None
+        self,
+        model: Model,
+        guess: Sequence[Prices] | None = None,
+        draft: Draft | None = None,
+        progress: Progress | None = None,
     ) -> Attempt:
         solver, *fallbacks = self.solvers(model, draft)
         with Monitor(
             solver.name, self.tol, self.max_iter, self.time_limit, self.progress
         ) as monitor:
             task = Task(model=model, draft=draft, monitor=monitor, guess=guess, rough=self.rough)
-            outcome = solver.run(replace(task, options=self.solver_options or {}))
+            outcome = solver.run(
+                replace(task, options=self.solver_options or {}, progress=progress)
+            )
             for fallback in fallbacks:
                 if not (outcome.settles(model, self.tol) or monitor.exhausted()):
                     solver = fallback if outcome.error(model) > self.tol else solver
@@ -135,18 +152,42 @@ class Settings:
             max_cells=2**62,  # the user's own grid is larger, and is checked
         )
 
-    def attempt_problem(self, problem: Problem, draft: Draft | None = None) -> Attempt:
-        """On a large grid, the sweep starts from the same problem at half the resolution."""
+    def attempt_problem(
+        self, problem: Problem, draft: Draft | None = None, start: Solution | None = None
+    ) -> Attempt:
+        """With no `start`, a large sweep starts from the same problem at half the resolution."""
         with deadline.after(self.time_limit):
             model = model_of(problem)
-            sweeps = self.solvers(model, draft)[0].name == "sweep"
-            rough = _coarser(problem) if sweeps and gains_from_coarse_start(model) else None
-            if rough is None:
-                return self.attempt(model, draft=draft)
-            start = self.for_a_start(tuning.COARSE_TOL).attempt_problem(rough)
-            guess = coarse.carried(start.outcome.lower.prices, start.model, model)
+            solver = self.solvers(model, draft)[0].name
+            if draft is not None and solver == "decomposition":
+                return self._decomposed(draft, start)
+            guess = guess_from(start, model) if solver == "sweep" else None
+            cold = solver == "sweep" and guess is None and gains_from_coarse_start(model)
+            if (rough := _coarser(problem) if cold else None) is None:
+                return self.attempt(model, guess, draft)
+            first = self.for_a_start(tuning.COARSE_TOL).attempt_problem(rough)
+            guess = coarse.carried(first.outcome.lower.prices, first.model, model)
             attempt = self.attempt(model, guess, draft)
-        return replace(attempt, seconds=attempt.seconds + start.seconds)
+        return replace(attempt, seconds=attempt.seconds + first.seconds)
+
+    def _decomposed(self, draft: Draft, start: Solution | None) -> Attempt:
+        """Left to choose, Clarabel takes over a program that fits it, if the answer is in doubt."""
+        model, state = draft.model, state_of(start) if start else None
+        replaceable = self.solver == "auto" and fits_clarabel(model, self.max_cells)
+        if replaceable and (self.solver_options or self.tol < _FINEST_DECOMPOSED):
+            return replace(self, solver="clarabel").attempt(model, draft=draft)
+        try:
+            attempt = self.attempt(model, guess_from(start, model), draft, state and state.progress)
+        except (OutOfReach, Unscaled):
+            if not replaceable:
+                raise
+        else:
+            if not deadline.passed():
+                attempt = replace(attempt, doubt=doubt_about(model, attempt.outcome))
+            spent = deadline.passed() or attempt.iterations == self.max_iter
+            if spent or not (replaceable and (attempt.shortfall or attempt.doubt)):
+                return attempt
+        return replace(self, solver="clarabel").attempt(model, draft=draft)
 
 
 @dataclass(frozen=True)
@@ -171,6 +212,12 @@ def _coarser(problem: Problem) -> Problem | None:
         return None if given is None else problem_with(given, limited)
     except ValueError:  # a user's own cost may hold arrays for the fine grid only
         return None
+
+
+def _pulse_note(problem: Problem, attempt: Attempt) -> str | None:
+    progress = attempt.outcome.progress
+    model, outcome = progress.priced if progress else (attempt.model, attempt.outcome)
+    return pulse_doubt(model, outcome, problem.costs)
 
 
 def blur_note(solution: Solution) -> str | None:

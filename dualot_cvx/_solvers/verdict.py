@@ -10,7 +10,7 @@ import numpy as np
 from .._marches.stepper import per_mass
 from .._model.flow import Flow
 from .._model.model import Model
-from .._programs.program import Draft
+from .._programs.draft import READING, Draft, copy_prices
 from .._programs.statement import Estimate
 from .._results import certificate
 from .._results.certificate import FlowPath, LowerBound, UpperBound
@@ -18,12 +18,10 @@ from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
 from .._support.cones import StandardForm, nearest_slack
 from .._support.errors import InfeasibleError, SolverError
-from .._support.threads import fork_safe_lock
 from .backends import Point, Request, run_clarabel
 from .base import Outcome, certified
 
 _UNUSABLE = 1e-2
-_READING = fork_safe_lock()  # programs share their variables, whichever threads solve them
 
 
 class Record:
@@ -43,9 +41,8 @@ class Record:
             # Some solvers keep their iterate to themselves at a limit. Any point gives bounds.
             point = Point(np.zeros(len(point.x)), zero := np.zeros(len(point.y)), zero, "limit")
         marched = self._certify and not draft.modelled and certificate.certifiable(model)
-        with _READING:
-            request.form.store(point.x, point.y)
-            estimates = draft.statement.estimates()
+        with READING:
+            estimates = _stored(request, point)
             outcome = None if marched else _recomputed(draft, estimates, request.form, point)
         outcome = outcome or _certified(model, estimates)
         if self._closest is None or outcome.error(model) < self._closest[0]:
@@ -89,9 +86,17 @@ def raise_if_unsolvable(request: Request, point: Point) -> None:
 
 
 def _restore(request: Request, point: Point) -> None:
-    with _READING:
-        request.form.store(point.x, point.y)
-        request.draft.statement.estimates()
+    with READING:
+        _stored(request, point)
+
+
+def _stored(request: Request, point: Point) -> list[Estimate]:
+    """Fill in the variables, and the prices of the user's constraints in the units of the cost."""
+    draft = request.draft
+    request.form.store(point.x, point.y)
+    for constraint in {each.id: each for each in draft.constraints}.values():
+        copy_prices(constraint, constraint, draft.statement.objective_unit)
+    return draft.statement.estimates()
 
 
 def _certified(model: Model, estimates: list[Estimate]) -> Outcome:
@@ -111,14 +116,14 @@ def _recomputed(
 ) -> Outcome:
     """Objectives and residuals from the cone program itself, where marching proves nothing."""
     model, stated, x, y = draft.model, draft.statement, point.x, point.y
-    unit, sign = stated.objective_unit / model.total, -1 if stated.maximise else 1
+    unit, sign = stated.objective_unit / model.total, -1 if draft.maximise else 1
     square = x @ (form.P @ x) / 2
     in_cones = sign * unit * (form.offset + form.c @ x + square)
     other = sign * unit * (form.offset - form.b @ y - square)
     with np.errstate(all="ignore"):
         own, plain = (float(cost.value) / model.total for cost in (draft.cost, stated.cost))
     own = own if math.isfinite(own) else in_cones  # rounding can leave a logarithm's domain
-    lower, upper = (own, other) if stated.maximise else (other, own)
+    lower, upper = (own, other) if draft.maximise else (other, own)
 
     # A solver's own slacks drift in large cones, long after x and y have settled.
     slack = nearest_slack(form.cones, form.b - form.A @ x, point.s)
@@ -139,7 +144,7 @@ def _recomputed(
     for flow, estimate in zip(model.flows, estimates, strict=True):
         mass = np.maximum(estimate.mass, 0)
         # Growth changes the totals, and so may terms added to the dual, which alter the flow's law.
-        if not (flow.growth or (stated.maximise and draft.modelled)):
+        if not (flow.growth or (draft.maximise and draft.modelled)):
             residual = max(residual, np.abs(mass[1:].sum(axis=1) - 1).max())
             mass /= np.maximum(mass.sum(axis=1, keepdims=True), 1e-300)
         paths.append(_path(draft, flow, estimate, mass))
@@ -155,7 +160,7 @@ def _recomputed(
 
 def _path(draft: Draft, flow: Flow, estimate: Estimate, mass: Array) -> FlowPath:
     made, diffuses = None, isinstance(flow.scheme, HamiltonJacobi) and flow.scheme.diffusion.nnz
-    if flow.growth and draft.statement.maximise:
+    if flow.growth and draft.maximise:
         made = flow.growth.made(estimate.potential[:-1], mass[:-1])
     elif flow.growth:
         made = -estimate.added_rows.reshape(mass.shape)[:-1]

@@ -16,10 +16,12 @@ from .._model.flow import Prices
 from .._model.model import Feature, Model
 from .._model.problem import Problem, model_of, problem_with
 from .._results.certificate import certifiable
+from .._results.solution import Solution, came_from_transport, state_of
 from .._schemes.base import as_scheme, with_limits
 from .._schemes.size import check_cells
 from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
+from .._solvers.start import guess_from, steepening
 from .._solvers.trials import pulse_doubt
 from .._support import deadline
 from .coarseness import UNMEASURED, coarseness_doubt, is_suspect
@@ -39,6 +41,7 @@ _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
 _COARSEST_NODES = {1: 48, 2: 600, 3: 600}  # fewer are no quicker to solve, and see less of the data
 _COARSE_TOL = 1e-2  # a fit needs no more
 _PLANNED_NODES = 5000  # a static plan takes a fraction of a second
+_ALIKE = 0.2  # of the difference between the ends, by which they may change and keep their limits
 _REFITS = 8  # the limit at least doubles while it is far too low
 _HOPELESS = 0.5  # a refit that stops at a wider gap says less than the solve before it
 _MAX_PULSE_STEPS, _MAX_PULSE_CELLS = 2048, 10_000_000  # taken unasked: some seconds
@@ -109,18 +112,23 @@ class Fit:
             stated = replace(model.scheme, steps=given["steps"] or model.scheme.steps)
             check_cells(stated, "transport", _MAX_CELLS, settings.max_cells)
 
-    def run(self, start: Start | None = None) -> Found:
-        """`start`, from a like problem on the same grid, takes the place of the coarse solves."""
+    def run(self, start: Start | None = None, earlier: Solution | None = None) -> Found:
+        """`start`, from a like problem on the same grid, takes the place of the coarse solves.
+
+        `earlier` is the user's own start, which may be from any problem on that grid.
+        """
         if not self.fits:
-            attempt = self._settings.attempt_problem(self.generous)
+            attempt = self._settings.attempt_problem(self.generous, start=earlier)
             doubt = pulse_doubt(attempt.model, attempt.outcome, self.generous.costs)
             return Found(self.generous, attempt, doubt)
-        if start is None:
-            limits, start = self._from_coarse_grids()
-        else:
+        if start is not None:
             scheme = start.model.scheme
             limits = Limits(scheme.speed or self._first.speed, scheme.clamp)
-        found = self._solve(limits, start)
+        elif earlier and (alike := self._limits_like(earlier, steered=False)):
+            limits = alike
+        else:
+            limits, start = self._from_coarse_grids()
+        found = self._solve(limits, start, earlier)
         iterations = found.attempt.iterations
         for refits_left in reversed(range(_REFITS + 1)):
             if found.attempt.shortfall:
@@ -163,9 +171,29 @@ class Fit:
         rough = replace(rough, max_iter=max(rough.max_iter or 0, 3 * attempt.iterations))
         return coarseness_doubt(attempt, _solved(model, rough, _start_from(attempt)))
 
-    def _solve(self, limits: Limits, start: Start | None) -> Found:
+    def _solve(self, limits: Limits, start: Start | None, earlier: Solution | None = None) -> Found:
         problem = self._problem(self._given, limits)
-        return Found(problem, _solved(self._model_for(problem), self._settings, start), None)
+        model = self._model_for(problem)
+        if guess := guess_from(earlier, model):
+            return Found(problem, self._settings.attempt(model, guess), None)
+        return Found(problem, _solved(model, self._settings, start), None)
+
+    def _limits_like(self, earlier: Solution, *, steered: bool) -> Limits | None:
+        """Those of an earlier fit to nearly the same ends. Others could blur more than needed."""
+        old: Any = earlier.problem
+        new, same_kind = self.generous, steered == (earlier.solver == "decomposition")
+        if not (came_from_transport(earlier) and same_kind and old.grid == new.grid):
+            return None
+        if old.scheme.name != new.scheme.name or not old.scheme.speed or not state_of(earlier):
+            return None
+        if model_of(old).features != self._features:
+            return None
+        ends = [(old.mu, new.mu)] if new.nu is None else [(old.mu, new.mu), (old.nu, new.nu)]
+        apart = np.abs(new.mu if new.nu is None else new.mu - new.nu).sum()
+        if sum(np.abs(a - b).sum() for a, b in ends) > _ALIKE * apart:
+            return None
+        speed, clamp = old.scheme.speed, old.scheme.clamp
+        return Limits(speed, clamp * steepening(earlier, model_of(new), speed))
 
     def _review(self, found: Found) -> tuple[Found, Limits | None]:
         """The same with any doubt about it, and limits with which to try again."""

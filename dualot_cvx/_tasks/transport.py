@@ -1,7 +1,7 @@
 """The door for someone who has data: choose the discretization, then solve."""
 
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import fields, replace
 from typing import Any, NamedTuple
 
@@ -11,12 +11,15 @@ from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._model.flow import Prices
 from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, model_of
+from .._programs.program import Program
 from .._results.blur import TOO_BLURRED, blur_share
 from .._results.solution import Solution, amended
 from .._solvers.solve import Hurried
+from .._solvers.start import check_start
 from .._support import deadline
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .multigrid import Fit, Start
+from .steering import SteeredFit, UserTerms
 
 
 def transport(
@@ -26,6 +29,9 @@ def transport(
     lagrangian: Lagrangian = QUADRATIC,
     grid: Grid | None = None,
     tol: float = 1e-3,
+    subject_to: Callable[[Program], Any] | None = None,
+    plus: Callable[[Program], Any] | None = None,
+    start: Solution | None = None,
     **options: Any,
 ) -> Solution:
     """The transport cost and path from `mu` to `nu`, on a discretization that is fitted to them.
@@ -40,10 +46,14 @@ def transport(
         lagrangian: The cost of motion L.
         grid: By default a box whose longest side is 1.
         tol: The relative gap to reach.
+        subject_to, plus: Functions of a primal `Program`, which return a list of CVXPY constraints
+            and a convex cost. They may be called once for each discretization that is tried.
+        start: An earlier solution on the same grid, to start from.
         options: Those of `Problem` and `solve`. Settings that a `scheme` states are kept.
     """
     door = Transport({"lagrangian": lagrangian, "grid": grid, "tol": tol, **options})
-    found = door.run(mu, nu, judge_grid="scheme" not in options)
+    terms = None if subject_to is None and plus is None else UserTerms(subject_to, plus)
+    found = door.run(mu, nu, judge_grid="scheme" not in options, terms=terms, earlier=start)
     if found.shortfall:
         warn(found.shortfall, ConvergenceWarning)
     elif found.doubt:
@@ -81,19 +91,24 @@ class Transport:
         before: Fitted | None = None,
         *,
         judge_grid: bool = False,
+        terms: UserTerms | None = None,
+        earlier: Solution | None = None,
     ) -> Fitted:
         """`before`, from a like problem on the same grid, takes the place of the coarse solves.
 
-        With `judge_grid`, a grid that is too coarse is a doubt too.
+        With `judge_grid`, a grid that is too coarse is a doubt too. `earlier` is the user's start.
         """
         started = time.perf_counter()
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
         start = before and Start(before.prices, model_of(before.solution.problem))
+        check_start(earlier, given["grid"].shape)
         with deadline.after(self.settings.time_limit):
-            fit = Fit(given, self.settings)
-            problem, attempt, doubt, _ = found = fit.run(start)
-            if judge_grid:
-                doubt = fit.grid_doubt(found) or doubt
+            if terms is not None:
+                problem, attempt, doubt, _ = SteeredFit(given, self.settings, terms).steer(earlier)
+            else:
+                fit = Fit(given, self.settings)
+                problem, attempt, doubt, _ = found = fit.run(start, earlier)
+                doubt = (fit.grid_doubt(found) if judge_grid else None) or doubt
         solution = replace(attempt, seconds=time.perf_counter() - started).solution(problem)
         # Blur comes first, since it is also what makes mass skip.
         doubt = (None if "scheme" in self.modelling else _blur_doubt(solution)) or doubt

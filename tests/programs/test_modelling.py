@@ -173,7 +173,7 @@ def test_entropy_of_empty_cells_has_a_cost(bump):
 
 @pytest.mark.parametrize("speed", [np.nan, np.inf, 0.0, -1.0])
 def test_any_speed_gives_units(bump, speed):
-    assert 0 < draft_of(bump).at_speed(speed).statement.units.cost < np.inf
+    assert 0 < draft_of(bump).at_speed(speed).units.cost < np.inf
 
 
 @pytest.mark.parametrize("name", ["clarabel", "scs", "ecos"])

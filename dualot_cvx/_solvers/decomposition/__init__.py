@@ -1,0 +1,1 @@
+"""Users' own terms at size: the sweep does the transport, and a conic solver only their part."""
