@@ -1,13 +1,11 @@
 """The transport cost as a differentiable PyTorch loss. Needs the `torch` extra."""
 
 import functools
-import threading
 from typing import Any
 
 import numpy as np
 
 from ._geometry.grid import Grid
-from ._results.solution import Solution
 from ._support import checks
 from ._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from ._tasks.transport import Transport
@@ -22,17 +20,11 @@ except ModuleNotFoundError as error:
 
 __all__ = ["cost"]
 
-_LAST = threading.local()  # the solutions of the last call that needed a gradient, by batch index
-_REMEMBERED_NODES = 1_000_000  # in all; a solution holds some twenty frames
-_SAME = 1e-4  # of the mass; the same ends, or a finite difference, get an answer of their own
-_NEAR = 0.2  # of the difference between the ends; after a larger step, a coarse start is as good
-
 
 def cost(mu: Any, nu: Any, *, ndim: int | None = None, **options: Any) -> torch.Tensor:
     """`transport(mu, nu, **options).value` as a tensor, differentiable once in both.
 
-    In training, each call starts from the last one's solution. That changes values and gradients
-    only within `tol`. A second derivative raises a `RuntimeError`.
+    A second derivative raises a `RuntimeError`.
 
     The last `ndim` axes are the grid. Any before them are a batch, in which `mu` and `nu`
     broadcast, and the result has the batch's shape. Each pair is solved on the CPU in double
@@ -87,22 +79,6 @@ def _grid_axes(ends: list[torch.Tensor], ndim: int | None, grid: Any) -> int:
     return ndim
 
 
-def _start_for(index: tuple[int, ...], mu: Any, nu: Any) -> Solution | None:
-    """The last solution, if a step of training has moved its ends a little."""
-    last = getattr(_LAST, "solutions", {}).get(index)
-    if last is None or nu is None or last.problem.nu is None:
-        return None
-    if not mu.shape == nu.shape == last.problem.grid.shape:
-        return None
-    with np.errstate(all="ignore"):  # the solve refuses bad masses
-        new, old = (
-            np.array([end / end.sum() for end in ends])
-            for ends in ((mu, nu), (last.problem.mu, last.problem.nu))
-        )
-    moved = np.abs(new - old).sum()
-    return last if _SAME < moved <= _NEAR * np.abs(new[0] - new[1]).sum() else None
-
-
 class _Cost(torch.autograd.Function):
     """The potentials at the two ends are the gradients, so the way back needs no solve."""
 
@@ -111,24 +87,19 @@ class _Cost(torch.autograd.Function):
         """The values, and then the gradient in each end if that is `needed`."""
         arrays = [end.detach().numpy() for end in ends]
         values, gradients = np.empty(batch), [np.zeros(array.shape) for array in arrays]
-        shortfalls, doubts, solutions = {}, {}, {}
+        shortfalls, doubts = {}, {}
         for index in np.ndindex(*batch):
             mu, nu = arrays[0][index], arrays[1][index] if arrays[1:] else None
             try:
-                found = transport.run(mu, nu, earlier=_start_for(index, mu, nu) if needed else None)
+                solution, shortfalls[index], doubts[index], *_ = transport.run(mu, nu)
             except ValueError as error:
                 if index:
                     error.add_note(f"This is entry {list(index)} of the batch.")
                 raise
-            solution, shortfalls[index], doubts[index], _ = found
             values[index] = solution.value
-            if needed and arrays[0].size <= _REMEMBERED_NODES:
-                solutions[index] = solution
             for k, array in enumerate(arrays if needed else ()):
                 total = array[index].sum() if solution.problem.growth is None else 1.0
                 gradients[k][index] = solution.gradients[k] / total
-        if needed:
-            _LAST.solutions = solutions
         for notes, category in ((shortfalls, ConvergenceWarning), (doubts, AccuracyWarning)):
             if bad := [index for index, note in notes.items() if note]:
                 where = f"In {len(bad)} of {len(notes)} pairs, first at {list(bad[0])}: "

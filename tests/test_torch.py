@@ -111,23 +111,3 @@ def test_other_routes_to_a_first_derivative_agree_with_backward():
     torch.testing.assert_close(torch.func.jacrev(loss)(mu.detach()), expected[0])
     slope = torch.autograd.functional.jvp(loss, mu, way)[1]
     torch.testing.assert_close(slope, (expected[0] * way).sum())
-
-
-def test_a_step_of_training_starts_from_the_last_solution(monkeypatch):
-    from dualot_cvx._tasks.transport import Transport
-
-    starts, run = [], Transport.run
-
-    def watched(self, *ends, earlier=None):
-        starts.append(earlier is not None)
-        return run(self, *ends, earlier=earlier)
-
-    mu, nu = (dc.cases.bump().mass(t, 48) + 0.005 for t in (0, 1))
-    nearby = 0.97 * mu + 0.03 * nu
-    expected = dc.transport(nearby, nu).value
-    monkeypatch.setattr(Transport, "run", watched)
-    values = [
-        cost(torch.tensor(x, requires_grad=True), nu) for x in (mu, nearby, nearby, mu[::-1].copy())
-    ]
-    assert starts == [False, True, False, False]
-    assert values[1].item() == pytest.approx(expected, rel=1e-3)

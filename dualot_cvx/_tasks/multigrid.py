@@ -16,12 +16,12 @@ from .._model.flow import Prices
 from .._model.model import Feature, Model
 from .._model.problem import Problem, model_of, problem_with
 from .._results.certificate import certifiable
-from .._results.solution import Solution, came_from_transport, state_of
+from .._results.solution import Solution
 from .._schemes.base import as_scheme, with_limits
 from .._schemes.size import check_cells
 from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
-from .._solvers.start import guess_from, steepening
+from .._solvers.start import guess_from
 from .._solvers.trials import pulse_doubt
 from .._support import deadline
 from .coarseness import UNMEASURED, coarseness_doubt, is_suspect
@@ -41,7 +41,6 @@ _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
 _COARSEST_NODES = {1: 48, 2: 600, 3: 600}  # fewer are no quicker to solve, and see less of the data
 _COARSE_TOL = 1e-2  # a fit needs no more
 _PLANNED_NODES = 5000  # a static plan takes a fraction of a second
-_ALIKE = 0.2  # of the difference between the ends, by which they may change and keep their limits
 _REFITS = 8  # the limit at least doubles while it is far too low
 _HOPELESS = 0.5  # a refit that stops at a wider gap says less than the solve before it
 _MAX_PULSE_STEPS, _MAX_PULSE_CELLS = 2048, 10_000_000  # taken unasked: some seconds
@@ -124,9 +123,7 @@ class Fit:
         if start is not None:
             scheme = start.model.scheme
             limits = Limits(scheme.speed or self._first.speed, scheme.clamp)
-        elif earlier and (alike := self._limits_like(earlier, steered=False)):
-            limits = alike
-        else:
+        else:  # even after `earlier`, whose limits would make the answer depend on it
             limits, start = self._from_coarse_grids()
         found = self._solve(limits, start, earlier)
         iterations = found.attempt.iterations
@@ -177,23 +174,6 @@ class Fit:
         if guess := guess_from(earlier, model):
             return Found(problem, self._settings.attempt(model, guess), None)
         return Found(problem, _solved(model, self._settings, start), None)
-
-    def _limits_like(self, earlier: Solution, *, steered: bool) -> Limits | None:
-        """Those of an earlier fit to nearly the same ends. Others could blur more than needed."""
-        old: Any = earlier.problem
-        new, same_kind = self.generous, steered == (earlier.solver == "decomposition")
-        if not (came_from_transport(earlier) and same_kind and old.grid == new.grid):
-            return None
-        if old.scheme.name != new.scheme.name or not old.scheme.speed or not state_of(earlier):
-            return None
-        if model_of(old).features != self._features:
-            return None
-        ends = [(old.mu, new.mu)] if new.nu is None else [(old.mu, new.mu), (old.nu, new.nu)]
-        apart = np.abs(new.mu if new.nu is None else new.mu - new.nu).sum()
-        if sum(np.abs(a - b).sum() for a, b in ends) > _ALIKE * apart:
-            return None
-        speed, clamp = old.scheme.speed, old.scheme.clamp
-        return Limits(speed, clamp * steepening(earlier, model_of(new), speed))
 
     def _review(self, found: Found) -> tuple[Found, Limits | None]:
         """The same with any doubt about it, and limits with which to try again."""

@@ -13,13 +13,13 @@ from .._model.model import Model
 from .._model.problem import Problem, model_of, problem_with, up_to_date
 from .._programs.draft import Draft
 from .._programs.program import Program, draft_of, primal
-from .._results.solution import Solution, state_of
+from .._results.solution import Solution, came_from_transport, state_of
 from .._schemes.defaults import slope_at
 from .._solvers.attempt import Attempt
 from .._solvers.choice import is_quick_for_clarabel
 from .._solvers.decomposition.failures import OutOfReach
 from .._solvers.solve import Hurried
-from .._solvers.start import guess_from
+from .._solvers.start import guess_from, steepening
 from .._support import deadline
 from .limits import CLAMP_MARGIN, RUNG, Limits, on_ladder
 from .multigrid import Fit, Found
@@ -28,6 +28,7 @@ _PLAIN_TOL = 1e-2  # the transport with no terms gives only a start
 _SLOWEST = 0.5  # of the longest side: the first speed limit, where the ends need less
 _FASTEST = 20.0  # likewise, past which a model counts as having no solution
 _FIRST_ROUNDS = 6  # after which the prices show whether the limits are too low
+_ALIKE = 0.2  # of the difference between the ends, by which they may change and keep their limits
 _REFITS = 8
 _QUARTERS = 4  # the steps are a multiple of this, so that the usual times fall on frames
 
@@ -115,7 +116,7 @@ class SteeredFit(Fit):
 
     def _beginning(self, earlier: Solution | None) -> tuple[Any, Callable[..., Any]]:
         """The first limits, and a guess at the prices for any model."""
-        if earlier and (limits := self._limits_like(earlier, steered=True)):
+        if earlier and (limits := self._limits_like(earlier)):
             return limits, lambda model: guess_from(earlier, model)
         limits, start = self._from_coarse_grids()
         grid, lagrangian = self._given["grid"], self._given["lagrangian"]
@@ -127,6 +128,23 @@ class SteeredFit(Fit):
             return guess_from(earlier, model) or (start and coarse.carried(*start, model))
 
         return limits, guess_for
+
+    def _limits_like(self, earlier: Solution) -> Limits | None:
+        """Those of an earlier fit to nearly the same ends. Others could blur more than needed."""
+        old: Any = earlier.problem
+        new, same_kind = self.generous, earlier.solver == "decomposition"
+        if not (came_from_transport(earlier) and same_kind and old.grid == new.grid):
+            return None
+        if old.scheme.name != new.scheme.name or not old.scheme.speed or not state_of(earlier):
+            return None
+        if model_of(old).features != self._features:
+            return None
+        ends = [(old.mu, new.mu)] if new.nu is None else [(old.mu, new.mu), (old.nu, new.nu)]
+        apart = np.abs(new.mu if new.nu is None else new.mu - new.nu).sum()
+        if sum(np.abs(a - b).sum() for a, b in ends) > _ALIKE * apart:
+            return None
+        speed, clamp = old.scheme.speed, old.scheme.clamp
+        return Limits(speed, clamp * steepening(earlier, model_of(new), speed))
 
     def _stepped(self, limits: Limits) -> Problem:
         problem = self._problem(self._given, limits)

@@ -20,7 +20,7 @@ SOLVERS = ["clarabel", "scs", "admm", "sweep"]
 
 @pytest.mark.parametrize("scheme", ["viscosity", "upwind", "staggered"])
 @pytest.mark.parametrize("boundary", ["periodic", "box"])
-@pytest.mark.parametrize("shape", [(11,), (5, 4), (3, 4, 3)])
+@pytest.mark.parametrize("shape", [(11,), (5, 4), pytest.param((3, 4, 3), marks=pytest.mark.slow)])
 @pytest.mark.parametrize("p", [2, 1.5])
 def test_every_solver_agrees_with_clarabel(scheme, boundary, shape, p):
     problem = random_problem(shape, boundary=boundary, scheme=scheme, lagrangian=dc.Power(p))

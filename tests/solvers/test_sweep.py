@@ -70,7 +70,7 @@ def test_a_steep_cost_in_2d_agrees_with_clarabel(scheme, lagrangian):
 def test_bounds_hold_while_h_is_still_rounded(monkeypatch, max_iter):
     problem = random_problem((6, 5), lagrangian=dc.Power(7))
     truth = dc.solve(problem, solver="clarabel")
-    for before_barrier in (0, 500):
+    for before_barrier in (0, 500) if max_iter < 50 else (500,):  # the barrier is done by then
         monkeypatch.setattr(tuning, "FACTORISED_ITERATIONS", before_barrier)
         with pytest.warns(dc.ConvergenceWarning):
             early = dc.solve(problem, solver="sweep", max_iter=max_iter, tol=1e-15)

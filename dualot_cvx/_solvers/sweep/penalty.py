@@ -76,7 +76,8 @@ class Penalty:
         """Clamping Φ[0] costs the lower bound a first-order error, which this is spared."""
         room = self._clamp * np.abs(self.flux).sum() - self.flux @ self._slopes
         drift = self.flux / self._stiffness - self._shift
-        return float(self._state.here.value + room - (self._stiffness * drift) @ drift / 2)
+        unsettled = tuning.UNSETTLED_FLUX * (self._stiffness * drift) @ drift
+        return float(self._state.here.value + room - unsettled)
 
     def _flux_at(self, slopes: Array) -> Array:
         shifted = slopes + self._shift

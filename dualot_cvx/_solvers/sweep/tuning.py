@@ -36,6 +36,9 @@ BACKTRACKS = 25  # each shortens the step by 0.6 to 0.1, so that is past all dig
 # The penalty.
 UPDATE_EVERY = 4  # iterations; sooner follows the flux better, but disturbs L-BFGS more
 SOFTNESS = 0.03  # a stiffer penalty is something that the spectral model cannot follow
+# What the estimate of the value loses for the flux's last move. At the augmented Lagrangian's own
+# 0.5 it was too high on ten bumps of twelve.
+UNSETTLED_FLUX = 0.75
 FIRST_LIFT, LIFT_EVERY = 12, 40  # sooner, Φ[0] is still unsettled where there is mass
 EMPTY = 1e-7  # of the mean mass; lifting Φ[0] over so little costs next to nothing
 # For a plain and a weighted closing: the rise, over tol, at which to try for bounds first; the
