@@ -3,6 +3,7 @@
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -93,14 +94,13 @@ class Solution(Tabular):
     iterations: int
     seconds: float
     _from_transport: bool = False  # its figures then show `morph`, not the scheme's frames
-    _state: Any = None  # the solver's, for a later solve to start from; it is never saved
 
     def __getstate__(self) -> dict[str, Any]:
-        return {field.name: vars(self)[field.name] for field in fields(self)} | {"_state": None}
+        return {field.name: vars(self)[field.name] for field in fields(self)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         # Earlier releases lacked these.
-        state = {"excess": 0.0, "source": None, "_from_transport": False, "_state": None} | state
+        state = {"excess": 0.0, "source": None, "_from_transport": False} | state
         for field in fields(self):
             object.__setattr__(self, field.name, state[field.name])
 
@@ -206,15 +206,23 @@ class Solution(Tabular):
         return Table("Solution", rows, notes=[note])
 
 
+# What the solver keeps for a later solve to start from. It is no part of the result, and so is not
+# copied, pickled or saved.
+_STATES: WeakKeyDictionary[Solution, Any] = WeakKeyDictionary()
+
+
 def amended(solution: Solution, **changes: Any) -> Solution:
     """Like `dataclasses.replace`, which would read every array."""
-    return Solution(
-        **{field.name: vars(solution)[field.name] for field in fields(solution)} | changes
-    )
+    return with_state(Solution(**solution.__getstate__() | changes), state_of(solution))
+
+
+def with_state(solution: Solution, state: Any) -> Solution:
+    _STATES[solution] = state
+    return solution
 
 
 def state_of(solution: Solution) -> Any:
-    return solution._state
+    return _STATES.get(solution)
 
 
 def came_from_transport(solution: Solution) -> bool:

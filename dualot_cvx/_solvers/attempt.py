@@ -9,7 +9,7 @@ import numpy as np
 from .._model.flow import Prices
 from .._model.model import Model
 from .._model.problem import Problem, arguments_of, problem_with
-from .._results.solution import Solution
+from .._results.solution import Solution, with_state
 from .._results.user_path import UserPath
 from .base import Outcome, Progress
 from .monitor import Monitor
@@ -77,17 +77,17 @@ class Attempt:
         if (progress := self.outcome.progress) and not model.scheme.speed:
             limited = progress.priced[0].scheme  # show the speed limit that the bounds are for
             problem = problem_with(arguments_of(problem), limited.scheme, limited.steps)
-        return Solution(
+        solution = Solution(
             problem=problem,
             distance=problem.lagrangian.distance(summary["value"] - added_cost),
             clamp_cost=float(model.total * clamp_cost),
             added_cost=added_cost,
             residual=self.outcome.residual,
             excess=upper.excess,
-            _state=State(self.outcome.lower.prices, progress),
             **summary,
             **UserPath(problem, potential, path).arrays(),
         )
+        return with_state(solution, State(self.outcome.lower.prices, progress))
 
 
 def _bounds_are_marched(model: Model, outcome: Outcome, tol: float) -> bool:

@@ -30,6 +30,7 @@ def test_entries_are_the_values_of_the_ordered_pairs(capsys):
     assert "9/9" in capsys.readouterr().err
 
 
+@pytest.mark.slow
 def test_processes_take_a_lambda():
     L = dc.Convex(lambda v: cp.sum_squares(v))
     matrix = dc.pairwise(MEASURES, n_jobs=2, lagrangian=L)
