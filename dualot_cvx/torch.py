@@ -115,7 +115,7 @@ class _Cost(torch.autograd.Function):
         ctx.set_materialize_grads(False)
 
     @staticmethod
-    def backward(ctx: Any, upstream: torch.Tensor | None, *through_gradients: Any) -> Any:
+    def backward(ctx: Any, upstream: Any, *through_gradients: Any) -> Any:
         if any(part is not None for part in through_gradients):
             raise RuntimeError(
                 "dualot_cvx.torch.cost has no second derivative, which a Hessian or a gradient "
