@@ -1,4 +1,4 @@
-"""Whether the grid is too coarse for the data: a quick screen, and then a solve on split cells."""
+"""Whether the grid is too coarse for the data: a quick screen, and then a solve on other cells."""
 
 import numpy as np
 
@@ -32,17 +32,18 @@ def is_suspect(attempt: Attempt) -> bool:
     return bool(np.mean(errors) + skipped > _SUSPECT * _size(attempt))
 
 
-def coarseness_doubt(attempt: Attempt, split: Attempt) -> str | None:
-    """`split` has solved the same data on cells of half the size."""
-    value, finer = attempt.summary()["value"], split.summary()
+def coarseness_doubt(attempt: Attempt, other: Attempt, *, merged: bool) -> str | None:
+    """`other` has solved the same data on cells of half the size, or if `merged`, of twice."""
+    value, found = attempt.summary()["value"], other.summary()
     # A solve that stopped short still shows that its optimum lies within its bounds.
-    nearest = np.clip(value, finer["lower"], finer["upper"])
-    fall = value - (nearest if split.shortfall else max(finer["lower"], _likely(split)))
-    error, size = _EXTRAPOLATION * fall / attempt.model.total, _size(attempt)
+    nearest = np.clip(value, found["lower"], found["upper"])
+    fall = value - (nearest if other.shortfall else max(found["lower"], _likely(other)))
+    factor = -1.0 if merged else _EXTRAPOLATION  # an error of first order doubles with the cells
+    error, size = factor * fall / attempt.model.total, _size(attempt)
     true_size = abs(_beyond_constants(attempt) - error)
     if not (share := abs(error) / max(true_size, 0.2 * size)) > _TOO_COARSE:
-        unknown = _EXTRAPOLATION * (finer["upper"] - finer["lower"]) / attempt.model.total
-        return UNMEASURED if split.shortfall and unknown > _TOO_COARSE * size else None
+        unknown = abs(factor) * (found["upper"] - found["lower"]) / attempt.model.total
+        return UNMEASURED if other.shortfall and unknown > _TOO_COARSE * size else None
     return (
         f"The grid is too coarse for these data: the cost is probably about {share:.0%} too "
         f"{'high' if error > 0 else 'low'}, which the bounds do not show. Use a finer grid, or "

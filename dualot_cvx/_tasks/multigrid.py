@@ -41,6 +41,7 @@ _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
 _COARSEST_NODES = {1: 48, 2: 600, 3: 600}  # fewer are no quicker to solve, and see less of the data
 _COARSE_TOL = 1e-2  # a fit needs no more
 _PLANNED_NODES = 5000  # a static plan takes a fraction of a second
+_HARD_ITERATIONS = 150  # after 780 on 32 × 32, the solve on split cells ran for over seven minutes
 _REFITS = 8  # the limit at least doubles while it is far too low
 _HOPELESS = 0.5  # a refit that stops at a wider gap says less than the solve before it
 _MAX_PULSE_STEPS, _MAX_PULSE_CELLS = 2048, 10_000_000  # taken unasked: some seconds
@@ -158,15 +159,21 @@ class Fit:
         if deadline.passed():
             return UNMEASURED
         assert scheme.speed is not None
-        finer = coarse.finer(self._given) | {"steps": 2 * scheme.steps}
+        # Split cells measure the error better, but their solve takes eight times as long or more.
+        is_hard = attempt.iterations > _HARD_ITERATIONS and scheme.grid.ndim > 1
+        merged = coarse.coarser(self._given) if is_hard else None
+        steps = (scheme.steps + 1) // 2 if merged else 2 * scheme.steps
+        other = (merged or coarse.finer(self._given)) | {"steps": steps}
         try:
-            model = model_of(self._problem(finer, Limits(scheme.speed, scheme.clamp)))
+            model = model_of(self._problem(other, Limits(scheme.speed, scheme.clamp)))
         except ValueError:  # a user's own cost may hold arrays for one grid only
             return None
         rough = self._settings.for_a_start(_COARSE_TOL)
         # Data that were hard on the user's grid are hard on this one, and wide bounds say nothing.
-        rough = replace(rough, max_iter=max(rough.max_iter or 0, 3 * attempt.iterations))
-        return coarseness_doubt(attempt, _solved(model, rough, _start_from(attempt)))
+        iterations = min(attempt.iterations, _HARD_ITERATIONS) if is_hard else attempt.iterations
+        most = max(rough.max_iter or 0, 3 * (attempt.iterations if merged else iterations))
+        check = _solved(model, replace(rough, max_iter=most), _start_from(attempt))
+        return coarseness_doubt(attempt, check, merged=merged is not None)
 
     def _solve(self, limits: Limits, start: Start | None, earlier: Solution | None = None) -> Found:
         problem = self._problem(self._given, limits)
@@ -187,9 +194,8 @@ class Fit:
             self._fewest_steps = min(4 * steps, _MAX_PULSE_STEPS)
             cells = self._fewest_steps * model.scheme.grid.size
             more = self._fewest_steps > steps and cells <= _MAX_PULSE_CELLS
-            return found._replace(doubt=doubt), limits if more and not self._given[
-                "steps"
-            ] else None
+            retry = more and not self._given["steps"]
+            return found._replace(doubt=doubt), limits if retry else None
         if not complete:
             return found._replace(doubt=_UNSHOWN.format(speed=limits.speed)), None
         doubt = _limits_doubt(evidence) if evidence.skipped_share >= _SKIPPING else None

@@ -55,7 +55,7 @@ def _maximise(task: Task) -> Outcome:
     plan = stages(model, uneven=is_uneven(state))
     if single:
         _climb_through(plan[:1], state)
-        if task.rough:
+        if task.rough and (state.bounds.error <= task.monitor.tol or not plan[1:]):
             return replace(state.outcome(), certified=False)
         if state.bounds.error > task.monitor.tol:
             plan = plan[1:] or plan
