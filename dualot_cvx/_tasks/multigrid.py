@@ -160,7 +160,9 @@ class Fit:
             return UNMEASURED
         assert scheme.speed is not None
         # Split cells measure the error better, but their solve takes eight times as long or more.
-        is_hard = attempt.iterations > _HARD_ITERATIONS and scheme.grid.ndim > 1
+        grid, lagrangian = scheme.grid, self._given["lagrangian"]
+        is_dear = grid.size > _PLANNED_NODES and steepness(lagrangian, grid.ndim, scheme.speed) > 1
+        is_hard = (is_dear or attempt.iterations > _HARD_ITERATIONS) and grid.ndim > 1
         merged = coarse.coarser(self._given) if is_hard else None
         steps = (scheme.steps + 1) // 2 if merged else 2 * scheme.steps
         other = (merged or coarse.finer(self._given)) | {"steps": steps}

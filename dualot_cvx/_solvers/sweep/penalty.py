@@ -44,7 +44,10 @@ class Penalty:
     def relax(self, rise: float) -> bool:
         # Just before an update, so that the preconditioner follows at once.
         due = (self._iteration + 1) % tuning.UPDATE_EVERY == 0
-        return due and self._rounding.fade(rise, self.flux)
+        if faded := due and self._rounding.fade(rise, self.flux):  # which may move the point
+            self._slopes = self._dual.slopes(self._state.here.point)
+            self.flux = self._flux_at(self._slopes)
+        return faded
 
     def flux_guesses(self, step: Array, rise: float) -> Sequence[Array]:
         state = self._state

@@ -15,6 +15,7 @@ from .state import State
 class Rounding:
     def __init__(self, state: State) -> None:
         self._state, self._path_checks = state, tuning.PATH_CHECKS
+        self._earlier: tuple[Array, float] | None = None  # the point and rounding before the last
         units, hamiltonian = state.units, state.hamiltonian
         if hamiltonian.tabulated:
             state.round_off(tuning.FIRST_ROUNDING * units.cost)
@@ -45,4 +46,17 @@ class Rounding:
         factor = min(max(wanted / loss, tuning.SHRINK), tuning.LEAST_SHRINK)
         state.round_off(factor * rounding)
         state.losses = state.losses._replace(total=factor * total)
+        if state.hamiltonian.tabulated:
+            self._extrapolate(rounding, factor * rounding)
         return True
+
+    def _extrapolate(self, old: float, new: float) -> None:
+        """Under a kink the best point moves about linearly with the rounding, so go on that way."""
+        state, earlier, point = self._state, self._earlier, self._state.here.point
+        self._earlier = point, old
+        if earlier is not None:
+            onward = (old - new) / (earlier[1] - old)
+            guess = state.dual.projected(point + onward * (point - earlier[0]))
+            guess = state.dual.caps.limited(guess, point) if state.dual.caps else guess
+            if state.dual.value(guess) > state.here.value:
+                state.move_to(guess)
