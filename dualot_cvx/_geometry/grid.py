@@ -12,10 +12,12 @@ from numpy.typing import ArrayLike, NDArray
 from .._support import checks
 from .._support.checks import Array
 from .._support.sizes import check_size
+from . import sphere
 
 BOUNDARIES = ("periodic", "box")
 _FEWEST_NODES = 3  # with two, a node's left and right neighbours coincide
 _PANELS_PER_CELL = {1: 16, 2: 4, 3: 2}  # even, so that no panel straddles the periodic seam
+_TORUS = checks.Default("periodic")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -29,6 +31,10 @@ class Grid:
         boundary: "periodic" puts nodes at origin + jΔx on a torus. "box" puts them at the
             centres of the cells, between walls. A tuple gives one for each axis.
         walls: A boolean array. A true cell holds no mass, and nothing crosses its faces.
+        latitude: The axis of a 2-D grid that is latitude. The other is longitude, both are in
+            degrees, and the grid lies on a sphere. Unless `boundary` is given, it is a box, whose
+            longitude wraps if it is 360 degrees long.
+        radius: The sphere's radius. Lengths are in its units, or else in degrees of arc.
 
     `shape`, `length` and `origin` read back as tuples.
     """
@@ -38,14 +44,18 @@ class Grid:
     origin: tuple[float, ...]
     boundary: str | tuple[str, ...]
     walls: NDArray[np.bool_] | None = None
+    latitude: int | None = None
+    radius: float | None = None
 
     def __init__(
         self,
         shape: int | Sequence[int],
         length: float | Sequence[float] = 1.0,
         origin: float | Sequence[float] = 0.0,
-        boundary: str | Sequence[str] = "periodic",
+        boundary: str | Sequence[str] = _TORUS,
         walls: ArrayLike | None = None,
+        latitude: int | None = None,
+        radius: float | None = None,
     ) -> None:
         nodes = tuple(checks.count("shape", n, 0) for n in _entries(shape))
         if not 1 <= len(nodes) <= 3:
@@ -58,12 +68,20 @@ class Grid:
         sides = _per_axis("length", length, len(nodes), checks.positive)
         if np.ndim(length) == 0:
             sides = tuple(sides[0] * (n / max(nodes)) for n in nodes)
+        latitude, radius = _checked_sphere(latitude, radius, nodes)
+        if latitude is not None and boundary is _TORUS:
+            boundary = ["periodic" if sphere.is_full_turn(side) else "box" for side in sides]
+            boundary[latitude] = "box"
         kinds = _per_axis("boundary", boundary, len(nodes), _boundary)
         object.__setattr__(self, "shape", nodes)
         object.__setattr__(self, "length", sides)
         object.__setattr__(self, "origin", _per_axis("origin", origin, len(nodes), checks.real))
         object.__setattr__(self, "boundary", kinds[0] if len(set(kinds)) == 1 else kinds)
         object.__setattr__(self, "walls", None if walls is None else _walls(walls, nodes))
+        object.__setattr__(self, "latitude", latitude)
+        object.__setattr__(self, "radius", radius)
+        if latitude is not None:
+            sphere.check_on_sphere(self)
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Grid) and self._key() == other._key()
@@ -73,17 +91,21 @@ class Grid:
 
     def __repr__(self) -> str:
         walls = "" if self.walls is None else f", walls=<{self.walls.sum()} cells>"
+        globe = "" if self.latitude is None else f", latitude={self.latitude}"
+        globe += "" if self.radius is None else f", radius={self.radius}"
         return (
             f"Grid(shape={self.shape}, length={self.length}, origin={self.origin}, "
-            f"boundary={self.boundary!r}{walls})"
+            f"boundary={self.boundary!r}{walls}{globe})"
         )
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return type(self), (self.shape, self.length, self.origin, self.boundary, self.walls)
+        flat = self.shape, self.length, self.origin, self.boundary, self.walls
+        return type(self), (*flat, self.latitude, self.radius)
 
     def _key(self) -> tuple[Any, ...]:
         walls = None if self.walls is None else self.walls.tobytes()
-        return self.shape, self.length, self.origin, self.boundary, walls
+        flat = self.shape, self.length, self.origin, self.boundary, walls
+        return *flat, self.latitude, self.radius
 
     @property
     def ndim(self) -> int:
@@ -130,7 +152,8 @@ class Grid:
         """Cell masses, summing to 1, of `density(x)`, `density(x, y)` or `density(x, y, z)`.
 
         The function gets arrays of coordinates inside the domain, and is integrated over each
-        cell by composite Gauss–Legendre quadrature. Walls get no mass.
+        cell by composite Gauss–Legendre quadrature. Walls get no mass. On a sphere, the density is
+        per true area.
         """
         if not callable(density):
             raise TypeError("density must be a function of the coordinates, like lambda x: x**2.")
@@ -148,19 +171,24 @@ class Grid:
                 self.origin[k] + (x + point[k][0] * self.spacing[k] - self.origin[k]) % side
                 for k, (x, side) in enumerate(zip(self.axes, self.length, strict=True))
             ]
+            area: Any = 1.0
+            if (north := self.latitude) is not None:  # a cell round a pole reaches past it
+                area = np.expand_dims(np.maximum(np.cos(np.radians(axes[north])), 0), 1 - north)
+                axes[north] = np.clip(axes[north], -90, 90)
             values = checks.finite_array("density", density(*np.meshgrid(*axes, indexing="ij")))
             if values.shape not in ((), self.shape):
                 raise ValueError(
                     f"density returned shape {values.shape} for coordinates of shape "
                     f"{self.shape}. Write it with elementwise NumPy operations."
                 )
-            total += math.prod(weight for _, weight in point) * values
+            total += math.prod(weight for _, weight in point) * area * values
         return checks.masses("density", total if self.walls is None else total * ~self.walls)
 
     def histogram(self, samples: ArrayLike, weights: ArrayLike | None = None) -> Array:
         """Cell masses, summing to 1, of points of shape (n, d), or (n,) in one dimension.
 
-        Points wrap round a periodic axis. In a box, a point outside is an error.
+        Points wrap round a periodic axis. In a box, a point outside is an error. Longitudes may
+        be of either convention.
         """
         self._check_size(self.size)
         points = checks.finite_array("samples", samples)
@@ -176,6 +204,9 @@ class Grid:
             raise ValueError(
                 f"weights has shape {shares.shape}; give one for each of the {len(points)} samples."
             )
+        if self.latitude is not None:
+            east, points = 1 - self.latitude, points.copy()
+            points[:, east] -= 360 * ((points[:, east] - self.origin[east]) // 360)
         offsets = points - self.origin
         self._refuse_outside(points)
         cells = np.where(
@@ -228,6 +259,35 @@ def grid_for(
 
 def has_walls(grid: Grid) -> bool:
     return grid.walls is not None and bool(grid.walls.any())
+
+
+def with_shape(grid: Grid, shape: Sequence[int], walls: ArrayLike | None = None) -> Grid:
+    """The same domain with other cells. On a sphere, they end at the poles."""
+    length, origin = list(grid.length), list(grid.origin)
+    if (north := grid.latitude) is not None and shape[north] != grid.shape[north]:
+        top = min(origin[north] + length[north], 90.0)
+        origin[north] = max(origin[north], -90.0)
+        length[north] = top - origin[north]
+    return Grid(shape, length, origin, grid.boundary, walls, grid.latitude, grid.radius)
+
+
+def _checked_sphere(
+    latitude: Any, radius: Any, shape: tuple[int, ...]
+) -> tuple[int | None, float | None]:
+    if latitude is None:
+        if radius is not None:
+            raise ValueError(
+                "radius is that of a sphere, but this grid is flat. Say which axis is latitude, "
+                "as in latitude=0, or leave radius out."
+            )
+        return None, None
+    if len(shape) != 2:
+        raise ValueError(
+            f"latitude needs a grid of two axes, latitude and longitude, but shape is {shape}."
+        )
+    if checks.count("latitude", latitude, 0) > 1:
+        raise ValueError(f"latitude must be 0 or 1, the number of an axis, not {latitude!r}.")
+    return int(latitude), None if radius is None else checks.positive("radius", radius)
 
 
 def _boundary(name: str, kind: Any) -> str:

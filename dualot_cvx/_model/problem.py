@@ -24,13 +24,7 @@ from .model import Model
 QUADRATIC = Power(2)
 OPTIONS = ("lagrangian", "grid", "scheme", "steps", "terrain", "costs", "final", "growth")
 _NOT_PICKLED = ("_model", "_asked_of")
-
-
-class _DefaultName(str):
-    """Equal to a scheme's name, but known by its identity not to have been chosen on purpose."""
-
-
-_PAPERS_SCHEME = _DefaultName("viscosity")
+_PAPERS_SCHEME = checks.Default("viscosity")
 
 
 @dataclass(frozen=True, init=False, eq=False, repr=False)
@@ -184,6 +178,8 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
     if given.get("grid") is None:
         warn_if_coloured("mu", mu.shape)
     grid = grid_for("mu", mu.shape, given.get("grid"), boundary)
+    if grid.latitude is not None:
+        raise ValueError("grid lies on a sphere, which no scheme takes. Leave latitude out.")
     final = as_costs("final", given.get("final"))
     if final and nu is not None:
         raise ValueError(

@@ -10,6 +10,10 @@ from numpy.typing import ArrayLike, NDArray
 Array = NDArray[np.float64]
 
 
+class Default(str):
+    """Equal to a name, but known by its identity not to have been chosen on purpose."""
+
+
 def real(name: str, value: Any) -> float:
     """A finite real number."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
