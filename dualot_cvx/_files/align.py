@@ -112,7 +112,7 @@ def rising(field: Field) -> Field:
     if field.is_scattered:
         return field
     falling = [k for k, axis in enumerate(axes_of(field)) if axis.falls]
-    axes = (replace(axis, centres=np.sort(axis.centres)) for axis in axes_of(field))
+    axes = (axis.flipped() if axis.falls else axis for axis in axes_of(field))
     return replace(field, values=np.flip(field.values, tuple(falling)), axes=tuple(axes))
 
 

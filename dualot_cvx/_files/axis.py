@@ -29,7 +29,9 @@ class Axis:
     """One of "x", "y" and "z" if it is a direction in space, else as the file has it."""
     unit: str = ""
     width: float | None = None
-    """The width of a cell, if the file declares cells. Otherwise it samples a signal."""
+    """The width of a cell, if the file declares equal cells."""
+    bounds: Array | None = None
+    """The edges of unequal cells, in the order of `centres`. With neither, it samples a signal."""
 
     @classmethod
     def titled(cls, centres: Array, title: str, unit: str = "") -> "Axis":
@@ -48,8 +50,19 @@ class Axis:
             )
         return cls(centres, name, _standard_unit(unit), abs(step))
 
+    def between(self, edges: Array) -> "Axis":
+        """The same direction and unit, with a cell between each two of these monotone edges."""
+        centres, ruler = (edges[:-1] + edges[1:]) / 2, Axis(edges)
+        if ruler.wobble <= 1e-3 * ruler.step:
+            return replace(self, centres=centres, width=ruler.step, bounds=None)
+        return replace(self, centres=centres, width=None, bounds=edges)
+
     def __len__(self) -> int:
         return len(self.centres)
+
+    @property
+    def has_cells(self) -> bool:
+        return self.width is not None or self.bounds is not None
 
     @property
     def falls(self) -> bool:
@@ -69,6 +82,8 @@ class Axis:
     @cached_property
     def is_even(self) -> bool:
         """Whether the spacing is even, up to the rounding of printed numbers."""
+        if self.bounds is not None:
+            return False
         if self.wobble <= 0.02 * self.step:
             return True
         last_digit = 10.0 ** np.ceil(np.log10(self.wobble))
@@ -78,8 +93,10 @@ class Axis:
 
     @cached_property
     def edges(self) -> Array:
-        """Of the cells of a rising axis: each reaches half way to its neighbours."""
+        """Of the cells of a rising axis: as declared, or else half way to each neighbour."""
         x = self.centres
+        if self.bounds is not None:
+            return self.bounds
         if self.is_even:
             return x[0] + self.step * (np.arange(len(x) + 1) - 0.5)
         padded = np.concatenate([[2 * x[0] - x[1]], x, [2 * x[-1] - x[-2]]])
@@ -89,9 +106,17 @@ class Axis:
         """The axis in another unit of length. It stays as it is if either unit is not one."""
         if unit not in _METRES or self.unit not in _METRES:
             return self
-        factor = _METRES[self.unit] / _METRES[unit]
-        width = self.width and self.width * factor
-        return replace(self, centres=self.centres * factor, unit=unit, width=width)
+        return replace(self.moved(_METRES[self.unit] / _METRES[unit]), unit=unit)
+
+    def moved(self, factor: float = 1.0, shift: float = 0.0) -> "Axis":
+        """With each coordinate x at `factor * x + shift`."""
+        bounds = None if self.bounds is None else factor * self.bounds + shift
+        width = self.width and self.width * abs(factor)
+        return replace(self, centres=factor * self.centres + shift, width=width, bounds=bounds)
+
+    def flipped(self) -> "Axis":
+        bounds = None if self.bounds is None else self.bounds[::-1]
+        return replace(self, centres=self.centres[::-1], bounds=bounds)
 
 
 def bare_name(title: str) -> str:

@@ -32,6 +32,8 @@ class Field:
     """Those rows lie on no grid, so `values` is a list of points."""
     is_numbered: bool = False
     """The axes only number the rows, so they count only beside a file with true coordinates."""
+    is_counted: bool = False
+    """The file says that each value is its cell's total, so by default it is no density."""
     system: str = ""
     """The map projection of the coordinates, if it is declared."""
     rotation: str = ""

@@ -83,7 +83,7 @@ def load_pair(a: FilePath, b: FilePath, options: dict[str, Any]) -> Pair:
             box, fields = shared
         else:
             if weigh == "mass":
-                fields = [f if axes_of(f)[0].width else as_points(f) for f in fields]
+                fields = [f if axes_of(f)[0].has_cells else as_points(f) for f in fields]
             box = covering_box(fields, refine=is_located)
         return Pair(fields, box, first, is_located)
 
@@ -94,7 +94,7 @@ def _are_densities(fields: list[Field], weigh: str | None) -> bool:
     gridded = [axes_of(field) for field in fields if not field.is_scattered]
     if not all(axis.is_even for axes in gridded for axis in axes):
         return True
-    steps = [[axis.step for axis in axes] for axes in gridded if axes[0].width is None]
+    steps = [[axis.step for axis in axes] for axes in gridded if not axes[0].has_cells]
     return len(steps) == 2 and not np.allclose(steps[0], steps[1], rtol=1e-2, atol=0)
 
 
@@ -102,6 +102,8 @@ def _integrated(field: Field, weigh: str | None) -> Field:
     if field.is_scattered:
         if weigh:
             raise Refusal(f"scattered points have no cells; give {option('weigh', 'mass')}")
+        return field
+    if field.is_counted and not weigh:
         return field
     masses = field.values * volumes(field)
     if weigh is None and _has_lone_peaks(field, masses):
@@ -116,7 +118,7 @@ def _integrated(field: Field, weigh: str | None) -> Field:
 def _has_lone_peaks(field: Field, masses: Array) -> bool:
     """Whether much of the mass is at places where the spacing changes abruptly."""
     for k, axis in enumerate(axes_of(field)):
-        if not axis.is_even:
+        if not (axis.is_even or axis.has_cells):
             gaps = np.diff(axis.centres)
             jumps = np.abs(np.diff(np.log(gaps))) > np.log(1.9)
             along = np.moveaxis(masses, k, 0).reshape(len(axis), -1).sum(axis=1)
