@@ -5,6 +5,9 @@ appears as it prints, and so an image the right way up: x₁ runs down the rows 
 A 3-D mass is summed over x₃. Walls are grey, and terrain has contours and is greener where it is
 heavier. No figure holds all the frames of a path.
 
+A grid on a sphere is drawn as a map, with north up and east to the right, and densities per true
+area.
+
 The figures of masses show the sharp `morph` of a `Static` or of a result of plain `transport`, and
 otherwise the scheme's own frames. `morph=True` or `morph=False` chooses.
 """

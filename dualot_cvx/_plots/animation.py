@@ -14,7 +14,7 @@ from .._files.atomic import replacing
 from .._geometry.grid import Grid
 from .._support import checks
 from .._support.sizes import check_size
-from .canvas import MASS_COLOURS, brightest, colour_bar, panels, picture
+from .canvas import MASS_COLOURS, as_rows, brightest, colour_bar, panels, picture
 from .ground import draw_ground
 from .scene import Result, scene_of
 
@@ -67,7 +67,7 @@ class Frame:
         self.show(0.0)
 
     def show(self, t: float) -> list[Artist]:
-        values = self._scene.density(t)
+        values = as_rows(self._scene.density(t), self._scene.grid)
         (self._artist.set_ydata if values.ndim == 1 else self._artist.set_data)(values)
         self._ax.set_title(self._scene.moment(t, ".2f"))
         return [self._artist]

@@ -11,10 +11,21 @@ from matplotlib.image import AxesImage
 from matplotlib.quiver import Quiver
 
 from .._geometry.grid import Grid
+from .._geometry.sphere import cosines
 from .._results.solution import Solution, flow_at, frames_of
 from .._support import checks
 from .._support.checks import Array
-from .canvas import MASS_COLOURS, as_density, colour_bar, panels, picture, rows_among, space_time
+from .canvas import (
+    MASS_COLOURS,
+    as_density,
+    aspect,
+    colour_bar,
+    panels,
+    picture,
+    rows_among,
+    screen_axes,
+    space_time,
+)
 from .ground import draw_ground
 from .scene import solved_scene
 
@@ -27,7 +38,7 @@ def potential(solution: Solution, t: float = 0.0, *, ax: Any = None) -> AxesImag
     """Φ over space and time in 1-D, and otherwise at time `t`. In 3-D it is cut midway in x₃."""
     scene, frames = solved_scene(solution), frames_of(solution, "potential")
     grid, frame = scene.grid, round(checks.unit_time("t", t) * solution.problem.steps)
-    (axes,) = panels(ax)
+    (axes,) = panels(ax, grid=grid)
 
     def outside_walls(row: int) -> Array:
         return frames[row] if grid.walls is None else np.where(grid.walls, np.nan, frames[row])
@@ -49,7 +60,7 @@ def velocity(solution: Solution, t: float = 0.5, *, ax: Any = None) -> Artist:
     Mass that is nearly at rest has no arrow, and the fastest arrows are cut to one length.
     """
     scene, steps = solved_scene(solution), solution.problem.steps
-    grid, time, (axes,) = scene.grid, checks.unit_time("t", t), panels(ax)
+    grid, time, (axes,) = scene.grid, checks.unit_time("t", t), panels(ax, grid=scene.grid)
     if grid.ndim == 1:
         flows = [flow_at(solution, step) for step in rows_among(steps)]
         masses = np.array([mass for mass, _ in flows])
@@ -86,7 +97,7 @@ def source(solution: Solution, t: float | None = None, *, ax: Any = None) -> Axe
         raise ValueError("This solution makes and loses no mass. For that, solve with growth=δ.")
     grid, steps, label = scene.grid, len(made), "density made in unit time"
     step = None if t is None else min(int(checks.unit_time("t", t) * steps), steps - 1)
-    (axes,) = panels(ax)
+    (axes,) = panels(ax, grid=grid)
     if grid.ndim == 1:
         values = steps * as_density(np.array([made[row] for row in rows_among(steps)]), grid)
         scale = np.median(np.abs(values).max(axis=1))  # mass may appear outright in the first step
@@ -120,12 +131,17 @@ def _arrows(ax: Axes, grid: Grid, mass: Array, momentum: Array) -> tuple[Quiver,
     shown[stride // 2 :: stride, stride // 2 :: stride] = True
     shown &= moving
     shown.flat[(mass * (speed if typical else 1)).argmax()] |= not shown.any()
-    rows, columns = np.nonzero(shown)
     longest = min(speed[shown].max(), _LONGEST * typical)
-    down, across = v[:, shown] * np.minimum(longest / np.maximum(speed[shown], 1e-300), 1)
-    gap = stride * min(grid.spacing[:2])
+    across, down = screen_axes(grid)
+    places = [axis[cells] for axis, cells in zip(grid.axes, np.nonzero(shown), strict=False)]
+    # A map widens the high latitudes. Arrows turn with the ways there, but keep their length.
+    widths = 1.0 if grid.latitude is None else cosines(grid)
+    heading = np.array([(v[across] / widths)[shown], v[down][shown]])
+    on_screen = np.maximum(np.hypot(heading[0], aspect(grid) * heading[1]), 1e-300)
+    gap = stride * min(grid.spacing[across], aspect(grid) * grid.spacing[down])
     arrows = ax.quiver(
-        *(grid.axes[1][columns], grid.axes[0][rows], across, down),
+        *(places[across], places[down]),
+        *(heading / on_screen * np.minimum(speed[shown], longest)),
         angles="xy",
         pivot="middle",
         scale_units="xy",

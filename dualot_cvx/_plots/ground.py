@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import to_rgb
 
 from .._support.checks import Array
+from .canvas import as_rows, screen_axes
 from .scene import Scene
 
 _WALL, _TERRAIN = "#8c96a0", "#35b779"
@@ -25,11 +26,14 @@ def draw_ground(
     """`flatten` takes away the third axis, if there is one."""
     grid, limits = scene.grid, {"xlim": ax.get_xlim(), "ylim": ax.get_ylim()}
     line = grid.ndim == 1
-    rows: Any = limits["ylim"][::-1] if line else grid.edges[0]
-    columns = grid.edges[0 if line else 1]
+    across, down = screen_axes(grid)
+    rows: Any = limits["ylim"][::-1] if line else grid.edges[down]
+    columns = grid.edges[0 if line else across]
 
     def flat(values: Array) -> Array:
-        return np.tile(values, (2, 1)) if line else flatten(values) if grid.ndim == 3 else values
+        if line:
+            return np.tile(values, (2, 1))
+        return flatten(values) if grid.ndim == 3 else as_rows(values, grid)
 
     def cover(label: str, colour: str, opacity: Array) -> None:
         ax.imshow(
@@ -49,7 +53,7 @@ def draw_ground(
             height = (height - height.min()) / np.ptp(height)
             if tint:
                 cover("terrain", _TERRAIN, _HEAVIEST * height)
-            places = (grid.axes[0], rows) if line else (grid.axes[1], grid.axes[0])
+            places = (grid.axes[0], rows) if line else (grid.axes[across], grid.axes[down])
             levels = (np.arange(_CONTOURS) + 0.5) / _CONTOURS
             ax.contour(*places, height, levels, colors=_TERRAIN, linewidths=0.5, zorder=0.4)
     if grid.walls is not None:

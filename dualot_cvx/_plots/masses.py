@@ -89,7 +89,7 @@ def snapshots(
         axes.legend(frameon=False, fontsize="small")
         draw_ground(axes, scene)
         return [line for (line,) in lines]
-    row, top = panels(ax, len(frames), (2.4, 2.7)), brightest(frames[np.argsort(moments)])
+    row, top = panels(ax, len(frames), (2.4, 2.7), grid), brightest(frames[np.argsort(moments)])
     images: list[Artist] = []
     for each, title, frame in zip(row, titles, frames, strict=True):
         images.append(picture(each, frame, grid, cmap=MASS_COLOURS, vmin=0, vmax=top))

@@ -22,7 +22,7 @@ def carry(points: ArrayLike, problem: Problem, currents: Currents) -> Array:
     swarm = Swarm(in_cells(start, grid), grid)
     for step in range(steps if len(start) else 0):
         swarm.advance(currents.at(max(step, first), swarm.nodes()))
-        paths[step + 1] = _first_node(grid) + swarm.places() * grid.spacing
+        paths[step + 1] = in_coordinates(swarm.places(), grid)
     return paths
 
 
@@ -36,6 +36,12 @@ def checked_points(points: ArrayLike, grid: Grid) -> Array:
             "coordinates for each point, even for a single one."
         )
     low, high = np.array(grid.origin), np.add(grid.origin, grid.length)
+    if grid.latitude is not None:
+        north, east = grid.latitude, 1 - grid.latitude
+        low[north], high[north] = max(low[north], -90), min(high[north], 90)
+        if not grid.wraps[east]:  # longitudes may be of either convention
+            array = array.copy()
+            array[:, east] -= 360 * np.round((array[:, east] - (low + high)[east] / 2) / 360)
     slack = _MARGIN * np.array(grid.spacing)
     outside = (np.abs(array - np.clip(array, low, high)) > slack) & ~np.array(grid.wraps)
     remedy = (
@@ -89,3 +95,7 @@ def _first_node(grid: Grid) -> Array:
 
 def in_cells(points: Array, grid: Grid) -> Array:
     return (points - _first_node(grid)) / grid.spacing
+
+
+def in_coordinates(places: Array, grid: Grid) -> Array:
+    return _first_node(grid) + places * grid.spacing

@@ -9,9 +9,8 @@ from .._model.problem import QUADRATIC
 from .._results.solution import Solution, check_solution
 from .._support import checks
 from .._support.checks import Array
-from .._tasks.static.costs import Costs
+from .._tasks.static.nodes import node_costs
 from .._tasks.static.solve import check_plain_problem, first_potential
-from .._tasks.static.table import offset_costs
 
 
 def hopf_lax(
@@ -28,7 +27,7 @@ def hopf_lax(
         raise ValueError(f"t must be at least 0, not {t}: the formula runs forward in time.")
     if not t:
         return start
-    return Costs(offset_costs(grid, lagrangian, t)).transform(start.ravel()).reshape(grid.shape)
+    return node_costs(grid, lagrangian, t).transform(start.ravel()).reshape(grid.shape)
 
 
 def static_lower_bound(solution: Solution) -> float:
@@ -41,7 +40,7 @@ def static_lower_bound(solution: Solution) -> float:
     check_solution(solution)
     problem = solution.problem
     check_plain_problem(problem, "static_lower_bound", "Use solution.lower.")
-    costs = Costs(offset_costs(problem.grid, problem.lagrangian))
+    costs = node_costs(problem.grid, problem.lagrangian)
     mu, nu = problem.mu.ravel(), problem.nu.ravel()
     # Nodes without mass constrain nothing, and leaving them out can only raise the bound.
     source, target = mu > 0, nu > 0

@@ -16,8 +16,8 @@ from .._support import checks
 from .._support.checks import Array
 from .._support.errors import no_theorem_warnings
 from .pairs import Entry, checked_measures, over_pairs
+from .static.nodes import node_costs
 from .static.solve import between_nodes, check_plain_problem
-from .static.table import offset_costs
 from .transport import Transport
 
 
@@ -60,9 +60,9 @@ def _check_distance(problem: Problem) -> None:
     remedy = "Use Power(p), or take static(transport(a, b, ...)).value for each pair."
     if lagrangian.distance(1.0) is None:
         raise ValueError(f"lagrangian {lagrangian!r} gives a cost, but no distance. {remedy}")
-    costs = offset_costs(problem.grid, lagrangian)
-    at_rest = costs.flat[costs.size // 2]
-    if not np.allclose(costs, np.flip(costs), 1e-12, 0) or at_rest != 0 or costs.min() < 0:
+    costs, node = node_costs(problem.grid, lagrangian), np.zeros(1, np.int64)
+    symmetric = costs.backward is costs or np.allclose(costs.table, costs.backward.table, 1e-12, 0)
+    if not symmetric or costs.between(node, node) != 0 or costs.table.min() < 0:
         raise ValueError(
             f"lagrangian {lagrangian!r} gives no symmetric matrix with a zero diagonal: that "
             f"needs L(−v) = L(v) and L(0) = 0. {remedy}"

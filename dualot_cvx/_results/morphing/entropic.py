@@ -17,7 +17,7 @@ from ..._geometry.grid import Grid
 from ..._lagrangians.base import Lagrangian
 from ..._support.checks import Array
 from .lattice import Lattice, ratio
-from .moves import Indices, Moves
+from .moves import Indices, Moves, SphereMoves
 
 _BLURS = {1: 2, 2: 2, 3: 1}  # of each end, by dimension: two in 3-D give 1000 arcs a node
 # Of the local mean reduced cost: about one cell squared for p = 2. It leaves a ripple of 2 % where
@@ -52,7 +52,11 @@ class SmoothPlan:
         self._mu, self._nu = plan.sum(axis=1), plan.sum(axis=0)
         reach = 2 * _BLURS[grid.ndim]
         sources, targets = plan.nonzero()
-        self._moves = Moves(sources, targets, reach, grid, lagrangian)
+        self._moves = (
+            Moves(sources, targets, reach, grid, lagrangian)
+            if grid.latitude is None
+            else SphereMoves(grid, lagrangian)
+        )
         batch = plan.indptr[1:].astype(np.int64) * (reach + 2) ** grid.ndim // _BATCH
         cuts = [0, *(np.flatnonzero(np.diff(batch)) + 1), grid.size]
         self._batches = [slice(*pair) for pair in itertools.pairwise(cuts)]

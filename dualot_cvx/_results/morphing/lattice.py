@@ -4,6 +4,7 @@ Places are in cells, with node j at j. They have shape (points, d), and are not 
 """
 
 import itertools
+import math
 from functools import cached_property
 from typing import Any
 
@@ -12,10 +13,16 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..._geometry.grid import Grid, has_walls
+from ..._geometry.sphere import cosines
 from ..._support.checks import Array
 
 Singles = NDArray[np.float32]  # half the memory, and more digits than a picture needs
 Mask = NDArray[np.bool_]
+
+_SPREAD = 3**-0.5  # the deviation of a cubic B-spline, in cells
+_SAMPLES = 8  # in each cell of a meridian
+_SCALINGS = 20  # which leave an even density within 1 %
+_NARROW = 0.7  # of a cell's width on the equator; the splines alone fill cells that are wider
 
 
 class Lattice:
@@ -28,8 +35,24 @@ class Lattice:
     def scatter(self, places: Singles, values: NDArray[np.floating]) -> Array:
         """Share the values of each point, shape (points,) or (points, c), among nodes near it.
 
-        The total is kept, and nothing enters or crosses a wall.
+        The total is kept, and nothing enters or crosses a wall. On a sphere, an even density stays
+        even, and near a pole a point reaches about as far east as it does north.
         """
+        if self.grid.latitude is None:
+            return self._scatter(places, values)
+        scales = self._scales
+        shares = (values.T / self._gather(places, scales)).T
+        return scales * self._along_parallels(self._scatter(places, shares))
+
+    def gather(self, places: Singles, field: Array) -> Array:
+        """The mean of a field round each point, with the weights of `scatter`."""
+        if self.grid.latitude is None:
+            return self._gather(places, field)
+        scales = self._scales
+        sums = self._gather(places, scales * self._along_parallels(field))
+        return sums / self._gather(places, scales)
+
+    def _scatter(self, places: Singles, values: NDArray[np.floating]) -> Array:
         from .splines import scatter  # Numba is slow to import
 
         columns = np.ascontiguousarray(values[:, None] if values.ndim == 1 else values, float)
@@ -37,8 +60,7 @@ class Lattice:
         scatter(np.ascontiguousarray(places, np.float32), *self._layout, columns, sums)
         return sums.T.reshape(values.shape[1:] + self.grid.shape)
 
-    def gather(self, places: Singles, field: Array) -> Array:
-        """The mean of a field round each point, with the weights of `scatter`."""
+    def _gather(self, places: Singles, field: Array) -> Array:
         from .splines import gather
 
         means = np.empty(len(places))
@@ -74,6 +96,39 @@ class Lattice:
         """By a Gaussian whose deviation is that many cells."""
         modes = ["wrap" if wraps else "reflect" for wraps in self.grid.wraps]
         return ndimage.gaussian_filter(fields, cells, mode=modes, axes=range(-self.grid.ndim, 0))
+
+    @cached_property
+    def _scales(self) -> Array:
+        """For the splines' weights, which alone would give the cells at a pole twice their due.
+
+        Sinkhorn's iteration finds them, on an even density along one meridian.
+        """
+        grid, north = self.grid, self.grid.latitude
+        assert north is not None
+        count = grid.shape[north]
+        meridian = Lattice(Grid(count, boundary="box"))
+        places = (np.arange(0.5, _SAMPLES * count)[:, None] / _SAMPLES - 0.5).astype(np.float32)
+        latitudes = grid.axes[north][0] + grid.spacing[north] * places[:, 0]
+        even, scales = np.cos(np.radians(latitudes)).clip(0), np.ones(count)
+        due = even.reshape(count, _SAMPLES).sum(axis=1)
+        for _ in range(_SCALINGS):
+            scales = due / meridian.scatter(places, even / meridian.gather(places, scales))
+        return np.broadcast_to(np.expand_dims(scales, 1 - north), grid.shape)
+
+    def _along_parallels(self, fields: Array) -> Array:
+        """Blur the narrow cells near a pole, which few points reach, on parallels with no wall."""
+        grid, north = self.grid, self.grid.latitude
+        assert north is not None
+        mode = "wrap" if grid.wraps[1 - north] else "reflect"
+        blurred = fields.astype(float)
+        rows, is_open = np.moveaxis(blurred, north - 2, 0), self.open.all(axis=1 - north)
+        for row, cosine in zip(
+            np.flatnonzero(is_open), cosines(grid).ravel()[is_open], strict=True
+        ):
+            if cosine < _NARROW:
+                cells = min(_SPREAD * math.sqrt(_NARROW**2 / cosine**2 - 1), grid.shape[1 - north])
+                rows[row] = ndimage.gaussian_filter1d(rows[row], cells, mode=mode)
+        return blurred
 
     @cached_property
     def _layout(self) -> tuple[Any, ...]:

@@ -16,6 +16,7 @@ from ..._geometry.grid import Grid
 from ..._support import checks
 from ..._support.checks import Array
 from .lattice import Mask, Singles, ratio
+from .space import from_space, to_space
 from .ways import Ways
 
 _FAINT = 1e-6  # of the fullest cell: where there is less, no solver has resolved the ways
@@ -80,16 +81,20 @@ class Morph:
         moves = self._ends_of_nodes(self._ways.starts)[1] - np.indices(grid.shape)
         known = self._first.present & (self._first.unreached == 0)
         moves = self._lattice.filled(moves, known)
-        return checks.read_only(grid.nodes + (moves.T * grid.spacing).T)
+        ends = grid.nodes + (moves.T * grid.spacing).T
+        if grid.latitude is not None:  # the move of the nearest mass may not fit
+            ends[grid.latitude] = ends[grid.latitude].clip(-90, 90)
+        return checks.read_only(ends)
 
-    def nearest_moves(self, places: Array) -> Array:
-        """Of the heaviest way near each place, in cells. At a tear, `map` blends both sides."""
+    def nearest_ends(self, places: Array) -> Array:
+        """Each place, moved as the heaviest way near it is. At a tear, `map` blends both sides."""
         ways, grid = self._ways, self._lattice.grid
-        starts, places = (np.where(grid.wraps, x % grid.shape, x) for x in (ways.starts, places))
+        starts, wrapped = (np.where(grid.wraps, x % grid.shape, x) for x in (ways.starts, places))
         ranks = np.arange(min(4**grid.ndim, len(starts))) + 1  # about two cells along each axis
-        near = KDTree(starts).query(places, ranks)[1]
+        near = KDTree(starts).query(wrapped, ranks)[1]
         chosen = near[np.arange(len(near)), ways.weights[near].argmax(axis=1)]
-        return np.asarray(ways.ends[chosen] - ways.starts[chosen], float)
+        moves = to_space(grid, ways.ends[chosen]) - to_space(grid, ways.starts[chosen])
+        return from_space(grid, to_space(grid, places) + moves)
 
     def _masses(self, t: float, places: Singles, origins: Array, destinations: Array) -> Array:
         first, last, lattice = self._first, self._last, self._lattice
@@ -112,13 +117,15 @@ class Morph:
 
     def _ends_of_nodes(self, places: Singles) -> tuple[Array, Array]:
         """With the ways at `places`, where the mass at each node started and ends, in cells."""
-        ways, scatter = self._ways, self._lattice.scatter
-        values = np.column_stack([np.ones(len(places)), ways.starts - places, ways.ends - places])
+        ways, grid = self._ways, self._lattice.grid
+        starts, here, ends = (to_space(grid, x) for x in (ways.starts, places, ways.ends))
+        values = np.column_stack([np.ones(len(places)), starts - here, ends - here])
         values *= ways.weights[:, None]
-        sums = scatter(places, values)
-        back, onward = np.split(ratio(sums[1:], sums[0]), 2)
-        nodes = np.indices(self._lattice.grid.shape)
-        return nodes + back, nodes + onward
+        sums = self._lattice.scatter(places, values)
+        moves = np.split(np.moveaxis(ratio(sums[1:], sums[0]), 0, -1), 2, axis=-1)
+        nodes = to_space(grid, np.moveaxis(np.indices(grid.shape), 0, -1))
+        back, onward = (np.moveaxis(from_space(grid, nodes + move), -1, 0) for move in moves)
+        return back, onward
 
 
 def frame_of(

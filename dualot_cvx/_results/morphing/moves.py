@@ -1,4 +1,4 @@
-"""The move and the cost of an arc between two nodes, which depend on their offset alone."""
+"""The move and the cost of an arc between two nodes."""
 
 import itertools
 
@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from scipy import ndimage
 
 from ..._geometry.grid import Grid
+from ..._geometry.sphere import great_circle
 from ..._lagrangians.base import Lagrangian
 from ..._support.checks import Array
 
@@ -18,7 +19,8 @@ _MOST_LAPS = 64  # `static` has refused any L that still falls after fewer
 class Moves:
     """For the offsets within `reach` cells of those of some arcs, since L may be slow to evaluate.
 
-    Nodes are flat indices. Along a periodic axis, a move takes its cheapest way round.
+    On a flat grid both depend on the offset alone. Nodes are flat indices. Along a periodic axis,
+    a move takes its cheapest way round.
     """
 
     def __init__(
@@ -52,6 +54,26 @@ class Moves:
         return self._places[targets] - self._places[sources] + self._middle
 
 
+class SphereMoves:
+    """The same along great circles, for an L of the speed alone."""
+
+    def __init__(self, grid: Grid, lagrangian: Lagrangian) -> None:
+        self._grid, self._lagrangian, self._nodes = grid, lagrangian, grid.nodes.reshape(2, -1)
+        self._cells = np.indices(grid.shape).reshape(2, -1).T
+
+    def between(self, sources: Indices, targets: Indices) -> Indices:
+        return _shortest_copies(self._cells[targets] - self._cells[sources], self._grid)
+
+    def cost(self, sources: Indices, targets: Indices) -> Array:
+        lengths = great_circle(self._grid, self._nodes[:, sources], self._nodes[:, targets])
+        with np.errstate(all="ignore"):
+            return np.array(self._lagrangian.value(np.array([lengths, np.zeros_like(lengths)])))
+
+
+def _shortest_copies(offsets: Indices, grid: Grid) -> Indices:
+    return offsets - np.round(offsets / grid.shape).astype(int) * grid.shape * grid.wraps
+
+
 def _cheapest_copies(offsets: Indices, grid: Grid, lagrangian: Lagrangian) -> tuple[Indices, Array]:
     """Add laps of the periodic axes to each offset for as long as that lowers L."""
 
@@ -59,8 +81,7 @@ def _cheapest_copies(offsets: Indices, grid: Grid, lagrangian: Lagrangian) -> tu
         with np.errstate(all="ignore"):
             return np.array(lagrangian.value((moves * grid.spacing).T.astype(float)))
 
-    sides = np.array(grid.shape)
-    moves = offsets - np.round(offsets / sides).astype(int) * sides * grid.wraps
+    sides, moves = np.array(grid.shape), _shortest_copies(offsets, grid)
     costs = cost(moves)
     laps = itertools.product(*[(-1, 0, 1) if wraps else (0,) for wraps in grid.wraps])
     changes = [lap * sides for lap in laps if any(lap)]

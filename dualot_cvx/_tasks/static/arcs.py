@@ -16,8 +16,9 @@ def nearby_arcs(
     targets: Indices,
     masses: Array,
     steps: Indices,
-    places: Indices,
     table: Array,
+    leaving: Indices,
+    arriving: Indices,
     last_tail: Indices,
     tails: Nodes,
     heads: Nodes,
@@ -30,7 +31,7 @@ def nearby_arcs(
     become one arc to the node `outside`, the cheapest after their `prices`, unless that is −1 too.
     `last_tail` comes filled with −1.
     """
-    size, middle, count = len(places), len(table) // 2, 0
+    size, count = len(leaving), 0
     for tail in range(len(senders)):
         x, way_out = senders[tail], -1
         for step in steps:
@@ -44,10 +45,10 @@ def nearby_arcs(
                     if head >= 0 and last_tail[head] != tail:
                         last_tail[head] = tail
                         tails[count], heads[count] = tail, head
-                        costs[count] = table[middle + places[y] - places[x]]
+                        costs[count] = table[leaving[x] + arriving[y]]
                         count += 1
                     elif head < 0 and outside >= 0:
-                        cost = table[middle + places[y] - places[x]] - prices[y]
+                        cost = table[leaving[x] + arriving[y]] - prices[y]
                         if way_out < 0:
                             way_out, count = count, count + 1
                             tails[way_out], heads[way_out], costs[way_out] = tail, outside, cost

@@ -34,7 +34,7 @@ class Bracket:
         # A guess can give a worse bound than f = 0, and still be the better place to start.
         self._start, self._start_value = (self.f, self.g), -math.inf
         self._masses = mu.ravel()[self.sources], nu.ravel()[self.targets]
-        self.floor = negligible(costs.table)
+        self.floor = negligible(costs.from_one_node)
 
     @property
     def nodes(self) -> int:

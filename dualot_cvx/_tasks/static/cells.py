@@ -57,7 +57,7 @@ def cell_bounds(
             out_of_room = True
             break
     assert best is not None
-    on_nodes = Bracket(mu, nu, fined(table))
+    on_nodes = Bracket(mu, nu, fined(Costs(table)))
     on_nodes.offer_potential(best.f)
     return Bounds(lower, best.upper, floor, best.plan, on_nodes.potentials(), out_of_room)
 
@@ -127,7 +127,7 @@ def _solved(
     cells = np.kron(np.arange(grid.size).reshape(grid.shape), np.ones((parts,) * grid.ndim, int))
     share = parts**-grid.ndim
     mu, nu = share * mu.ravel()[cells], share * nu.ravel()[cells]
-    nodes = node_bounds(mu, nu, offset_costs(fine, lagrangian), None, goal, monitor, _WIDEST)
+    nodes = node_bounds(mu, nu, Costs(offset_costs(fine, lagrangian)), None, goal, monitor, _WIDEST)
     f, (sources, targets, masses) = nodes.potentials[0], nodes.plan
     return _Split(
         lower=_interpolated_bound(mu, nu, f, fine, lagrangian),

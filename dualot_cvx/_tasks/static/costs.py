@@ -32,14 +32,23 @@ class Costs:
         flipped = np.flip(self.table)
         return self if np.array_equal(flipped, self.table) else Costs(flipped)
 
+    @property
+    def from_one_node(self) -> Array:
+        """The cost of each offset, from a typical node."""
+        return self.table
+
     @cached_property
-    def places(self) -> Indices:
-        """Numbers for the nodes, whose differences count from the middle of the flat table."""
-        return np.ravel_multi_index(tuple(np.indices(self.shape)), self.table.shape).ravel()
+    def lookup(self) -> tuple[Array, Indices, Indices]:
+        """A flat table and two indices, with cost(x, y) = table[leaving[x] + arriving[y]]."""
+        places = np.ravel_multi_index(tuple(np.indices(self.shape)), self.table.shape).ravel()
+        return self.table.ravel(), self.table.size // 2 - places, places
 
     def between(self, sources: Indices, targets: Indices) -> Array:
-        offsets = self.places[targets] - self.places[sources]
-        return self.table.ravel()[offsets + self.table.size // 2]
+        table, leaving, arriving = self.lookup
+        return table[leaving[sources] + arriving[targets]]
+
+    def capped(self, most: float) -> "Costs":
+        return Costs(np.minimum(self.table, most))
 
     def coarser(self) -> "Costs":
         """The costs between every second node."""
@@ -50,12 +59,15 @@ class Costs:
 
         `values` is flat, and +inf leaves a node out.
         """
-        return self._search.minima(values, np.arange(self.size) if targets is None else targets)[0]
+        return self._minima(values, np.arange(self.size) if targets is None else targets)
 
     def cheapest(self, values: Array, targets: Indices) -> tuple[Array, Indices]:
         """`transform`, and the node x that gives each minimum that is finite."""
         minima, leaves = self._search.minima(values, targets)
         return minima, self._search.partners(values, targets, leaves)
+
+    def _minima(self, values: Array, targets: Indices) -> Array:
+        return self._search.minima(values, targets)[0]
 
     @cached_property
     def _search(self) -> "Search":

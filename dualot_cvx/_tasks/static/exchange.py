@@ -14,8 +14,9 @@ def exchange(
     masses: Array,
     mates: Indices,
     wanted: Array,
-    places: Indices,
     table: Array,
+    leaving: Indices,
+    arriving: Indices,
     new_sources: Indices,
     new_targets: Indices,
     new_masses: Array,
@@ -27,7 +28,7 @@ def exchange(
     its own mate, and the second of a pair has the mate −1.
     """
     pool, savings = np.empty(len(targets), np.int64), np.empty(len(targets))
-    middle, written = len(table) // 2, 0
+    written = 0
     for node in range(len(mates)):
         mate, size = mates[node], 0
         if mate < 0:
@@ -35,8 +36,8 @@ def exchange(
         for turn in range(1 if mate == node else 2):
             owner = mate if turn else node
             for entry in range(starts[owner], starts[owner + 1]):
-                place = middle + places[targets[entry]]
-                savings[entry] = table[place - places[mate]] - table[place - places[node]]
+                place = arriving[targets[entry]]
+                savings[entry] = table[leaving[mate] + place] - table[leaving[node] + place]
                 pool[size], size = entry, size + 1
         stride = 1
         while 9 * stride < size:

@@ -1,5 +1,7 @@
 """Guesses at the potential f. None need be right, since c-transforms make any of them feasible."""
 
+import math
+
 import numpy as np
 from scipy import fft, ndimage
 
@@ -23,19 +25,19 @@ def fitted(potential: Array, plan: Plan, costs: Costs) -> Array:
     Those are the slopes of the cost in x along the plan. Fitting them removes the plan's curl,
     so the result is often closer to optimal than the plan is.
     """
-    shape, table = costs.shape, costs.table.ravel()
-    entries = costs.places[plan.targets] - costs.places[plan.sources] + table.size // 2
+    shape, paid = costs.shape, costs.between(plan.sources, plan.targets)
     sent = np.bincount(plan.sources, plan.masses, costs.size).reshape(shape)
     solid = sent > _FAINT / costs.size
     shares = plan.masses / sent.ravel()[plan.sources]
 
-    def mean_rise(offset: int) -> Array:
-        rises = table.take(entries + offset, mode="clip") - table[entries]
+    def mean_rise(step: int) -> Array:
+        rises = costs.between((plan.sources + step).clip(0, costs.size - 1), plan.targets) - paid
         return np.bincount(plan.sources, shares * rises, costs.size).reshape(shape)
 
     divergence = np.zeros(shape)
-    for axis, stride in enumerate(np.array(costs.table.strides) // table.itemsize):
-        slopes = np.delete(mean_rise(-stride), -1, axis) - np.delete(mean_rise(stride), 0, axis)
+    for axis in range(len(shape)):
+        stride = math.prod(shape[axis + 1 :])
+        slopes = np.delete(mean_rise(stride), -1, axis) - np.delete(mean_rise(-stride), 0, axis)
         known = np.delete(solid, -1, axis) & np.delete(solid, 0, axis)
         misfit = np.where(known, slopes / 2 - np.diff(potential, axis=axis), 0.0)
         divergence += np.diff(misfit, axis=axis, prepend=0, append=0)

@@ -4,6 +4,8 @@ import math
 
 import numpy as np
 
+from ..._geometry.grid import Grid
+from ..._lagrangians.base import Lagrangian
 from ..._solvers.monitor import Monitor
 from ..._support.checks import Array
 from .bounds import Bounds
@@ -11,38 +13,46 @@ from .bracket import Bracket
 from .costs import Costs
 from .ladder import climb
 from .plans import Plan
-from .table import FORBIDDEN
+from .sphere import sphere_costs
+from .table import FORBIDDEN, offset_costs
 
 STRAY = 1e-13  # this much mass on forbidden moves is rounding, and is dropped
 _FINES = 1e3 ** np.arange(1, 6)  # in ranges of the finite costs; the last outweighs STRAY
 
 
+def node_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Costs:
+    """What it costs to go from each node to each in the time `t`, by the cheapest way."""
+    if grid.latitude is None:
+        return Costs(offset_costs(grid, lagrangian, t))
+    return sphere_costs(grid, lagrangian, t)
+
+
 def node_bounds(
     mu: Array,
     nu: Array,
-    table: Array,
+    costs: Costs,
     guess: Array | None,
     tol: float,
     monitor: Monitor,
     widest: float = math.inf,
 ) -> Bounds:
-    """The arguments are those of `climb`, but `table` may be infinite.
+    """The arguments are those of `climb`, but `costs` may be infinite.
 
     A forbidden move is allowed at a fine, which keeps lower bounds true. The fine rises until the
     plan avoids it, or the lower bound passes what any plan of allowed moves could cost.
     """
-    costs, (dearest, spread) = Costs(table), _allowed_range(table)
 
     def bounds(bracket: Bracket, plan: Plan, *, forbidden: bool = False) -> Bounds:
         upper = plan.cost(costs)
         lower = upper if forbidden and upper == math.inf else bracket.lower
         return Bounds(lower, upper, bracket.floor, plan, bracket.potentials())
 
-    if table.max() < FORBIDDEN:
+    if costs.table.max() < FORBIDDEN:
         bracket = climb(mu, nu, costs, guess, tol, monitor, widest=widest)
         return bounds(bracket, bracket.plan)
+    dearest, spread = _allowed_range(costs.table)
     for fine in _FINES:
-        bracket = climb(mu, nu, fined(table, fine), guess, tol, monitor, dearest + spread, widest)
+        bracket = climb(mu, nu, fined(costs, fine), guess, tol, monitor, dearest + spread, widest)
         plan = bracket.plan
         stray = costs.between(plan.sources, plan.targets) > dearest
         if plan.masses[stray].sum() <= STRAY:
@@ -55,10 +65,10 @@ def node_bounds(
     return bounds(bracket, plan)
 
 
-def fined(table: Array, fine: float = _FINES[0]) -> Costs:
-    """Finite costs that are nowhere above those of `table`."""
-    dearest, spread = _allowed_range(table)
-    return Costs(np.minimum(table, dearest + fine * spread))
+def fined(costs: Costs, fine: float = _FINES[0]) -> Costs:
+    """Finite costs that are nowhere above `costs`."""
+    dearest, spread = _allowed_range(costs.table)
+    return costs.capped(dearest + fine * spread)
 
 
 def _allowed_range(table: Array) -> tuple[float, float]:

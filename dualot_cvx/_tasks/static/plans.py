@@ -105,5 +105,5 @@ def _exchanged(plan: Plan, mates: Indices, wanted: Array, costs: Costs) -> Plan:
     room = rows.nnz + costs.size
     new = Plan(np.empty(room, np.int64), np.empty(room, np.int64), np.empty(room))
     old = (rows.indptr.astype(np.int64), rows.indices.astype(np.int64), rows.data)
-    count = exchange(*old, mates, wanted.flatten(), costs.places, costs.table.ravel(), *new)
+    count = exchange(*old, mates, wanted.flatten(), *costs.lookup, *new)
     return Plan(new.sources[:count], new.targets[:count], new.masses[:count])

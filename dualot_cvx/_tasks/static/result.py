@@ -69,8 +69,9 @@ class Static(Tabular):
     def morph(self, t: float, pictures: tuple[ArrayLike, ArrayLike] | None = None) -> Array:
         """The masses at time `t`, carried along straight lines, so that edges and texture survive.
 
-        It is μ at 0 and ν at 1. The first call smooths the plan over about a cell, since moves by
-        whole cells would show as moiré. Later calls are quick.
+        On a sphere the lines are great circles. It is μ at 0 and ν at 1. The first call smooths
+        the plan over about a cell, since moves by whole cells would show as moiré. Later calls are
+        quick.
 
         Args:
             t: A time in [0, 1].

@@ -112,7 +112,7 @@ class Simplex:
         room = self._most_arcs[senders].sum()
         arcs = np.empty(room, np.uint32), np.empty(room, np.uint32), np.empty(room)
         ends = senders, numbers, outside, self._prices
-        grid = self._steps, self._costs.places, self._costs.table.ravel()
+        grid = self._steps, *self._costs.lookup
         last_tail = np.full(len(senders) + len(takers), -1)
         count = nearby_arcs(*ends, *self._rows, *grid, last_tail, *arcs)
         heads = numbers[plan.targets]

@@ -18,9 +18,9 @@ from .bounds import Bounds
 from .cells import cell_bounds
 from .line import line_bounds
 from .line_cells import line_cell_bounds
-from .nodes import node_bounds
+from .nodes import node_bounds, node_costs
 from .result import Static
-from .table import checked_lagrangian, offset_costs
+from .table import checked_lagrangian
 
 BETWEEN = ("nodes", "cells")
 _ROUNDING = 1e-10  # the simplex would not narrow a gap this small that the quantiles leave
@@ -43,7 +43,8 @@ def static(
     Args:
         mu, nu: Arrays of one shape, of non-negative masses. Each is divided by its own total.
         lagrangian: The cost of motion L.
-        grid: By default a box whose longest side is 1.
+        grid: By default a box whose longest side is 1. On a sphere, mass moves along great
+            circles, and L must depend on the speed alone.
         between: With "nodes", the masses are points at the nodes, as in POT's `emd2`. With
             "cells", they are densities that are constant on each cell, and the bounds are on the
             continuous cost.
@@ -79,6 +80,9 @@ def _checked(mu: Any, nu: Any, grid: Grid | None) -> tuple[Array, Array, Grid]:
             f"{'mu' if mu is None else 'nu'} is missing: static needs two arrays of masses, or a "
             "Solution. Call static(mu, nu), or static(transport(mu, nu))."
         )
+    if isinstance(grid, Grid) and grid.latitude is not None:  # which no scheme takes
+        flat = Grid(grid.shape, walls=grid.walls)
+        return *_checked(mu, nu, flat)[:2], grid
     given = checked_arguments(mu=mu, nu=nu, grid=grid, boundary="box")
     if has_walls(given["grid"]):
         _refuse(["walls"], "static", "Use transport, whose paths go round them.")
@@ -113,6 +117,11 @@ def _solved(
     if not isinstance(between, str) or between not in BETWEEN:
         raise ValueError(
             f"between must be 'nodes', for points, or 'cells', for densities, not {between!r}."
+        )
+    if between == "cells" and grid.latitude is not None:
+        raise ValueError(
+            "between='cells' needs a flat grid: its bounds move each cell as a whole, and cells on "
+            "a sphere differ in shape. Use between='nodes', or transport."
         )
     current = checked_lagrangian(lagrangian, grid)
     checks.positive("tol", tol)
@@ -154,7 +163,7 @@ def _bounds(
         return cell_bounds(mu, nu, grid, lagrangian, monitor)
     nodes = line_bounds(mu, nu, grid, lagrangian) if grid.ndim == 1 else None
     if nodes is None or (between == "nodes" and nodes.gap > max(monitor.tol, _ROUNDING)):
-        nodes = node_bounds(mu, nu, offset_costs(grid, lagrangian), guess, monitor.tol, monitor)
+        nodes = node_bounds(mu, nu, node_costs(grid, lagrangian), guess, monitor.tol, monitor)
     if between == "cells":
         return line_cell_bounds(mu, nu, grid, lagrangian, nodes, monitor)
     return nodes

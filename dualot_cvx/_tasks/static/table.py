@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..._geometry.grid import Grid
+from ..._geometry.sphere import degree
 from ..._lagrangians.agreement import check_agreement
 from ..._lagrangians.base import Lagrangian
 from ..._lagrangians.interface import frozen_copy, remember
@@ -39,7 +40,7 @@ def offset_costs(grid: Grid, lagrangian: Lagrangian, t: float = 1.0) -> Array:
 def checked_lagrangian(lagrangian: Lagrangian, grid: Grid) -> Lagrangian:
     """L as it is now, once its parts are seen to agree."""
     current = frozen_copy(lagrangian, grid.ndim)
-    check_agreement(current, np.array(grid.length))
+    check_agreement(current, degree(grid) * np.array(grid.length))
     return current
 
 
