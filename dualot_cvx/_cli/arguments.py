@@ -2,8 +2,9 @@
 
 import argparse
 from collections.abc import Callable, Collection
-from typing import Any
+from typing import Any, NoReturn
 
+from .._files.messages import escaped
 from .._files.options import WEIGHINGS
 from .._files.samples import PERIODS
 from .._geometry.grid import BOUNDARIES
@@ -44,10 +45,13 @@ examples:
 {_STATUS}"""
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        super().error(escaped(message))  # it may repeat the name of a file
+
+
 def parser() -> argparse.ArgumentParser:
-    top = argparse.ArgumentParser(
-        prog="dualot-cvx", description="Dynamic optimal transport with certified bounds."
-    )
+    top = _Parser(prog="dualot-cvx", description="Dynamic optimal transport with certified bounds.")
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(required=True, metavar="{transport,static,solve,verify}")
 
@@ -57,7 +61,9 @@ def parser() -> argparse.ArgumentParser:
     _add_model(command)
     _add_solver(command, tol=1e-3)
     _add_solution_output(command)(
-        "--static", action="store_true", help="add the exact cost between the masses at the nodes"
+        "--static",
+        action="store_true",
+        help="add the exact cost between the nodes, or in 1-D between the peaks or samples",
     )
     _add_located_masses(command)
 

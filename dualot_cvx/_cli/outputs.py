@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from .._files.atomic import check_writable, replacing
+from .._files.messages import escaped
 from .._results.solution import Solution, came_from_transport
 from .._tasks.static.result import Static
 
@@ -14,7 +15,7 @@ _FIGURES = (".png", ".pdf", ".svg", ".jpg", ".jpeg", ".eps")
 
 
 def say(kind: str, message: object) -> None:
-    print(f"dualot-cvx: {kind}: {message}", file=sys.stderr)
+    print(f"dualot-cvx: {kind}: {escaped(str(message))}", file=sys.stderr)
 
 
 def check_outputs(outputs: dict[str, str | None], inputs: Iterable[str] = ()) -> None:

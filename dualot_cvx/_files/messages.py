@@ -1,11 +1,11 @@
 """Pieces of the readers' error messages."""
 
-import inspect
 import os
-import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from itertools import islice
+
+from .._support.errors import warn
 
 FilePath = str | os.PathLike[str]
 
@@ -20,7 +20,7 @@ def naming_file(path: FilePath) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        raise ValueError(f"{os.fspath(path)}: {error}") from None
+        raise ValueError(escaped(f"{os.fspath(path)}: {error}")) from None
 
 
 def option(name: str, value: object = ...) -> str:
@@ -44,11 +44,12 @@ def listed(items: Iterable[str]) -> str:
 
 def caution(message: str) -> None:
     """Say how a file was read, where another reading is plausible."""
-    package = os.path.dirname(__file__)
-    frame, level = inspect.currentframe(), 1
-    while frame and frame.f_code.co_filename.startswith(package):
-        frame, level = frame.f_back, level + 1
-    warnings.warn(message, UserWarning, stacklevel=level)
+    warn(escaped(message), UserWarning)
+
+
+def escaped(text: str) -> str:
+    """Spell out the control characters of a file's name or content, which a terminal would obey."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)
 
 
 USE_COORDINATES = "use read_pair (dualot-cvx transport)"
