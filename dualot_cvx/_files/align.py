@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from .axis import Axis
+from .axis import EITHER, Axis
 from .field import Field
 from .messages import DROP_COORDINATES, Refusal, caution, option
 
@@ -85,6 +85,11 @@ def conformed(field: Field, model: Field) -> Field:
             f"resample one into the system of the other, or {DROP_COORDINATES}"
         )
     names, wanted = ([axis.name for axis in axes_of(f)] for f in (field, model))
+    if names != wanted and any(EITHER in name for name in names + wanted):
+        raise Refusal(
+            "it is not clear whether x or y runs along the rows of a square array; "
+            f"name its vectors with {option('coordinates')}, rows first"
+        )
     order = list(range(len(names)))
     if sorted(names) == sorted(wanted) and len(set(names)) == len(names):
         order = [names.index(name) for name in wanted]

@@ -10,6 +10,7 @@ import numpy as np
 from .._support.checks import Array
 from .messages import DROP_COORDINATES, Refusal
 
+EITHER = " OR "  # joins the names that an axis may have; those from a file are in lower case
 _SYNONYMS = {
     "x": "x|lon|long|lng|longitude|east|easting",
     "y": "y|lat|latitude|north|northing",

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 from .._support.checks import Array
 from .axis import Axis, is_monotone
+from .bins import binned_field
 from .field import Field
 from .messages import DROP_COORDINATES, USE_COORDINATES, Refusal, option
 from .options import Column, Options
@@ -27,6 +28,8 @@ def array_field(values: NDArray[Any], options: Options) -> Field:
     roles = assign_roles(columns, value, named, options)
     if roles is None:
         return Field(values if value is None else rows[:, value])
+    if roles.bins:
+        return binned_field(columns.numbers(roles.value), "", roles.bins, options.weigh)
     axes = [finite_axis(columns.numbers(i), "xyz"[k]) for k, i in enumerate(roles.coordinates)]
     return listed_field(rows[:, roles.value], axes, options)
 

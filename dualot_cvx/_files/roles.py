@@ -13,6 +13,7 @@ import numpy as np
 
 from .._support.checks import Array
 from .axis import Axis, bare_name, direction_of, is_monotone
+from .bins import Bins, bins_in_columns, bins_in_labels
 from .messages import Refusal, caution, listed, option, quoted
 from .options import Options
 
@@ -32,6 +33,8 @@ class Columns:
     """The column at a position, with NaN for each cell that is not a number."""
     names: Sequence[str] | None = None
     """None if they have none, or only enumerate."""
+    labels: tuple[str, Sequence[str]] = ("", ())
+    """The heading and the text of a table's first column, be it an index or not."""
 
     def title(self, column: int) -> str:
         return self.names[column] if self.names else ""
@@ -43,13 +46,19 @@ class Columns:
 class Roles(NamedTuple):
     value: int
     coordinates: list[int]
+    bins: Sequence[Bins] = ()
 
 
 def assign_roles(
     columns: Columns, value: int | None, named: list[int], options: Options
 ) -> Roles | None:
     """The roles of the columns, or None if none is a coordinate. The user chose any not None."""
-    if options.as_grid or options.coordinates is False or columns.count == 1:
+    if options.as_grid or options.coordinates is False:
+        return None
+    if bins := _bins(columns, value, named, options):
+        edges = [i for along in bins for i in along.columns]
+        return Roles(_only_other(columns, edges) if value is None else value, edges, bins)
+    if columns.count == 1:
         return None
     coordinates = named or _by_name(columns, value) or _by_order(columns, value, options)
     if not coordinates:
@@ -62,6 +71,10 @@ def assign_roles(
         return Roles(value, coordinates)
     if not (named or options.placing or (len(coordinates) > 1 and not columns.names)):
         return None  # `read` asks for the column itself
+    return Roles(_only_other(columns, coordinates), coordinates)
+
+
+def _only_other(columns: Columns, coordinates: list[int]) -> int:
     rest = [i for i in range(columns.count) if i not in coordinates]
     rest = [i for i in rest if not np.isnan(columns.numbers(i)).all()] or rest
     if len(rest) != 1:
@@ -70,7 +83,17 @@ def assign_roles(
             f"quantities; pick the masses with {option('column')}, give {option('as_grid', True)}, "
             "or if each row is an observation read them as samples (--samples)"
         )
-    return Roles(rest[0], coordinates)
+    return rest[0]
+
+
+def _bins(columns: Columns, value: int | None, named: list[int], options: Options) -> list[Bins]:
+    among = named or [i for i in range(columns.count) if i != value]
+    if not options.placing and value is None and columns.count > 1:
+        return []  # `read` asks for the column itself
+    bins = list(bins_in_columns(columns, among)) or list(bins_in_labels(*columns.labels))
+    widths = [along.right - along.left for along in bins]
+    matter = options.placing or any(not np.allclose(w, w[0], rtol=1e-2, atol=0) for w in widths)
+    return bins if matter and set(named) <= {i for along in bins for i in along.columns} else []
 
 
 def _by_name(columns: Columns, value: int | None) -> list[int]:

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
+from scipy.io import savemat
 
 from dualot_cvx import read_samples
 
@@ -100,3 +101,42 @@ def test_each_column_may_have_its_own_unit(read_text):
 @pytest.mark.parametrize("options", [{"column": "time"}, {"column": 0, "header": True}])
 def test_a_header_may_leave_its_last_column_unnamed(read_text, options):
     assert_array_equal(read_text("time,\n11:00,1\n17:30,2\n", **options).values, [11, 17.5])
+
+
+ROWS = np.array([[1.5, -2, 3], [0, 4, 1], [7, 7, 2], [8, 9, 0]])
+
+
+@pytest.mark.parametrize("name", ["a.npy", "a.npz", "a.mat"])
+def test_the_rows_of_an_array_are_samples(tmp_path, name):
+    def read(array, *column, **options):
+        write = {"a.npy": np.save, "a.npz": np.savez, "a.mat": lambda p, x: savemat(p, {"P": x})}
+        write[name](tmp_path / name, array)
+        return read_samples(tmp_path / name, *column, **options)
+
+    for points in (ROWS, ROWS[:, :2], ROWS[:, 0], ROWS[:2, :2]):
+        assert_array_equal(read(points).values, points, strict=True)
+    assert_array_equal(read(ROWS.T).values, ROWS)
+    assert_array_equal(read(ROWS, [1, 0], unit="degrees").values, ROWS[:, [1, 0]])
+    weighed = read(ROWS, weights=2)
+    assert_array_equal(np.column_stack([weighed.values, weighed.weights]), ROWS)
+    holed = np.where(ROWS == 4, np.nan, ROWS)
+    assert_array_equal(read(holed, drop_missing=True).values, ROWS[[0, 2, 3]])
+    for array, options, message in (
+        (holed, {}, "row 1: .*--drop-missing"),
+        (ROWS + np.inf, {}, "row 0: .*not finite"),
+        (ROWS, {"weights": 1}, "row 0: the weight is negative"),
+        (ROWS, {"column": 3}, "--column.*'2'"),
+        (np.ones((5, 5)), {}, "1 to 3"),
+        (np.ones((5, 2, 2)), {}, "1 to 3"),
+        (1j * ROWS, {}, "real"),
+    ):
+        with pytest.raises(ValueError, match=message):
+            read(array, **options)
+
+
+def test_vectors_are_columns_by_their_names(tmp_path):
+    np.savez(tmp_path / "a.npz", x=ROWS[:, 0], y=ROWS[:, 1], n=ROWS[:, 2])
+    np.savez(tmp_path / "b.npz", points=ROWS[:, :2], n=ROWS[:, 2])
+    for name, column in (("a.npz", ["x", "y"]), ("b.npz", None)):
+        samples = read_samples(tmp_path / name, column, weights="n")
+        assert_array_equal(np.column_stack([samples.values, samples.weights]), ROWS)

@@ -11,7 +11,7 @@ from ..field import Field
 from ..messages import FilePath, Refusal, option
 from ..options import Options
 from ..tables.table import Table
-from .base import Format
+from .base import Format, Rows
 from .delimited import DELIMITED
 from .esri import ESRI
 from .matlab import MATLAB
@@ -29,7 +29,7 @@ _FOREIGN = {b"\xd0\xcf\x11\xe0": "an .xls workbook or a locked Office file", b"%
 def load_field(path: FilePath, options: Options) -> Field:
     kind, content = _identified(path)
     if options.frame is not None and not kind.has_frames:
-        raise Refusal(f"{option('frame')} is for TIFF, NetCDF and NIfTI; leave it out")
+        raise Refusal(f"{option('frame')} is for TIFF, NetCDF, NIfTI and .mat; leave it out")
     with _decoding(kind.name):
         field = kind.read(content, options)
     if options.column is not None and field.values.ndim > 1 and field.axes is None:
@@ -37,10 +37,10 @@ def load_field(path: FilePath, options: Options) -> Field:
     return replace(field, axes=None) if options.coordinates is False else field
 
 
-def load_table(path: FilePath, options: Options) -> Table:
+def load_table(path: FilePath, options: Options) -> Table | Rows:
     kind, content = _identified(path)
     if kind.table is None:
-        raise Refusal("samples are read from tables only; save them as CSV or .xlsx")
+        raise Refusal("samples are read from tables and arrays; save them as CSV or .npy")
     with _decoding(kind.name):
         return kind.table(content, options)
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from types import ModuleType
 
+from ..._support.checks import Array
 from .. import limits
 from ..field import Field
 from ..messages import Refusal, listed, option, quoted
@@ -13,6 +14,7 @@ from ..options import Options
 from ..tables.table import Table
 
 Shape = tuple[int, ...]
+Rows = tuple[Array, list[str]]  # the chosen columns of an array, and their names
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,7 +26,7 @@ class Format:
     """These count only if no format matches the content."""
     read: Callable[[bytes, Options], Field]
     """Raises `Refusal` for its own verdicts. Any other error means that the file is damaged."""
-    table: Callable[[bytes, Options], Table] | None = None
+    table: Callable[[bytes, Options], Table | Rows] | None = None
     """For a format that holds rows and columns, and so may hold samples."""
     has_frames: bool = False
 

@@ -3,41 +3,39 @@
 import io
 import math
 import zipfile
+from dataclasses import replace
 from typing import IO, Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from ..field import Field
 from ..messages import Refusal
 from ..npy import read_npy_header
-from ..options import Options
 from ..records import array_field
-from .arrays import chosen_field
+from .arrays import Arrays, chosen_field, sample_rows
 from .base import Format, check_shape, starts_with
 
 _NUMBERS = "biufc"
 
 
-def _read_npy(content: bytes, options: Options) -> Field:
-    return array_field(_array(io.BytesIO(content), len(content)), options)
+def _npy(content: bytes) -> Arrays:
+    array = _array(io.BytesIO(content), len(content))
+    return Arrays({"": array.shape}, lambda _: array)
 
 
-def _read_npz(content: bytes, options: Options) -> Field:
-    with zipfile.ZipFile(io.BytesIO(content)) as archive:
-        shapes = {}
-        for name in archive.namelist():
-            if name.endswith(".npy"):
-                with archive.open(name) as member:
-                    shape, _, dtype = read_npy_header(member)
-                if dtype.kind in _NUMBERS:
-                    shapes[name.removesuffix(".npy")] = shape
+def _npz(content: bytes) -> Arrays:
+    archive, shapes = zipfile.ZipFile(io.BytesIO(content)), {}
+    for name in archive.namelist():
+        if name.endswith(".npy"):
+            shape, _, dtype = read_npy_header(archive.open(name))
+            if dtype.kind in _NUMBERS:
+                shapes[name.removesuffix(".npy")] = shape
 
-        def load(name: str) -> NDArray[Any]:
-            with archive.open(f"{name}.npy") as member:
-                return _array(member, archive.getinfo(member.name).file_size)
+    def load(name: str) -> NDArray[Any]:
+        member = archive.getinfo(f"{name}.npy")
+        return _array(archive.open(member), member.file_size)
 
-        return chosen_field(shapes, load, options)
+    return Arrays(shapes, load)
 
 
 def _array(stream: IO[bytes], length: int) -> NDArray[Any]:
@@ -59,10 +57,17 @@ def _array(stream: IO[bytes], length: int) -> NDArray[Any]:
     return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-NPY = Format(name=".npy", matches=starts_with(b"\x93NUMPY"), suffixes=(".npy",), read=_read_npy)
+NPY = Format(
+    name=".npy",
+    matches=starts_with(b"\x93NUMPY"),
+    suffixes=(".npy",),
+    read=lambda content, options: array_field(_npy(content).load(""), options),
+    table=lambda content, options: sample_rows(_npy(content), replace(options, variable=None)),
+)
 NPZ = Format(
     name=".npz or .xlsx",
     matches=starts_with(b"PK\x03\x04", b"PK\x05\x06"),
     suffixes=(".npz",),
-    read=_read_npz,
+    read=lambda content, options: chosen_field(_npz(content), options),
+    table=lambda content, options: sample_rows(_npz(content), options),
 )

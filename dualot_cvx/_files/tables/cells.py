@@ -1,8 +1,15 @@
 """What one cell of a table holds: a number, a clock time, a word or nothing."""
 
 import re
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from datetime import UTC, datetime
+
+import numpy as np
+
+from ..._support.checks import Array
+
+Parse = Callable[[str, str], float | None]  # from a cell and the decimal mark
 
 _GROUP_MARKS = " '’\u00a0\u202f\u2009"
 
@@ -22,20 +29,24 @@ _TO_PYTHON = {
     ".": str.maketrans("−dD", "-ee", "," + _GROUP_MARKS),
     ",": str.maketrans("−dD,", "-ee.", "." + _GROUP_MARKS),
 }
+# Among these characters, Python's idea of a number is ours.
+_PLAIN = {".": re.compile(r"[-+0-9.eE ]*"), ",": re.compile(r"(?:[-+0-9eE ]|(?<=\d),(?=\d))*+")}
 _FULL_WIDTH = {ord(character) + 0xFEE0: character for character in "0123456789+-.eE"}
-_COMPLEX = re.compile(r"\(?[-+]?[\d.][-+\d.eE]*[ij]\)?")
-_NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞)", re.IGNORECASE)
+COMPLEX = re.compile(r"\(?[-+]?[\d.][-+\d.eE]*[ij]\)?")
+NOT_FINITE = re.compile(r"[-+]?(nan|inf|infinity|∞)", re.IGNORECASE)
 _CLOCK = re.compile(
     r"(\d{1,2}):([0-5]\d)(?::([0-5]\d(?:[.,]\d+)?))?\s*(?:([ap])\.?m\.?)?", re.IGNORECASE
 )
 _NUMERIC = re.compile(
-    "|".join(kind.pattern for kind in (*_NUMBER.values(), _CLOCK, _NOT_FINITE, _COMPLEX)),
+    "|".join(kind.pattern for kind in (*_NUMBER.values(), _CLOCK, NOT_FINITE, COMPLEX)),
     re.IGNORECASE,
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "n.a.", "n.d.", "null", "none", "missing", "-", "?"}
 _UNIT = re.compile(r"(?:1/)?[%°]?(?:[^\W\d][\w./^ -]*)?")
-_COMMENT = re.compile(r"\s*#(\s|#|$)")
+# A cell may start with # too, as #1 and #N/A do, so a comment needs a space after it.
+COMMENT = re.compile(r"\s*#(\s|#|$)")
+NO_RESULT = "#UNCALCULATED!"  # stands for a formula whose result the workbook does not store
 _SPREADSHEET_ERROR = re.compile(r"#[A-Z/0]+[!?]|#N/A|#NV\b")
 
 
@@ -79,6 +90,14 @@ def parse_position(cell: str, decimal: str) -> float | None:
     return value
 
 
+def parse_all(cells: Sequence[str], decimal: str, parse: Parse = parse_position) -> Array:
+    """The value of each cell, or NaN. Plain numbers skip `parse`, which is five times slower."""
+    if _PLAIN[decimal].fullmatch(" ".join(cells)):
+        with suppress(ValueError):
+            return np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
+    return np.array([parse(cell, decimal) for cell in cells], dtype=float)
+
+
 def is_missing(cell: str) -> bool:
     return cell.lower() in _MISSING
 
@@ -86,14 +105,6 @@ def is_missing(cell: str) -> bool:
 def is_blank(cell: str) -> bool:
     """Whether the cell holds no value: it is missing, or NaN."""
     return is_missing(cell) or cell.lower().lstrip("+-") == "nan"
-
-
-def is_complex(cell: str) -> bool:
-    return bool(_COMPLEX.fullmatch(cell))
-
-
-def is_not_finite(cell: str) -> bool:
-    return bool(_NOT_FINITE.fullmatch(cell))
 
 
 def is_numeric(cell: str) -> bool:
@@ -114,8 +125,3 @@ def is_unit(cell: str) -> bool:
     is_bracketed = cell[:1] + cell[-1:] in ("()", "[]") and not is_numeric(cell[1:-1])
     is_short = len(cell) <= 10 and not is_missing(cell) and not is_numeric(cell)
     return cell in ("", "-") or is_bracketed or (is_short and bool(_UNIT.fullmatch(cell)))
-
-
-def is_comment(line: str) -> bool:
-    """A cell may start with # too, as #1 and #N/A do, so a comment needs a space after it."""
-    return bool(_COMMENT.match(line))

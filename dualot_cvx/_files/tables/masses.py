@@ -10,14 +10,14 @@ import numpy as np
 
 from ..._support.checks import Array
 from ..axis import Axis, bare_name, direction_of, is_monotone
+from ..bins import binned_field
 from ..field import Field, negative_remedy
 from ..messages import DROP_COORDINATES, USE_COORDINATES, Refusal, option, quoted
 from ..options import Options
 from ..records import array_field, listed_field
 from ..roles import ABSCISSA, Columns, Roles, assign_roles
-from .cells import is_blank, is_missing, is_word, parse_number, parse_position
+from .cells import is_blank, is_missing, is_word, parse_all, parse_number
 from .layout import are_serial, counts_up
-from .rows import Row
 from .table import Table
 
 
@@ -58,15 +58,12 @@ def _columns(table: Table, options: Options) -> Columns:
         for evidence in ([column], table.data_columns):
             with suppress(ValueError):
                 mark = mark or table.decimal_mark(evidence)
-        return _positions([row.cells[column] for row in table.rows], mark or ".")
+        return parse_all(table.cells([column]), mark or ".")
 
     names = table.names and table.names[table.index_columns :]
     is_named = names and (not are_serial(names) or len(names) == 1)
-    return Columns(len(table.data_columns), numbers, names if is_named else None)
-
-
-def _positions(cells: Sequence[str], decimal: str) -> Array:
-    return np.array([parse_position(cell, decimal) for cell in cells], dtype=float)
+    labels = (table.names or ["x"])[0], table.cells([0])
+    return Columns(len(table.data_columns), numbers, names if is_named else None, labels)
 
 
 def _are_legible(columns: Columns, roles: Roles) -> bool:
@@ -80,9 +77,12 @@ def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> F
     if options.column is None and not (options.decimal or options.named_coordinates):
         _check_is_not_one_column(table)
     marks = [options.decimal or _decimal_mark(table, column, used) for column in used]
+    values = _values(table, used[:1], replace(options, decimal=marks[0])).ravel()
+    if roles.bins:
+        return binned_field(values, columns.title(roles.value), roles.bins, options.weigh)
     axes = []
     for k, (position, column) in enumerate(zip(roles.coordinates, used[1:], strict=True)):
-        centres = _positions([row.cells[column] for row in table.rows], marks[k + 1])
+        centres = parse_all(table.cells([column]), marks[k + 1])
         if not np.isfinite(centres).all():
             row = table.rows[int(np.argmin(np.isfinite(centres)))]
             raise Refusal(
@@ -90,8 +90,7 @@ def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> F
                 f"number, time or date such as 2024-01-31; correct it, or {DROP_COORDINATES}"
             )
         axes.append(Axis.titled(centres, columns.title(position) or "xyz"[k]))
-    values = _values(table, used[:1], replace(options, decimal=marks[0]))
-    return listed_field(values.ravel(), axes, options)
+    return listed_field(values, axes, options)
 
 
 def _decimal_mark(table: Table, column: int, used: list[int]) -> str:
@@ -106,7 +105,7 @@ def _check_is_not_one_column(table: Table) -> None:
     """Rows such as 0,5 and 1,25 may be single numbers, though not if the x never repeats."""
     if table.names or table.delimiter != "," or len(table.data_columns) != 2:
         return
-    wholes = [row.cells[0] for row in table.rows]
+    wholes = table.cells([0])
     is_bare = all(cell.isdigit() for row in table.rows for cell in row.cells)
     if is_bare and len(set(wholes)) < len(wholes):
         _check_is_grid(table)
@@ -114,37 +113,33 @@ def _check_is_not_one_column(table: Table) -> None:
 
 def _values(table: Table, columns: Sequence[int], options: Options) -> Array:
     decimal = options.decimal or table.decimal_mark(columns)
-    return np.array(
-        [[_value(table, row, i, decimal, options) for i in columns] for row in table.rows]
-    )
-
-
-def _value(table: Table, row: Row, column: int, decimal: str, options: Options) -> float:
-    cell = row.cells[column]
-    value = parse_number(cell, decimal)
-    if value is None and is_blank(cell):
-        if options.empty is not None or math.isnan(options.nodata or 0):
-            return math.nan
+    values = parse_all(table.cells(columns), decimal, parse_number).reshape(-1, len(columns))
+    may_be_blank = options.empty is not None or math.isnan(options.nodata or 0)
+    is_negative = (values < 0) & (values != (options.nodata or 0)) & (not options.clip)
+    for i, j in np.argwhere(is_negative | ~np.isfinite(values)):
+        row, column, value = table.rows[i], columns[j], float(values[i, j])
+        cell = row.cells[column]
+        if may_be_blank and is_blank(cell):
+            continue
         if is_missing(cell):
             raise Refusal(
                 f"{table.place(row, column)}: the cell is {quoted(cell) if cell else 'empty'}; "
                 f"fill it in, or give {option('empty', 0)} if it holds no mass"
             )
-    if value is None or math.isinf(value):
-        raise table.unreadable(row, column, decimal)
-    if value < 0 and value != options.nodata and not options.clip:
+        if not math.isfinite(value):
+            raise table.unreadable(row, column, decimal)
         remedy = negative_remedy(value, only_one=value.is_integer())
         if len(table.data_columns) > 1 and column == table.index_columns:
             remedy += f"; if this column is a coordinate, {USE_COORDINATES} or {option('column')}"
         raise Refusal(f"{table.place(row, column)}: the mass {cell} is negative; {remedy}")
-    return value
+    return values
 
 
 def _labelled(table: Table, values: Array, options: Options) -> Field:
     """The values, with the numbers of the index and the header as their coordinates."""
     first = table.index_columns
     labels = [
-        [row.cells[first - 1] for row in table.rows] if first else [],
+        table.cells([first - 1]) if first else [],
         table.names[first:] if table.names else [],
     ]
     corner = table.names[first - 1] if table.names and first else ""
@@ -157,7 +152,7 @@ def _labelled(table: Table, values: Array, options: Options) -> Field:
     if options.coordinates is False or is_told or not all(labels):
         return Field(values)
     marks = [options.decimal or ".,"[any("," in cell for cell in cells)] for cells in labels]
-    axes = tuple(map(Axis.titled, map(_positions, labels, marks), titles))
+    axes = tuple(map(Axis.titled, map(parse_all, labels, marks), titles))
     if not all(is_monotone(axis.centres) for axis in axes):
         return Field(values)
     # What is left of a data frame after filtering keeps its old row numbers.
@@ -172,7 +167,7 @@ def _labelled(table: Table, values: Array, options: Options) -> Field:
 def _check_is_grid(table: Table) -> None:
     """Refuse what may be a list of quantities, such as x and density."""
     top = table.rows[0]
-    labels = [row.cells[0] for row in table.rows]
+    labels = table.cells([0])
     remedy = (
         f"for coordinates and masses {USE_COORDINATES}; otherwise pick the masses alone with "
         f"{option('column')}, or give {option('as_grid', True)}"

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .. import limits
 from ..messages import Refusal, option, quoted
-from .cells import is_comment, is_numeric
+from .cells import COMMENT, is_numeric
 
 # A control character that no table holds: splitting on it leaves each line whole.
 _ONE_COLUMN = "\x1f"
@@ -47,15 +47,9 @@ def split_rows(
             _tidied(lines, delimiter), delimiter=delimiter, skipinitialspace=True, strict=True
         )
         for cells in reader:
-            source = lines[lines_read]
-            rows.append(
-                Row(
-                    line=skip + lines_read + 1,
-                    cells=[cell.strip() for cell in cells],
-                    starts_quoted=source.lstrip().startswith('"'),
-                    is_comment=is_comment(source),
-                )
-            )
+            source, line = lines[lines_read].lstrip(), skip + lines_read + 1
+            cells = [cell.strip() for cell in cells]
+            rows.append(Row(line, cells, source.startswith('"'), bool(COMMENT.match(source))))
             lines_read = reader.line_num
     except csv.Error as error:
         raise Refusal(
@@ -83,12 +77,12 @@ def _tidied(lines: Iterable[str], delimiter: str) -> Iterator[str]:
     """The lines without the padding and stray quotes that the csv module cannot take."""
     padding_after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
     for line in lines:
-        if is_comment(line):
+        if COMMENT.match(line):
             line = line.lstrip().removeprefix("#").replace('"', "")
         if delimiter == " ":
             yield line.replace("\t", " ").strip()
         else:
-            yield padding_after_quote.sub('"', line)
+            yield padding_after_quote.sub('"', line) if '"' in line else line
 
 
 def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
@@ -97,7 +91,7 @@ def _detect_delimiter(lines: list[str], decimal: str | None) -> str:
     csv.Sniffer looks only at how regular a character is, so it takes decimal commas for delimiters.
     """
     # Titles are at the top, so the last lines say most about the data.
-    with_digits = (n for n in reversed(lines) if re.search(r"\d", n) and not is_comment(n))
+    with_digits = (n for n in reversed(lines) if re.search(r"\d", n) and not COMMENT.match(n))
     probe = [line[:2000] for line in islice(with_digits, 25)]
     counts = {delimiter: _count_cells(probe, delimiter) for delimiter in _CANDIDATES}
     usable = [delimiter for delimiter, (numbers, _) in counts.items() if numbers]

@@ -1,15 +1,18 @@
 """A parsed table: named columns of cells that remember their place in the file."""
 
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 
 from ..axis import bare_name
 from ..messages import Refusal, listed, option, quoted
 from ..options import Column, Options
-from .cells import is_complex, is_not_finite, is_word, parse_clock, parse_number
+from .cells import COMPLEX, NO_RESULT, NOT_FINITE, is_word, parse_clock, parse_number
 from .layout import count_index_columns, fold_units, folded, split_header
 from .rows import Row
 
+NO_RESULT_FAULT = "is a formula with no stored result; save the workbook in Excel or LibreOffice"
 _TOTALS = {"total", "totals", "grand total", "sum"}
 
 
@@ -25,6 +28,10 @@ class Table:
     @property
     def data_columns(self) -> range:
         return range(self.index_columns, len(self.rows[0].cells))
+
+    def cells(self, columns: Sequence[int]) -> list[str]:
+        """Those of these columns, row by row."""
+        return [row.cells[column] for row in self.rows for column in columns]
 
     def place(self, row: Row, column: int) -> str:
         return f"line {row.line}, cell {self.margin + column + 1}"
@@ -64,22 +71,23 @@ class Table:
 
     def decimal_mark(self, columns: Sequence[int]) -> str:
         """The mark that the cells of these columns agree on."""
+        cells = self.cells(columns)
+        text = "|".join(cells)
         # 1.234 may be a thousand beside semicolons, or among a spreadsheet's whole numbers.
-        points_may_group = self.delimiter == ";" or (
-            self.delimiter not in ", "
-            and any(row.cells[column].isdigit() for row in self.rows for column in columns)
-        )
+        has_wholes = self.delimiter not in ", " and any(map(str.isdigit, cells))
+        points_may_group = self.delimiter == ";" or has_wholes
+        if not (points_may_group or "," in text or re.search(r"\.\d{3}\.", text)):
+            return "."
         undecided = None
-        for row in self.rows:
-            for column in columns:
-                cell = row.cells[column].removesuffix("°")
-                if "," not in cell and "." not in cell:
-                    continue
-                with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
-                if (with_point is None) != (with_comma is None):
-                    return "," if with_point is None else "."
-                if with_point != with_comma and ("," in cell or points_may_group):
-                    undecided = undecided or f"{self.place(row, column)}: {quoted(cell)}"
+        for row, column in product(self.rows, columns):
+            cell = row.cells[column].removesuffix("°")
+            if "," not in cell and "." not in cell:
+                continue
+            with_point, with_comma = parse_number(cell, "."), parse_number(cell, ",")
+            if (with_point is None) != (with_comma is None):
+                return "," if with_point is None else "."
+            if with_point != with_comma and ("," in cell or points_may_group):
+                undecided = undecided or f"{self.place(row, column)}: {quoted(cell)}"
         if undecided:
             raise Refusal(
                 f"{undecided} could have a decimal mark or a thousands separator; "
@@ -91,11 +99,15 @@ class Table:
         """The error for a filled cell that holds no finite real number."""
         cell = row.cells[column]
         other_mark = "," if decimal == "." else "."
-        if is_complex(cell):
+        if cell == NO_RESULT:
+            fault = NO_RESULT_FAULT
+        elif COMPLEX.fullmatch(cell):
             fault = "is complex; save the real part or the modulus"
         elif parse_clock(cell) is not None:
             fault = "is a clock time, not a mass; read the column as samples (--samples)"
-        elif is_not_finite(cell) or parse_number(cell, decimal) is not None:
+        elif re.match(r"\d+:\d", cell):
+            fault = "is not a time of day; write it as hh:mm or hh:mm:ss, from 00:00 to 24:00"
+        elif NOT_FINITE.fullmatch(cell) or parse_number(cell, decimal) is not None:
             fault = "is not finite; replace it with a number"
             if cell.lower().lstrip("+-") == "nan":
                 fault += f", or give {option('empty', 0)} if it holds no mass"
@@ -154,15 +166,11 @@ def _holds_a_cell(row: Row) -> bool:
 def _without_margins(rows: list[Row]) -> tuple[list[Row], int]:
     """Drop the empty columns on either side, which spreadsheets and trailing delimiters leave."""
     filled = [row.cells for row in rows if not row.is_comment and any(row.cells)]
-    left = min(_leading_blanks(cells) for cells in filled)
-    right = max(len(cells) - _leading_blanks(reversed(cells)) for cells in filled)
-    return [
-        row if row.is_comment else row._replace(cells=row.cells[left:right]) for row in rows
-    ], left
-
-
-def _leading_blanks(cells: Iterable[str]) -> int:
-    return next(position for position, cell in enumerate(cells) if cell)
+    used = {i for cells in filled for i, cell in enumerate(cells) if cell}
+    left, right = min(used), max(used) + 1
+    if left or any(len(row.cells) > right for row in rows):
+        rows = [r if r.is_comment else r._replace(cells=r.cells[left:right]) for r in rows]
+    return rows, left
 
 
 def _without_blank_lines(rows: list[Row]) -> list[Row]:
