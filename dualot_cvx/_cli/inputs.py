@@ -13,6 +13,7 @@ from .._files.options import check_size
 from .._files.samples import PERIODS, Samples, read_samples
 from .._geometry.grid import Grid
 from .._support.checks import Array
+from .._tasks.static.points import Points
 
 _TABLE_FLAGS = ("header", "index", "skip", "delimiter", "decimal", "encoding")
 _MASS_FLAGS = ("invert", "clip", "as_grid", "empty", "nodata", "frame", "frame_b", "coordinates")
@@ -64,11 +65,17 @@ def bins(flags: Namespace, ndim: int, default: int) -> tuple[int, ...]:
     return shape
 
 
+def as_points(samples: Samples) -> Points:
+    count = len(samples.values)
+    weights = np.ones(count) if samples.weights is None else samples.weights
+    return Points(samples.values.reshape(count, -1), weights)
+
+
 def binned(samples: Samples, grid: Grid, path: str) -> Array:
     """The number of samples in each cell, or their weight."""
-    weights = np.ones(len(samples.values)) if samples.weights is None else samples.weights
+    places, weights = as_points(samples)
     with naming_file(path):
-        return grid.histogram(samples.values, weights) * weights.sum()
+        return grid.histogram(places, weights) * weights.sum()
 
 
 def _for_b(flags: Namespace, name: str) -> Any:

@@ -12,10 +12,10 @@ from .._files.cover import Box
 from .._files.field import Field
 from .._files.options import check_size
 from .._files.pair import Pair, load_pair
-from .._files.samples import PERIODS
+from .._files.samples import PERIODS, Samples
 from .._geometry.grid import Grid
 from .._support import checks
-from .inputs import binned, bins, mass_options, sample_pair
+from .inputs import as_points, binned, bins, mass_options, sample_pair
 from .outputs import say
 
 BINS = {1: 360, 2: 64, 3: 24}  # along each axis, by dimension
@@ -82,7 +82,12 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
         for samples, path in ((a, flags.a), (b, flags.b))
     ]
     box = Box(grid.shape, tuple(edges[0] for edges in grid.edges), grid.length)
-    return Pair(fields, box, fields[0], is_located=True), grid
+    return Pair(fields, box, fields[0], True, [_scattered(a), _scattered(b)]), grid
+
+
+def _scattered(samples: Samples) -> Field:
+    places, masses = as_points(samples)
+    return Field(masses, tuple(map(Axis, places.T)), is_scattered=True)
 
 
 def _note_if_circular(flags: Namespace, name: str, remedy: str) -> None:

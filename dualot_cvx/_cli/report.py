@@ -8,10 +8,13 @@ from typing import Any
 
 from .._files.archive import save
 from .._results.solution import SCALARS, Solution
+from .._tasks.static.points import BetweenPoints
 from .._tasks.static.result import SCALARS as STATIC_SCALARS
 from .._tasks.static.result import Static
 from .inputs import pick
 from .outputs import check_figure, check_outputs, draw
+
+Exact = Static | BetweenPoints
 
 
 def check_destinations(flags: Namespace) -> None:
@@ -21,7 +24,7 @@ def check_destinations(flags: Namespace) -> None:
 
 
 def report(
-    flags: Namespace, solution: Solution, exact: Static | None = None, *, north_up: bool = False
+    flags: Namespace, solution: Solution, exact: Exact | None = None, *, north_up: bool = False
 ) -> int:
     """Returns the exit status. `north_up` draws the first axis rising, as on a map."""
     if flags.json:
@@ -36,7 +39,7 @@ def report(
     return 0 if solution.converged and (exact is None or exact.converged) else 1
 
 
-def scalars(result: Solution | Static, names: Iterable[str]) -> dict[str, Any]:
+def scalars(result: Solution | Exact, names: Iterable[str]) -> dict[str, Any]:
     fields = {name: getattr(result, name) for name in names}
     unwritable = [k for k, v in fields.items() if isinstance(v, float) and not math.isfinite(v)]
     return fields | dict.fromkeys(unwritable)

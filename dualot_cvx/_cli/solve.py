@@ -6,6 +6,7 @@ import numpy as np
 
 from .._files.field import Field
 from .._files.pair import options_for_each
+from .._files.peaks import check_binning
 from .._files.read import read_array
 from .._geometry.grid import Grid
 from .._lagrangians.power import Power
@@ -13,7 +14,7 @@ from .._model.problem import Problem
 from .._results.solution import Solution, flow_at, handy_steps
 from .._solvers.solve import solve
 from .._support.checks import Array
-from .inputs import binned, bins, mass_options, pick, sample_pair
+from .inputs import as_points, binned, bins, mass_options, pick, sample_pair
 from .outputs import say
 from .report import check_destinations, report
 
@@ -124,7 +125,9 @@ def _from_samples(flags: Namespace) -> tuple[Array, Array, Grid, bool]:
             "dualot-cvx transport fits a box to the samples."
         )
     grid = _grid(flags, bins(flags, len(a.units), BINS), a.period or 1.0)
-    return binned(a, grid, flags.a), binned(b, grid, flags.b), grid, a.period is not None
+    mu, nu = binned(a, grid, flags.a), binned(b, grid, flags.b)
+    check_binning((as_points(a), as_points(b)), (mu, nu), grid, flags.p)
+    return mu, nu, grid, a.period is not None
 
 
 def _grid(flags: Namespace, shape: tuple[int, ...], default_length: float) -> Grid:

@@ -4,7 +4,12 @@ import json
 from argparse import Namespace
 from dataclasses import replace
 
+from .._files.pair import Pair
+from .._files.peaks import check_binning
+from .._geometry.grid import Grid
 from .._lagrangians.power import Power
+from .._support import checks
+from .._tasks.static.points import BetweenPoints, Points, between_points
 from .._tasks.static.result import SCALARS
 from .._tasks.static.solve import static
 from .inputs import pick
@@ -15,13 +20,30 @@ from .report import scalars
 
 def run_static(flags: Namespace) -> int:
     lagrangian = Power(flags.p)
+    checks.positive("tol", flags.tol)
     check_figure(flags.plot, ".gif")
     check_outputs({"--plot": flags.plot}, (flags.a, flags.b))
     pair, grid = pair_and_grid(flags)
     mu, nu = map(replace(pair.box, shape=grid.shape).place, pair.fields)
     options = pick(flags, "between", "tol", "time_limit")
-    exact = static(mu, nu, lagrangian=lagrangian, grid=grid, **options)
+    unbinned = None if flags.between == "cells" else exact_in_1d(pair, grid, lagrangian)
+    if unbinned is None or flags.plot:
+        check_binning(pair.points_on(grid), (mu, nu), grid, flags.p)
+        on_grid = static(mu, nu, lagrangian=lagrangian, grid=grid, **options)
+    exact = unbinned or on_grid
     print(json.dumps(scalars(exact, SCALARS)) if flags.json else exact, flush=True)
     if flags.plot:
-        draw(exact, flags.plot, north_up=is_north_up(pair))
+        draw(on_grid, flags.plot, north_up=is_north_up(pair))
     return 0 if exact.converged else 1
+
+
+def exact_in_1d(pair: Pair, grid: Grid, lagrangian: Power) -> BetweenPoints | None:
+    """The cost between the peaks or samples themselves, if there are any and the grid is 1-D."""
+    if grid.ndim > 1 or not any(pair.points):
+        return None
+    place = replace(pair.box, shape=grid.shape).place
+    a, b = (
+        own or Points.at_nodes(place(field), grid)
+        for own, field in zip(pair.points_on(grid), pair.fields, strict=True)
+    )
+    return between_points(a, b, lagrangian, grid.length[0] if grid.periodic else None)

@@ -4,6 +4,7 @@ from argparse import Namespace
 from dataclasses import replace
 
 from .._files.options import Options
+from .._files.peaks import check_binning
 from .._files.walls import place_with_walls
 from .._lagrangians.power import Power
 from .._support import checks
@@ -13,6 +14,7 @@ from .inputs import pick
 from .placing import is_north_up, pair_and_grid
 from .report import check_destinations, report
 from .solve import SOLVER_FLAGS
+from .static import exact_in_1d
 
 
 def run_transport(flags: Namespace) -> int:
@@ -21,9 +23,9 @@ def run_transport(flags: Namespace) -> int:
     check_destinations(flags)
     pair, grid = pair_and_grid(flags)
     box = replace(pair.box, shape=grid.shape)
-    if flags.walls is None:
-        mu, nu = map(box.place, pair.fields)
-    else:
+    mu, nu = map(box.place, pair.fields)
+    check_binning(pair.points_on(grid), (mu, nu), grid, flags.p)
+    if flags.walls is not None:
         options = Options(
             empty=None if flags.empty is None else 0,
             variable=flags.variable_walls,
@@ -33,7 +35,10 @@ def run_transport(flags: Namespace) -> int:
         grid = replace(grid, walls=walls)
     settings = pick(flags, "scheme", "steps", "growth", *SOLVER_FLAGS)
     solution = transport(mu, nu, lagrangian=lagrangian, grid=grid, **settings)
-    exact = static(solution, **pick(flags, "tol", "time_limit")) if flags.static else None
+    exact = None
+    if flags.static:
+        limits = pick(flags, "tol", "time_limit")
+        exact = exact_in_1d(pair, grid, lagrangian) or static(solution, **limits)
     return report(flags, solution, exact, north_up=is_north_up(pair))
 
 

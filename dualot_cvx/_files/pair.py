@@ -8,12 +8,14 @@ import numpy as np
 
 from .._geometry.grid import Grid
 from .._support.checks import Array
+from .._tasks.static.points import Points
 from .align import axes_of, in_one_unit, matched, rising, with_axes
 from .cover import Box, as_points, covering_box, shared_cells, volumes
 from .field import Field, some_masses
 from .formats import load_field
 from .messages import FilePath, Refusal, caution, naming_file, option
 from .options import Options, check_size
+from .peaks import are_peaks, check_binning, is_list, on_grid
 
 OWN_TO_EACH = ("column", "variable", "frame")  # these have a twin, such as column_b
 
@@ -28,6 +30,11 @@ class Pair:
     """The first field as its file lays it out."""
     is_located: bool
     """Whether the coordinates are the files' own."""
+    points: list[Field | None]
+    """Each file's peaks or samples, if it holds such, before any cells move them."""
+
+    def points_on(self, grid: Grid) -> list[Points | None]:
+        return [on_grid(own, self.box, grid) if own else None for own in self.points]
 
 
 def read_pair(
@@ -53,7 +60,9 @@ def read_pair(
     pair = load_pair(a, b, options)
     box = pair.box.resized(size)
     mu, nu = map(box.place, pair.fields)
-    return mu, nu, Grid(box.shape, box.length, box.origin, "box")
+    grid = Grid(box.shape, box.length, box.origin, "box")
+    check_binning(pair.points_on(grid), (mu, nu), grid, p=2)
+    return mu, nu, grid
 
 
 def options_for_each(options: dict[str, Any], *, placing: bool) -> tuple[Options, Options]:
@@ -77,6 +86,7 @@ def load_pair(a: FilePath, b: FilePath, options: dict[str, Any]) -> Pair:
         first, second = with_axes(*loaded)
         first, second = matched(in_one_unit(first), second)
         fields, weigh = [rising(first), rising(second)], each[0].weigh
+        fields, points = _with_peaks(fields, weigh)
         if _are_densities(fields, weigh):
             fields = [_integrated(field, weigh) for field in fields]
         if shared := shared_cells(fields):
@@ -85,7 +95,21 @@ def load_pair(a: FilePath, b: FilePath, options: dict[str, Any]) -> Pair:
             if weigh == "mass":
                 fields = [f if axes_of(f)[0].has_cells else as_points(f) for f in fields]
             box = covering_box(fields, refine=is_located)
-        return Pair(fields, box, first, is_located)
+        points = [f if f.is_scattered else own for f, own in zip(fields, points, strict=True)]
+        return Pair(fields, box, first, is_located, points)
+
+
+def _with_peaks(fields: list[Field], weigh: str | None) -> tuple[list[Field], list[Field | None]]:
+    """The fields, with no list of peaks left to be taken for a density, and those peaks."""
+    peaks = [weigh == "mass" and is_list(f) for f in fields] if weigh else are_peaks(fields)
+    points = [as_points(f) if is_peaks else None for f, is_peaks in zip(fields, peaks, strict=True)]
+    if any(points) and _are_densities(fields, weigh):
+        caution(
+            "the rows look like peaks, so each value is a mass at its coordinate; confirm with "
+            f"{option('weigh', 'mass')}, or for a sampled signal give {option('weigh', 'density')}"
+        )
+        fields = [own or field for own, field in zip(points, fields, strict=True)]
+    return fields, points
 
 
 def _are_densities(fields: list[Field], weigh: str | None) -> bool:
