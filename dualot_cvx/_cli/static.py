@@ -39,11 +39,12 @@ def run_static(flags: Namespace) -> int:
 
 def exact_in_1d(pair: Pair, grid: Grid, lagrangian: Power) -> BetweenPoints | None:
     """The cost between the peaks or samples themselves, if there are any and the grid is 1-D."""
-    if grid.ndim > 1 or not any(pair.points):
+    points = pair.points_on(grid)
+    if grid.ndim > 1 or not any(points):
         return None
     place = replace(pair.box, shape=grid.shape).place
     a, b = (
         own or Points.at_nodes(place(field), grid)
-        for own, field in zip(pair.points_on(grid), pair.fields, strict=True)
+        for own, field in zip(points, pair.fields, strict=True)
     )
     return between_points(a, b, lagrangian, grid.length[0] if grid.periodic else None)

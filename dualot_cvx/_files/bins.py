@@ -57,13 +57,14 @@ def bins_in_columns(columns: "Columns", among: Sequence[int]) -> Iterator[Bins]:
     for stem, (i, j) in pairs.items():
         title = BIN.sub("", stem).replace("_ ", " ").strip("_ .") or "x"
         bins = Bins(title, columns.numbers(i), columns.numbers(j), (i, j))
-        edges, is_declared = bins.edges(), BIN.search(stem)
-        if edges is None and is_declared:
-            raise Refusal(f"the bins overlap or have no width; correct them, or {DROP_COORDINATES}")
-        # After a coordinate, "low" and "high" may be the limits of a signal, which leave gaps.
-        is_first = np.isnan([columns.numbers(k)[0] for k in among if k < i]).all()
-        if edges is not None and (is_declared or is_first or np.isin(edges[:-1], bins.left).all()):
+        edges = bins.edges()
+        if BIN.search(stem):
             yield bins
+        elif edges is not None and len(edges) > 2 and columns.count > 2:
+            # After a coordinate, "low" and "high" may be the limits of a signal, which leave gaps.
+            is_first = all(np.isnan(columns.numbers(k)[0]) for k in among if k < i)
+            if is_first or np.isin(edges[:-1], bins.left).all():
+                yield bins
 
 
 def bins_in_labels(title: str, labels: Sequence[str]) -> Iterator[Bins]:
@@ -82,7 +83,10 @@ def binned_field(values: Array, title: str, bins: Sequence[Bins], weigh: str | N
     for along in bins:
         edges = along.edges()
         if edges is None or not np.isfinite([along.left, along.right]).all():
-            raise Refusal("a bin is open-ended or has no edges; give each bin two finite edges")
+            raise Refusal(
+                "the bins overlap, or one is open-ended or has no width; "
+                f"correct their edges, or {DROP_COORDINATES}"
+            )
         axes.append(Axis.titled(edges, along.title).between(edges))
         places.append(np.searchsorted(edges, along.left))
     shape = tuple(map(len, axes))

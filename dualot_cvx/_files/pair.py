@@ -15,7 +15,7 @@ from .field import Field, some_masses
 from .formats import load_field
 from .messages import FilePath, Refusal, caution, naming_file, option
 from .options import Options, check_size
-from .peaks import are_peaks, check_binning, is_list, on_grid
+from .peaks import are_peaks, check_binning, is_irregular, is_list, narrow_bins, on_grid
 
 OWN_TO_EACH = ("column", "variable", "frame")  # these have a twin, such as column_b
 
@@ -34,7 +34,9 @@ class Pair:
     """Each file's peaks or samples, if it holds such, before any cells move them."""
 
     def points_on(self, grid: Grid) -> list[Points | None]:
-        return [on_grid(own, self.box, grid) if own else None for own in self.points]
+        both = zip(self.points, self.fields, strict=True)
+        points = (own or narrow_bins(field, self.box, grid.shape[0]) for own, field in both)
+        return [on_grid(own, self.box, grid) if own else None for own in points]
 
 
 def read_pair(
@@ -103,7 +105,8 @@ def _with_peaks(fields: list[Field], weigh: str | None) -> tuple[list[Field], li
     """The fields, with no list of peaks left to be taken for a density, and those peaks."""
     peaks = [weigh == "mass" and is_list(f) for f in fields] if weigh else are_peaks(fields)
     points = [as_points(f) if is_peaks else None for f, is_peaks in zip(fields, peaks, strict=True)]
-    if any(points) and _are_densities(fields, weigh):
+    is_mixed = any(field.is_scattered for field in fields) and not weigh
+    if any(points) and (is_mixed or _are_densities(fields, weigh)):
         caution(
             "the rows look like peaks, so each value is a mass at its coordinate; confirm with "
             f"{option('weigh', 'mass')}, or for a sampled signal give {option('weigh', 'density')}"
@@ -146,6 +149,6 @@ def _has_lone_peaks(field: Field, masses: Array) -> bool:
             gaps = np.diff(axis.centres)
             jumps = np.abs(np.diff(np.log(gaps))) > np.log(1.9)
             along = np.moveaxis(masses, k, 0).reshape(len(axis), -1).sum(axis=1)
-            if along[np.pad(jumps, 1, mode="edge")].sum() > 0.2 * along.sum():
+            if is_irregular(axis) or along[np.pad(jumps, 1, mode="edge")].sum() > 0.2 * along.sum():
                 return True
     return False

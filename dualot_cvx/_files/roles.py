@@ -22,6 +22,7 @@ ABSCISSA = re.compile(
     r"wave ?(length|number)|m/?z$|freq|energy|time|t$|date|year|day|hour|pos|depth|dist|ppm|"
     r"angle|direction|lambda|λ|(raman |chemical )?shift|radius|age$|bin|channel"
 )
+_SPECTRAL = re.compile(r"wave ?(length|number)|m/?z$|(raman|chemical) shift")  # never signals
 
 
 @dataclass(frozen=True)
@@ -76,7 +77,8 @@ def assign_roles(
 
 def _only_other(columns: Columns, coordinates: list[int]) -> int:
     rest = [i for i in range(columns.count) if i not in coordinates]
-    rest = [i for i in rest if not np.isnan(columns.numbers(i)).all()] or rest
+    if len(rest) > 1:
+        rest = [i for i in rest if not np.isnan(columns.numbers(i)).all()] or rest
     if len(rest) != 1:
         raise Refusal(
             f"the columns ({columns.describe()}) hold coordinates and {len(rest)} other "
@@ -137,6 +139,10 @@ def _by_order(columns: Columns, value: int | None, options: Options) -> list[int
         return []
     others = [i for i in range(columns.count) if i != value]
     titled = [i for i in others if ABSCISSA.match(bare_name(columns.title(i)))]
+    for column in titled if options.placing else ():
+        numbers = columns.numbers(column)  # peaks may be listed by their heights
+        if _SPECTRAL.match(bare_name(columns.title(column))) and len(set(numbers)) == len(numbers):
+            return [column]
     for column in titled:
         if _is_ordered(columns.numbers(column)) and (column <= before):
             if column == before and _is_ordered(columns.numbers(0)) and 0 not in titled:

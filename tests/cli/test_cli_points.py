@@ -75,6 +75,24 @@ def test_read_pair_reports_cells_that_are_too_wide():
     assert caught[0].filename == __file__
 
 
+def test_narrow_bins_beside_a_wide_one_are_not_merged_unnoticed(run):
+    for name, counts in (("a.csv", [9, 0, 0, 1]), ("b.csv", [0, 0, 9, 1])):
+        table(name, [0, 1, 2, 3], [1, 2, 3, 1e5], counts, header="left,right,count")
+    with pytest.warns(UserWarning, match="too wide"):
+        dc.read_pair("a.csv", "b.csv")
+    assert run("static a.csv b.csv --p 1")["distance"] == pytest.approx(1.8)
+
+
+def test_a_few_points_in_the_plane_are_not_spread_over_a_lattice():
+    table("a.csv", [0, 10], [0, 10], [1, 1], header="x,y,mass")
+    table("b.csv", [30, 33, 36], [0, 4, 12], [1, 1, 1], header="x,y,mass")
+    with pytest.warns(UserWarning, match="look like peaks"):
+        mu, nu, grid = dc.read_pair("a.csv", "b.csv")
+    assert np.count_nonzero(mu) <= 8 and np.count_nonzero(nu) <= 12 and max(grid.spacing) < 1
+    assert (mu.sum(), nu.sum()) == pytest.approx((2, 3))
+
+
+@pytest.mark.slow
 def test_ordinary_samples_draw_no_warning(run):
     a, b = np.random.default_rng(0).normal(size=(2, 1000, 2))
     np.save("a.npy", a), np.savez("b.npz", points=b + 1)
@@ -91,6 +109,7 @@ def test_ordinary_samples_draw_no_warning(run):
     [
         ([100, 150, 183], [1, 5, 9], [110, 166, 208], [2, 3, 9]),
         ([100, 150, 200], [1, 5, 9], [110, 160, 210], [9, 3, 2]),
+        ([100, 150, 183, 190], [1, 0, 9, 4], [110, 166, 208], [2, 3, 9]),
         ([100, 150], [1, 5], [208, 166, 110, 17.5, 3], [2, 3, 9, 1, 4]),
     ],
 )
@@ -100,6 +119,12 @@ def test_peaks_cost_what_pot_finds(run, flags, header, x, a, y, b):
         cost = ot.emd2_1d(x, y, a / np.sum(a), b / np.sum(b), metric="minkowski", p=p)
         result = run(f"static a.csv b.csv --p {p} {flags}")
         assert result["value"] == pytest.approx(cost / p, rel=1e-12)
+
+
+def test_peaks_may_be_listed_by_height(run):
+    table("a.csv", [9, 5, 1], [183, 100, 150], header="intensity,m/z")
+    table("b.csv", [107, 157, 190], [5, 1, 9], header="m/z,intensity")
+    assert run("static a.csv b.csv")["distance"] == pytest.approx(7)
 
 
 def test_a_signal_at_random_places_is_still_a_density(run):

@@ -77,3 +77,10 @@ def test_times_of_day_keep_their_period():
     workbook("a.xlsx", data=[[time(23, 15)], [time(5, 30)]])
     samples = dc.read_samples("a.xlsx")
     assert samples.values.tolist() == [23.25, 5.5] and samples.period == 24
+
+
+def test_text_may_group_its_thousands():
+    workbook("a.xlsx", data=[[3, "1.200", 5]]), workbook("b.xlsx", data=[[3, 1.234, 5]])
+    with pytest.raises(ValueError, match="--decimal"):
+        dc.read("a.xlsx")
+    assert_array_equal(dc.read("b.xlsx"), [3, 1.234, 5])

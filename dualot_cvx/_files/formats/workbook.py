@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import re
 import zipfile
 from collections.abc import Callable
 from typing import Any
@@ -15,6 +16,8 @@ from ..tables.masses import table_field
 from ..tables.rows import Row, check_cells
 from ..tables.table import NO_RESULT_FAULT, Table, parse_table
 from .base import Format, library
+
+_GROUPED = re.compile(r"\d+\.\d\d0")  # no stored number is written with a last zero
 
 
 def _matches(content: bytes) -> bool:
@@ -48,7 +51,9 @@ def _table(content: bytes, options: Options) -> Table:
     for row in rows:
         if NO_RESULT in (row.cells[:1] if is_picked else row.cells):
             raise Refusal(f"line {row.line}: a cell {NO_RESULT_FAULT}")
-    return parse_table(rows, ",", options)
+    # A number's decimal mark is a point, but in text, as between tabs, 1.200 may be thousands.
+    may_group = any(_GROUPED.fullmatch(cell) for row in rows for cell in row.cells)
+    return parse_table(rows, "\t" if may_group else ",", options)
 
 
 def _chosen_rows(

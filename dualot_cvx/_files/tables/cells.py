@@ -94,7 +94,8 @@ def parse_all(cells: Sequence[str], decimal: str, parse: Parse = parse_position)
     """The value of each cell, or NaN. Plain numbers skip `parse`, which is five times slower."""
     if _PLAIN[decimal].fullmatch(" ".join(cells)):
         with suppress(ValueError):
-            return np.array([float(cell.replace(",", ".") or "nan") for cell in cells])
+            plain = cells if decimal == "." else (cell.replace(",", ".") for cell in cells)
+            return np.fromiter(map(float, plain), float)
     return np.array([parse(cell, decimal) for cell in cells], dtype=float)
 
 

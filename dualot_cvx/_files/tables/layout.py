@@ -6,6 +6,7 @@ Only evidence in the file decides. Where there is too little, the error names th
 import re
 from collections import Counter
 from collections.abc import Collection, Sequence
+from itertools import islice
 
 from ..axis import direction_of
 from ..messages import Refusal, option, quoted
@@ -19,9 +20,8 @@ def split_header(
     rows: list[Row], header: bool | None, keep_empty: bool, wanted: Collection[str]
 ) -> tuple[list[str] | None, list[Row]]:
     """The column names, if there are any, and the rows of data. The user named `wanted`."""
-    widths = Counter(
-        len(row.cells) for row in rows if not row.is_comment and any(map(is_numeric, row.cells))
-    )
+    data = (row for row in reversed(rows) if not row.is_comment and any(map(is_numeric, row.cells)))
+    widths = Counter(len(row.cells) for row in islice(data, 1000))  # titles are at the top
     if not widths:
         raise Refusal(
             f"line {rows[-1].line}: neither this line nor any above holds a plain number; "

@@ -38,7 +38,8 @@ def table_field(table: Table, options: Options) -> Field:
         with suppress(ValueError):  # the other file may have other columns
             if table.find_column(options.other_column) - first in roles.coordinates:
                 roles = None
-    if roles and (options.placing or named or _are_legible(columns, roles)):
+    are_legible = roles and all(np.isfinite(columns.numbers(i)).all() for i in roles.coordinates)
+    if roles and (options.placing or named or are_legible):
         return _listed(table, columns, roles, options)
     if value is None and options.index is None:
         table = table.with_guessed_index()
@@ -53,12 +54,10 @@ def table_field(table: Table, options: Options) -> Field:
 def _columns(table: Table, options: Options) -> Columns:
     @cache
     def numbers(position: int) -> Array:
-        column = table.data_columns[position]
-        mark = options.decimal
-        for evidence in ([column], table.data_columns):
-            with suppress(ValueError):
-                mark = mark or table.decimal_mark(evidence)
-        return parse_all(table.cells([column]), mark or ".")
+        column, mark = table.data_columns[position], "."
+        with suppress(ValueError):  # asked again if the column is used
+            mark = options.decimal or _decimal_mark(table, column, table.data_columns)
+        return parse_all(table.cells([column]), mark)
 
     names = table.names and table.names[table.index_columns :]
     is_named = names and (not are_serial(names) or len(names) == 1)
@@ -66,14 +65,11 @@ def _columns(table: Table, options: Options) -> Columns:
     return Columns(len(table.data_columns), numbers, names if is_named else None, labels)
 
 
-def _are_legible(columns: Columns, roles: Roles) -> bool:
-    return all(np.isfinite(columns.numbers(i)).all() for i in roles.coordinates)
-
-
 def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> Field:
     used = [table.data_columns[i] for i in (roles.value, *roles.coordinates)]
-    if options.placing and options.empty is not None:  # rows of delimiters are still spacing
-        table = replace(table, rows=[row for row in table.rows if any(row.cells)])
+    filled = [row for row in table.rows if any(row.cells)]
+    if options.placing and len(filled) < len(table.rows):  # here such rows are only spacing
+        return table_field(replace(table, rows=filled), options)
     if options.column is None and not (options.decimal or options.named_coordinates):
         _check_is_not_one_column(table)
     marks = [options.decimal or _decimal_mark(table, column, used) for column in used]
@@ -81,24 +77,24 @@ def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> F
     if roles.bins:
         return binned_field(values, columns.title(roles.value), roles.bins, options.weigh)
     axes = []
-    for k, (position, column) in enumerate(zip(roles.coordinates, used[1:], strict=True)):
-        centres = parse_all(table.cells([column]), marks[k + 1])
+    for position, column, name in zip(roles.coordinates, used[1:], "xyz", strict=False):
+        centres = columns.numbers(position)
         if not np.isfinite(centres).all():
             row = table.rows[int(np.argmin(np.isfinite(centres)))]
             raise Refusal(
                 f"{table.place(row, column)}: the coordinate {quoted(row.cells[column])} is not a "
                 f"number, time or date such as 2024-01-31; correct it, or {DROP_COORDINATES}"
             )
-        axes.append(Axis.titled(centres, columns.title(position) or "xyz"[k]))
+        axes.append(Axis.titled(centres, columns.title(position) or name))
     return listed_field(values, axes, options)
 
 
-def _decimal_mark(table: Table, column: int, used: list[int]) -> str:
+def _decimal_mark(table: Table, column: int, others: Sequence[int]) -> str:
     """Whole coordinates beside 1.250 are no sign of thousands, so a column may speak for itself."""
     try:
         return table.decimal_mark([column])
     except ValueError:
-        return table.decimal_mark(used)
+        return table.decimal_mark(others)
 
 
 def _check_is_not_one_column(table: Table) -> None:

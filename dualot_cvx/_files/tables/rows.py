@@ -48,7 +48,7 @@ def split_rows(
         )
         for cells in reader:
             source, line = lines[lines_read].lstrip(), skip + lines_read + 1
-            cells = [cell.strip() for cell in cells]
+            cells = list(map(str.strip, cells))
             rows.append(Row(line, cells, source.startswith('"'), bool(COMMENT.match(source))))
             lines_read = reader.line_num
     except csv.Error as error:
@@ -77,7 +77,7 @@ def _tidied(lines: Iterable[str], delimiter: str) -> Iterator[str]:
     """The lines without the padding and stray quotes that the csv module cannot take."""
     padding_after_quote = re.compile(rf'" +(?={re.escape(delimiter)}|$)')
     for line in lines:
-        if COMMENT.match(line):
+        if "#" in line and COMMENT.match(line):
             line = line.lstrip().removeprefix("#").replace('"', "")
         if delimiter == " ":
             yield line.replace("\t", " ").strip()

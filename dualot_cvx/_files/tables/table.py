@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import product
 
 from ..axis import bare_name
@@ -24,6 +24,7 @@ class Table:
     delimiter: str
     margin: int
     """How many empty columns were dropped on the left."""
+    _gathered: dict[tuple[int, ...], list[str]] = field(default_factory=dict, init=False)
 
     @property
     def data_columns(self) -> range:
@@ -31,7 +32,9 @@ class Table:
 
     def cells(self, columns: Sequence[int]) -> list[str]:
         """Those of these columns, row by row."""
-        return [row.cells[column] for row in self.rows for column in columns]
+        if (key := tuple(columns)) not in self._gathered:
+            self._gathered[key] = [row.cells[column] for row in self.rows for column in columns]
+        return self._gathered[key]
 
     def place(self, row: Row, column: int) -> str:
         return f"line {row.line}, cell {self.margin + column + 1}"
