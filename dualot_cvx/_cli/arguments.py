@@ -25,6 +25,7 @@ examples:
   dualot-cvx transport duck.png heart.png --size 64 --invert --plot morph.gif
   dualot-cvx transport crowd.png exit.png --walls plan.png
   dualot-cvx transport rain.nc rain.nc --frame 0 --frame-b 1 --growth 50
+  dualot-cvx transport may.nc june.nc --select level=500 --radius 6371 --weigh density
   dualot-cvx transport may.csv june.csv --samples --column angle --weights count --unit degrees
 
 {_STATUS}"""
@@ -127,6 +128,13 @@ def _for_each_axis(choices: Collection[str]) -> Callable[[str], Any]:
     return parse
 
 
+def _name_and_value(text: str) -> tuple[str, str]:
+    name, _, value = (part.strip() for part in text.partition("="))
+    if not (name and value):
+        raise argparse.ArgumentTypeError(f"{text!r} is not NAME=VALUE, such as level=500")
+    return name, value
+
+
 def _add_problem(command: argparse.ArgumentParser, *, boundary: str) -> Callable[..., object]:
     add = command.add_argument_group("problem").add_argument
     add("--p", type=float, default=2.0, help="the cost of motion is |v|^p/p, p >= 1 (default 2)")
@@ -163,6 +171,12 @@ def _add_model(command: argparse.ArgumentParser) -> None:
         help="keep each file's total, and let mass be made and lost; D is a length, and at "
         "p = 2 no mass travels further than about 3 D",
     )
+    add(
+        "--diffusion",
+        type=float,
+        metavar="D",
+        help="mass also spreads for nothing, by a variance of 2 D along each axis over the journey",
+    )
 
 
 def _add_limits(command: argparse.ArgumentParser, *, tol: float) -> Callable[..., object]:
@@ -193,7 +207,15 @@ def _add_solution_output(command: argparse.ArgumentParser) -> Callable[..., obje
 
 
 def _add_located_masses(command: argparse.ArgumentParser) -> None:
-    _add_masses(command, bins="{}, {} or {} in 1-D to 3-D".format(*placing.BINS.values()))(
+    add = _add_masses(command, bins="{}, {} or {} in 1-D to 3-D".format(*placing.BINS.values()))
+    add(
+        "--radius",
+        type=float,
+        metavar="R",
+        help="of the sphere, for longitude and latitude: 6371 gives km on the Earth "
+        "(default: lengths are degrees of arc)",
+    )
+    add(
         "--weigh",
         choices=WEIGHINGS,
         help="a value is a density, weighed by the gaps beside it (the default where spacing is "
@@ -218,6 +240,13 @@ def _add_masses(command: argparse.ArgumentParser, *, bins: str) -> Callable[...,
     add("--variable-b", metavar="NAME", help="that of B, if it differs")
     add("--frame", type=int, metavar="N", help="the time step or page, from 0")
     add("--frame-b", type=int, metavar="N", help="that of B, if it differs")
+    add(
+        "--select",
+        type=_name_and_value,
+        action="append",
+        metavar="NAME=VALUE",
+        help="the entry to take along an axis that is not space, as in level=500; may be repeated",
+    )
     add("--as-grid", action="store_true", help="two columns, or named ones, are a 2-D grid")
     add(
         "--coordinates",

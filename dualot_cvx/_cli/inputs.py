@@ -28,6 +28,10 @@ def mass_options(flags: Namespace) -> dict[str, Any]:
     """The options of `read_pair`."""
     _refuse(flags, "needs --samples", "unit", "unit_b", "weights", "weights_b", "drop_missing")
     options = pick(flags, "variable", "variable_b", "weigh", *_MASS_FLAGS, *_TABLE_FLAGS)
+    if flags.select:
+        options["select"] = dict(flags.select)
+        if len(options["select"]) < len(flags.select):
+            raise ValueError("--select names an axis twice. Give one value for each.")
     if flags.no_coordinates:
         _refuse(flags, "contradicts --no-coordinates", "coordinates")
         options["coordinates"] = False
@@ -40,7 +44,7 @@ def mass_options(flags: Namespace) -> dict[str, Any]:
 
 def sample_pair(flags: Namespace, *, unit_for_each_column: bool) -> tuple[Samples, Samples]:
     """Both files' samples, in the units of the first."""
-    _refuse(flags, "is for masses, not --samples", "weigh", *_MASS_FLAGS)
+    _refuse(flags, "is for masses, not --samples", "weigh", "select", *_MASS_FLAGS)
     options = pick(flags, "drop_missing", *_TABLE_FLAGS)
     own = [pick(flags, "column", "unit", "weights", "variable")]
     own.append({n: v for n in ("column", "unit", "weights", "variable") if (v := _for_b(flags, n))})

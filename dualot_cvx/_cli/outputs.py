@@ -61,7 +61,7 @@ def draw(result: Solution | Static, path: str, *, north_up: bool = False) -> Non
     else:
         figure = Figure(figsize=(12, 2.7), layout="constrained")
         plot.snapshots(result, morph=morph, ax=figure.subplots(1, 5, sharey=True))
-    if north_up and grid.ndim > 1:
+    if north_up and grid.ndim > 1 and grid.latitude is None:  # a sphere is drawn so already
         figure.axes[0].invert_yaxis()
     if film is None:
         write_figure(figure, path)

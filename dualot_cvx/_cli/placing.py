@@ -2,20 +2,21 @@
 
 import re
 from argparse import Namespace
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from .._files.align import axes_of
 from .._files.axis import Axis
-from .._files.cover import Box
+from .._files.cover import Box, covering_box, latitude_among
 from .._files.field import Field
 from .._files.options import check_size
 from .._files.pair import Pair, load_pair
 from .._files.samples import PERIODS, Samples
 from .._geometry.grid import Grid
 from .._support import checks
-from .inputs import as_points, binned, bins, mass_options, sample_pair
+from .inputs import as_points, binned, bins, mass_options, pick, sample_pair
 from .outputs import say
 
 BINS = {1: 360, 2: 64, 3: 24}  # along each axis, by dimension
@@ -36,7 +37,7 @@ def is_north_up(pair: Pair) -> bool:
 
 
 def _from_masses(flags: Namespace) -> tuple[Pair, Grid]:
-    pair = load_pair(flags.a, flags.b, mass_options(flags))
+    pair = load_pair(flags.a, flags.b, mass_options(flags), flags.radius)
     box, axes = pair.box.resized(flags.size), axes_of(pair.first)
     longest = max(box.length)
     scale = 1.0 if flags.length is None else flags.length / longest
@@ -47,10 +48,25 @@ def _from_masses(flags: Namespace) -> tuple[Pair, Grid]:
         )
     if len(axes) == 1:
         _note_if_circular(flags, axes[0].name, "--samples, --unit and the counts as --weights")
-    grid = Grid(box.shape, [scale * side for side in box.length], boundary=flags.boundary or "box")
+    boundary = flags.boundary or box.grid().boundary
+    grid = Grid(box.shape, [scale * side for side in box.length], boundary=boundary)
     # A periodic axis starts at its first node, and a box half a cell before it.
     origin = scale * (box.origin + box.spacing / 2 * grid.wraps) * pair.is_located
-    return pair, replace(grid, origin=tuple(origin) if flags.origin is None else flags.origin)
+    grid = replace(grid, origin=tuple(origin) if flags.origin is None else flags.origin)
+    return pair, grid if box.latitude is None else _on_sphere(grid, box.latitude, flags)
+
+
+def _on_sphere(flat: Grid, latitude: int, flags: Namespace) -> Grid:
+    """The grid on the sphere, unless the flags ask for one that the sphere cannot have."""
+    if not pick(flags, "length", "origin"):
+        with suppress(ValueError):
+            return replace(flat, latitude=latitude, radius=flags.radius)
+    unfit = next(iter(pick(flags, "length", "origin", "boundary")), "unit")
+    cause = f"--{unfit} does not fit the sphere"
+    if flags.radius is not None:
+        raise ValueError(f"{cause}, which --radius asks for. Leave one of them out.")
+    say("warning", f"{cause}, so longitude and latitude count as flat.")
+    return flat
 
 
 def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
@@ -62,6 +78,12 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     boundary = flags.boundary or tuple("periodic" if unit else "box" for unit in a.units)
     grid = Grid(bins(flags, ndim, BINS[ndim]), boundary=boundary)
     points = np.concatenate([a.values, b.values]).reshape(-1, ndim)
+    titled = list(map(Axis.titled, points.T, flags.column or ()))
+    latitude = latitude_among([axis.unit for axis in titled])
+    if latitude is not None and np.abs(titled[latitude].centres).max() > 90:
+        latitude = None
+    if latitude is not None and not (any(a.units) or pick(flags, "length", "origin", "boundary")):
+        return _on_globe(a, b, titled, flags)
     spread = float(np.ptp(points, axis=0).max()) or 1.0
     sides = []
     for along, unit, wraps, count in zip(points.T, a.units, grid.wraps, grid.shape, strict=True):
@@ -76,6 +98,10 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
             sides.append((along.min() - step / 2, count * step))
     origin, length = zip(*sides, strict=True)
     grid = replace(grid, origin=origin, length=length)
+    if latitude is not None:
+        grid = _on_sphere(grid, latitude, flags)
+    elif flags.radius is not None:
+        raise ValueError("--radius needs two columns named longitude and latitude. Leave it out.")
     axes = tuple(map(Axis, grid.axes, "xyz"))
     fields = [
         Field(binned(samples, grid, path), axes, is_listed=True)
@@ -83,6 +109,17 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     ]
     box = Box(grid.shape, tuple(edges[0] for edges in grid.edges), grid.length)
     return Pair(fields, box, fields[0], True, [_scattered(a), _scattered(b)]), grid
+
+
+def _on_globe(a: Samples, b: Samples, pooled: list[Axis], flags: Namespace) -> tuple[Pair, Grid]:
+    """Samples of longitude and latitude go the way of any other points on the sphere."""
+    fields = []
+    for samples, rows in ((a, slice(len(a.values))), (b, slice(len(a.values), None))):
+        axes = tuple(replace(axis, centres=axis.centres[rows]) for axis in pooled)
+        fields.append(replace(_scattered(samples), axes=axes))
+    box = covering_box(fields, refine=True)
+    grid = box.resized(flags.size).grid(flags.radius)
+    return Pair(fields, box, fields[0], True, list(fields)), grid
 
 
 def _scattered(samples: Samples) -> Field:

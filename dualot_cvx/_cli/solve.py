@@ -5,9 +5,12 @@ from argparse import Namespace
 import numpy as np
 
 from .._files.field import Field
+from .._files.formats import check_selected
 from .._files.pair import options_for_each
 from .._files.peaks import check_binning
 from .._files.read import read_array
+from .._files.systems import are_in_one_system
+from .._files.units import EAST, kind_of
 from .._geometry.grid import Grid
 from .._lagrangians.power import Power
 from .._model.problem import Problem
@@ -61,6 +64,7 @@ def _from_masses(flags: Namespace) -> tuple[Array, Array, Grid, bool]:
         read_array(flags.a, flags.size, first),
         read_array(flags.b, flags.size, second),
     )
+    check_selected([a, b], first)
     _check_coordinates_can_go(a, b, flags)
     if mu.shape != nu.shape:
         remedy = "" if flags.size else "If their proportions match, resample both with --size. "
@@ -86,6 +90,12 @@ def _check_coordinates_can_go(a: Field, b: Field, flags: Namespace) -> None:
     if steps and np.ptp(steps) > 1e-2 * max(steps):
         sides = " by ".join(f"{step:g}" for step in steps)
         raise ValueError(f"The cells are {sides}, but solve takes them as square. {_USE_TRANSPORT}")
+    if any(axis.unit == EAST for axis in axes):
+        say(
+            "warning",
+            "solve counts longitude and latitude as flat. For distances on the sphere, use "
+            "dualot-cvx transport.",
+        )
     span = max((axis.step * len(axis) for axis in axes), default=1.0)
     if flags.length is None and abs(span - 1) > 0.05:
         say(
@@ -97,14 +107,15 @@ def _check_coordinates_can_go(a: Field, b: Field, flags: Namespace) -> None:
 
 def _cover_the_same(a: Field, b: Field) -> bool:
     ours, theirs = a.axes or (), b.axes or ()
-    if len(ours) != len(theirs) or a.rotation != b.rotation:
-        return False
-    if a.system and b.system and a.system != b.system:
+    if len(ours) != len(theirs) or not are_in_one_system(a, b):
         return False
     names = [[axis.name for axis in axes] for axes in (ours, theirs)]
     if names[0] != names[1] and sorted(names[0]) == sorted(names[1]):
         return False
     for x, other in zip(ours, theirs, strict=True):
+        are_unlike = kind_of(x.unit) and kind_of(other.unit) not in (None, kind_of(x.unit))
+        if are_unlike or {x.positive, other.positive} == {"up", "down"}:
+            return False
         y = other.converted_to(x.unit)
         # Files of different resolution may share their outer edges, or their outer centres.
         apart = np.abs(x.centres[[0, -1]] - y.centres[[0, -1]]).max()

@@ -33,7 +33,7 @@ def run_transport(flags: Namespace) -> int:
         )
         mu, nu, walls = place_with_walls(pair, box, flags.walls, options, clear=flags.clear_walls)
         grid = replace(grid, walls=walls)
-    settings = pick(flags, "scheme", "steps", "growth", *SOLVER_FLAGS)
+    settings = pick(flags, "scheme", "steps", "growth", "diffusion", *SOLVER_FLAGS)
     solution = transport(mu, nu, lagrangian=lagrangian, grid=grid, **settings)
     exact = None
     if flags.static:
@@ -45,7 +45,7 @@ def run_transport(flags: Namespace) -> int:
 def _check_flags(flags: Namespace) -> None:
     if flags.growth is not None:
         checks.positive("--growth", flags.growth)
-    for name in pick(flags, "walls", "growth") if flags.static else ():
+    for name in pick(flags, "walls", "growth", "diffusion") if flags.static else ():
         raise ValueError(
             f"--static prices straight moves between equal totals, so it cannot take --{name}. "
             "Leave one of them out."

@@ -5,9 +5,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from . import units
 from .axis import EITHER, Axis
 from .field import Field
 from .messages import DROP_COORDINATES, Refusal, caution, option
+from .systems import check_same_system
 
 
 def axes_of(field: Field) -> tuple[Axis, ...]:
@@ -77,12 +79,11 @@ def conformed(field: Field, model: Field) -> Field:
     if len(axes_of(field)) > len(axes_of(model)):
         field = _without(field, _flat_axes(field))
     _check_dimensions(len(axes_of(model)), len(axes_of(field)))
-    projections_differ = field.system and model.system and field.system != model.system
-    if projections_differ or field.rotation != model.rotation:
-        first, second = (f"{f.system} {f.rotation}".strip() or "unrotated" for f in (model, field))
-        raise Refusal(
-            f"their coordinates are in different systems ({first}; {second}); "
-            f"resample one into the system of the other, or {DROP_COORDINATES}"
+    check_same_system(model, field)
+    if field.reference and model.reference and field.reference != model.reference:
+        caution(
+            f"one is placed from {model.reference} and the other from {field.reference}, but "
+            "they are laid over each other as if these were the same"
         )
     names, wanted = ([axis.name for axis in axes_of(f)] for f in (field, model))
     if names != wanted and any(EITHER in name for name in names + wanted):
@@ -90,26 +91,48 @@ def conformed(field: Field, model: Field) -> Field:
             "it is not clear whether x or y runs along the rows of a square array; "
             f"name its vectors with {option('coordinates')}, rows first"
         )
-    order = list(range(len(names)))
-    if sorted(names) == sorted(wanted) and len(set(names)) == len(names):
-        order = [names.index(name) for name in wanted]
-    axes = [
-        axes_of(field)[k].converted_to(m.unit) for k, m in zip(order, axes_of(model), strict=True)
-    ]
-    for axis, other in zip(axes, axes_of(model), strict=True):
-        if axis.unit and other.unit and axis.unit.lower() != other.unit.lower():
-            caution(
-                f"coordinates in {other.unit!r} and in {axis.unit!r} are compared as they stand"
-            )
+    # The headings of a table are free text, and a column may have no true name at all.
+    is_loose = field.is_listed or model.is_listed
+    order = _order(names, wanted, is_loose)
+    pairs = zip(order, axes_of(model), strict=True)
+    axes = tuple(_measured_like(axes_of(field)[k], other, is_loose) for k, other in pairs)
     values = field.values if field.is_scattered else field.values.transpose(order)
-    return replace(field, values=values, axes=tuple(axes))
+    return replace(field, values=values, axes=axes)
+
+
+def _order(names: list[str], wanted: list[str], is_loose: bool) -> list[int]:
+    """Axes of one name go together, and the rest in their order."""
+    if len(set(names)) < len(names) or (is_loose and sorted(names) != sorted(wanted)):
+        return list(range(len(names)))
+    rest = (k for k, name in enumerate(names) if name not in wanted)
+    if len(names) > 1 and set(names) != set(wanted) and {*names, *wanted} <= set("xyz"):
+        raise Refusal(
+            f"one lies along {' and '.join(wanted)}, and the other along {' and '.join(names)}; "
+            f"give two in one plane, or {DROP_COORDINATES}"
+        )
+    return [names.index(name) if name in names else next(rest) for name in wanted]
+
+
+def _measured_like(axis: Axis, other: Axis, is_loose: bool) -> Axis:
+    if {axis.positive, other.positive} == {"up", "down"}:
+        axis = axis.moved(-1)
+    differ = axis.unit and other.unit and axis.unit.lower() != other.unit.lower()
+    if differ and units.ratio(axis.unit, other.unit) is None:
+        both = f"coordinates in {other.unit!r} and in {axis.unit!r}"
+        if not is_loose or (units.kind_of(axis.unit) and units.kind_of(other.unit)):
+            raise Refusal(
+                f"{both} cannot be compared; convert or reproject one, or {DROP_COORDINATES}"
+            )
+        caution(f"{both} are compared as they stand")
+    return axis.converted_to(other.unit)
 
 
 def in_one_unit(field: Field) -> Field:
     """The field with every length in the unit of its first axis."""
     axes = tuple(axis.converted_to(axes_of(field)[0].unit) for axis in axes_of(field))
-    if len(units := {axis.unit for axis in axes if axis.unit and axis.step}) > 1:
-        caution(f"the axes are in different units ({', '.join(sorted(units))}), which count alike")
+    found = sorted({axis.unit for axis in axes if axis.unit and axis.step})
+    if any(units.ratio(unit, found[0]) is None for unit in found[1:]):
+        caution(f"the axes are in different units ({', '.join(found)}), which count alike")
     return replace(field, axes=axes)
 
 

@@ -8,6 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from .._support.checks import Array
+from . import units
 from .messages import DROP_COORDINATES, Refusal
 
 EITHER = " OR "  # joins the names that an axis may have; those from a file are in lower case
@@ -17,8 +18,7 @@ _SYNONYMS = {
     "z": "z",
 }
 _QUALIFIER = r"coord|coordinate|pos|position|cent(?:er|re)|utm|deg|px|[kcmuµn]?m"
-_METRES = {"km": 1e3, "m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
-_PREFIXES = {"kilo": "k", "centi": "c", "milli": "m", "micro": "u", "nano": "n", "": ""}
+_OF_THE_GLOBE = re.compile(r"(?<![a-z])(lon|long|lng|longitude|lat|latitude)")
 _BRACKETS = re.compile(r"\s*[(\[](.*)[)\]]\s*$")
 
 
@@ -33,13 +33,22 @@ class Axis:
     """The width of a cell, if the file declares equal cells."""
     bounds: Array | None = None
     """The edges of unequal cells, in the order of `centres`. With neither, it samples a signal."""
+    positive: str = ""
+    """Whether a height rises "up" or "down", if the file says."""
 
     @classmethod
     def titled(cls, centres: Array, title: str, unit: str = "") -> "Axis":
         """From a heading such as "Easting (km)"."""
         shown = _BRACKETS.search(title) or re.search(r"_([kcmuµn]?m)$", title)
         unit = unit or (shown[1] if shown else "")
-        return cls(centres, direction_of(title) or bare_name(title), _standard_unit(unit))
+        axis = cls(centres, direction_of(title) or bare_name(title), units.standard(unit))
+        if not (is_geographic(title) and (not axis.unit or units.kind_of(axis.unit) == "angle")):
+            return axis
+        is_reversed = re.search(r"(deg(rees?)?|°)[ _]?(w|west|s|south)$", unit, re.IGNORECASE)
+        axis = axis.converted_to("degrees").moved(-1 if is_reversed else 1)
+        if axis.name == "y":
+            return replace(axis, unit=units.NORTH)
+        return replace(axis, centres=_in_one_piece(axis.centres), unit=units.EAST)
 
     @classmethod
     def of_cells(cls, count: int, first: float, step: float, name: str, unit: str = "") -> "Axis":
@@ -49,7 +58,7 @@ class Axis:
             raise Refusal(
                 f"cells of width {step:g} from {first:g} cannot be laid out; {DROP_COORDINATES}"
             )
-        return cls(centres, name, _standard_unit(unit), abs(step))
+        return cls(centres, name, units.standard(unit), abs(step))
 
     def between(self, edges: Array) -> "Axis":
         """The same direction and unit, with a cell between each two of these monotone edges."""
@@ -104,10 +113,9 @@ class Axis:
         return (padded[:-1] + padded[1:]) / 2
 
     def converted_to(self, unit: str) -> "Axis":
-        """The axis in another unit of length. It stays as it is if either unit is not one."""
-        if unit not in _METRES or self.unit not in _METRES:
-            return self
-        return replace(self.moved(_METRES[self.unit] / _METRES[unit]), unit=unit)
+        """The axis in another unit. It stays as it is if the two do not measure the same."""
+        factor = units.ratio(self.unit, unit)
+        return self if factor in (None, 1) else replace(self.moved(factor), unit=unit)
 
     def moved(self, factor: float = 1.0, shift: float = 0.0) -> "Axis":
         """With each coordinate x at `factor * x + shift`."""
@@ -131,6 +139,10 @@ def direction_of(title: str) -> str | None:
         if re.fullmatch(pattern, bare_name(title)):
             return direction
     return None
+
+
+def is_geographic(title: str) -> bool:
+    return bool(direction_of(title) and _OF_THE_GLOBE.search(bare_name(title)))
 
 
 def is_monotone(values: Array) -> bool:
@@ -162,11 +174,13 @@ def affine_axes(
     return tuple(axes), ", ".join(tilts[name] for name in sorted(tilts))
 
 
-def _standard_unit(unit: str) -> str:
-    unit = unit.strip().replace("µ", "u").replace("μ", "u").replace("\\u00B5", "u")
-    if unit.lower().startswith(("deg", "°")):
-        return "degrees"
-    if unit.lower() in ("micron", "microns"):
-        return "um"
-    spelled = re.fullmatch(rf"({'|'.join(_PREFIXES)})met(?:er|re)s?", unit.lower())
-    return _PREFIXES[spelled[1]] + "m" if spelled else unit
+def _in_one_piece(longitudes: Array) -> Array:
+    """Join the two parts of a region that the seam of its convention cuts, as at the date line."""
+    marks = np.unique(longitudes)
+    if len(marks) < 2 or not np.ptp(marks) <= 360:
+        return longitudes
+    gaps = np.diff(marks, append=marks[0] + 360)
+    if gaps[:-1].max() <= 1.5 * np.sort(gaps)[-2]:  # no gap stands out, or that at the seam does
+        return longitudes
+    is_before = longitudes <= marks[np.argmax(gaps)]
+    return longitudes + 360 * (is_before - 1.0 * (marks[-1] > 180))

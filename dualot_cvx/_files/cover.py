@@ -3,15 +3,20 @@
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from itertools import zip_longest
+from typing import Any
 
 import numpy as np
 
+from .._geometry.grid import Grid
+from .._geometry.sphere import is_full_turn
 from .._support.checks import Array
 from .align import axes_of
 from .axis import Axis
 from .field import Field
 from .messages import Refusal, option
 from .resample import scaled_shape, share_cells, share_points
+from .units import EAST, NORTH
 
 FEWEST_CELLS = 3  # that a Grid takes along an axis
 # Cells along the longest side, by dimension, where the files share none of their own.
@@ -24,6 +29,31 @@ class Box:
     shape: tuple[int, ...]
     origin: tuple[float, ...]
     length: tuple[float, ...]
+    units: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        """A cell may lie round a pole, but not beyond it."""
+        if (k := self.latitude) is not None:
+            low, high = self.origin[k], self.origin[k] + self.length[k]
+            if max(-low, high) - self.spacing[k] / 2 > 90 + 1e-4:
+                low, high = max(low, -90.0), min(high, 90.0)
+                object.__setattr__(self, "origin", _with(self.origin, k, low))
+                object.__setattr__(self, "length", _with(self.length, k, high - low))
+
+    @property
+    def latitude(self) -> int | None:
+        return latitude_among(self.units)
+
+    @property
+    def wraps(self) -> list[bool]:
+        sides = zip_longest(self.units, self.length)
+        return [unit == EAST and is_full_turn(length) for unit, length in sides]
+
+    def grid(self, radius: float | None = None) -> Grid:
+        # A periodic axis starts at its first node, and a box half a cell before it.
+        origin = (self.origin + self.spacing / 2 * self.wraps).tolist()
+        boundary = ["periodic" if wraps else "box" for wraps in self.wraps]
+        return Grid(self.shape, self.length, origin, boundary, None, self.latitude, radius)
 
     def resized(self, size: int | None) -> "Box":
         """The same box with `size` cells along the side that has most."""
@@ -41,15 +71,37 @@ class Box:
 
     def place(self, field: Field) -> Array:
         """The masses of a field with rising axes, on these cells."""
+        marks = [axis.centres if field.is_scattered else axis.edges for axis in axes_of(field)]
+        if (k := self.latitude) is not None:  # no mass is lost beyond a pole
+            top = self.origin[k] + self.length[k]
+            marks[k] = np.clip(marks[k], min(self.origin[k], -90), max(top, 90))
         places = [
-            ((axis.centres if field.is_scattered else axis.edges) - origin) * (count / length)
-            for axis, count, origin, length in zip(
-                axes_of(field), self.shape, self.origin, self.length, strict=True
+            (along - origin) * (count / length)
+            for along, count, origin, length in zip(
+                marks, self.shape, self.origin, self.length, strict=True
             )
         ]
-        return (share_points if field.is_scattered else share_cells)(
-            field.values, places, self.shape
-        )
+        if field.is_scattered:
+            return share_points(field.values, places, self.shape, self.wraps)
+        if EAST not in self.units:
+            return share_cells(field.values, places, self.shape)
+        # Each turn of the globe that meets the box puts its part in.
+        k = self.units.index(EAST)
+        turn = self.shape[k] * (360 / self.length[k])
+        first, last = places[k][0] - self.shape[k], places[k][-1]
+        masses = np.zeros(self.shape)
+        for n in range(math.floor(first / turn) + 1, math.ceil(last / turn)):
+            masses += share_cells(field.values, _with(places, k, places[k] - n * turn), self.shape)
+        return masses
+
+
+def latitude_among(units: Sequence[str]) -> int | None:
+    """Which axis is latitude, if these are the units of a map of the sphere."""
+    return units.index(NORTH) if sorted(units) == [EAST, NORTH] else None
+
+
+def units_of(field: Field) -> tuple[str, ...]:
+    return tuple(axis.unit for axis in axes_of(field))
 
 
 def shared_cells(fields: Sequence[Field]) -> tuple[Box, list[Field]] | None:
@@ -72,12 +124,12 @@ def shared_cells(fields: Sequence[Field]) -> tuple[Box, list[Field]] | None:
         if any(np.abs(place - place.round()).max() > slack for place in places):
             return None
         edges = [low + step * place.round() for place in places]
-        exact.append([Axis((e[:-1] + e[1:]) / 2, width=np.ptp(e) / (len(e) - 1)) for e in edges])
+        exact.append([axis.between(own) for axis, own in zip(axes, edges, strict=True)])
         shape.append(count)
         origin.append(_tidied(low, high - low))
         length.append(_tidied(high - low, high - low))
     moved = [replace(f, axes=own) for f, own in zip(fields, zip(*exact, strict=True), strict=True)]
-    return Box(tuple(shape), tuple(origin), tuple(length)), moved
+    return Box(tuple(shape), tuple(origin), tuple(length), units_of(fields[0])), moved
 
 
 def covering_box(fields: Sequence[Field], *, refine: bool) -> Box:
@@ -100,8 +152,12 @@ def covering_box(fields: Sequence[Field], *, refine: bool) -> Box:
     shape = np.maximum(np.round(counts), FEWEST_CELLS).astype(int)
     # The outermost points go to the centres of cells, and a flat side gets some depth.
     margins = np.where(sides, sides / (shape - 1) / 2 * any(are_points), 1.5 * longest / most)
-    origin, length = (low - margins).tolist(), (sides + 2 * margins).tolist()
-    return Box(tuple(shape.tolist()), tuple(origin), tuple(length))
+    units = units_of(fields[0])
+    is_round = [
+        unit == EAST and is_full_turn(side) for unit, side in zip(units, sides, strict=True)
+    ]
+    origin, length = (low - margins).tolist(), np.where(is_round, 360, sides + 2 * margins).tolist()
+    return Box(tuple(shape.tolist()), tuple(origin), tuple(length), units)
 
 
 def as_points(field: Field) -> Field:
@@ -109,7 +165,7 @@ def as_points(field: Field) -> Field:
     if field.is_scattered:
         return field
     cells = np.nonzero(field.values)
-    axes = (Axis(axis.centres[i]) for axis, i in zip(axes_of(field), cells, strict=True))
+    axes = (Axis(a.centres[i], a.name, a.unit) for a, i in zip(axes_of(field), cells, strict=True))
     return replace(field, values=field.values[cells], axes=tuple(axes), is_scattered=True)
 
 
@@ -126,4 +182,14 @@ def _tidied(value: float, scale: float) -> float:
 
 def _extent(axes: Sequence[Axis], are_points: Sequence[bool]) -> tuple[float, float]:
     marks = [a.centres if points else a.edges for a, points in zip(axes, are_points, strict=True)]
-    return float(min(m.min() for m in marks)), float(max(m.max() for m in marks))
+    low, high = float(min(m.min() for m in marks)), float(max(m.max() for m in marks))
+    # Points have no cells of their own to keep, so they get the way round if it may be shorter.
+    most = 180 if any(are_points) else 360 - min(axis.step for axis in axes) / 2
+    if axes[0].unit == EAST and high - low > most:
+        low = next((float(m.min()) for m in marks if np.ptp(m) > most), low)
+        return low, low + 360
+    return low, high
+
+
+def _with(entries: Sequence[Any], k: int, entry: Any) -> tuple[Any, ...]:
+    return (*entries[:k], entry, *entries[k + 1 :])

@@ -17,11 +17,13 @@ _USUAL_FILLS = (-999, -9999, -99999, -32767, -32768, -(2**31))
 @dataclass(frozen=True, eq=False)
 class Field:
     values: NDArray[Any]
-    """As the file stores them, with NaN in an empty cell."""
+    """As the file means them, with NaN in an empty cell."""
     axes: tuple[Axis, ...] | None = None
     """One for each axis of `values`, or for each coordinate of scattered points."""
     opacity: NDArray[Any] | None = None
     """The share of each value that counts: 0 where the file declares that there is no data."""
+    stored: NDArray[Any] | None = None
+    """The numbers in the file, if a scale and an offset make `values` of them."""
     white: float | None = None
     """The value that stands for 1, if the format has one."""
     white_is_zero: bool = False
@@ -35,8 +37,12 @@ class Field:
     is_counted: bool = False
     """The file says that each value is its cell's total, so by default it is no density."""
     system: str = ""
-    """The map projection of the coordinates, if it is declared."""
+    """The coordinate system, if it is declared."""
     rotation: str = ""
+    reference: str = ""
+    """What a scan's coordinates are measured from, such as an atlas."""
+    selected: frozenset[str] = frozenset()
+    """The names in `select` that the file has."""
 
     @property
     def is_located(self) -> bool:
@@ -47,7 +53,8 @@ def as_masses(field: Field, options: Options) -> Field:
     """The same field with float64 masses for values, and nothing left to apply to them."""
     opacity = np.ones((), bool) if field.opacity is None else field.opacity
     if options.nodata is not None:
-        opacity = opacity * ~equal_to(field.values, options.nodata)
+        marked = equal_to(field.values if field.stored is None else field.stored, options.nodata)
+        opacity = opacity * ~(marked if marked.any() else equal_to(field.values, options.nodata))
     masses = _real(field.values)
     void = np.broadcast_to(opacity == 0, masses.shape)
     blank = np.isnan(masses) & ~void if options.empty is not None else np.zeros_like(void)
@@ -62,7 +69,7 @@ def as_masses(field: Field, options: Options) -> Field:
         masses /= field.white
     masses *= opacity
     masses[blank] = options.empty or 0
-    return replace(field, values=masses, opacity=None, white=None, white_is_zero=False)
+    return replace(field, values=masses, opacity=None, stored=None, white=None, white_is_zero=False)
 
 
 def some_masses(field: Field, options: Options) -> Field:
@@ -74,6 +81,21 @@ def some_masses(field: Field, options: Options) -> Field:
             remedy = "at least one entry must be positive"
         raise Refusal(f"the mass is zero everywhere; {remedy}")
     return field
+
+
+def without(field: Field, void: NDArray[np.bool_]) -> Field:
+    """With no data in these cells."""
+    return replace(field, opacity=~void if field.opacity is None else field.opacity * ~void)
+
+
+def taken(field: Field, k: int, cells: NDArray[np.intp], axis: Axis) -> Field:
+    """These cells along axis k, which `axis` then places. Cell -1 is a new one with no data."""
+    arrays = {name: getattr(field, name) for name in ("values", "opacity", "stored")}
+    moved: Any = {name: array.take(cells, k) for name, array in arrays.items() if array is not None}
+    axes = field.axes or ()
+    field = replace(field, axes=(*axes[:k], axis, *axes[k + 1 :]), **moved)
+    is_new = np.expand_dims(cells < 0, [i for i in range(field.values.ndim) if i != k])
+    return without(field, is_new) if is_new.any() else field
 
 
 def equal_to(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:

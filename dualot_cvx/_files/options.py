@@ -1,10 +1,10 @@
 """How the user asked for a file to be read."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from numbers import Integral, Real
-from typing import Literal
+from typing import Any, Literal
 
 from .messages import option
 
@@ -23,6 +23,7 @@ class Options:
     nodata: float | None = None
     variable: str | int | None = None
     frame: int | None = None
+    select: Mapping[str, Any] | None = None
     coordinates: Coordinates = None
     weigh: str | None = None
     column: Column | None = None
@@ -37,6 +38,8 @@ class Options:
     """The column that holds the other masses of a pair, and so is no coordinate."""
     placing: bool = False
     """Whether the coordinates will place the masses, so that doubt about them is an error."""
+    path: str | None = None
+    """Of the file, since others beside it may describe it."""
 
     def __post_init__(self) -> None:
         # pandas users may pass header=0, which there means the opposite of False.
@@ -48,6 +51,9 @@ class Options:
         _require(is_mass, "empty", "a mass of 0 or more", empty)
         _require(isinstance(self.nodata, Real | None), "nodata", "a number", self.nodata)
         _require(frame is None or _is_count(frame), "frame", "a position from 0", frame)
+        select = {} if self.select is None else self.select
+        is_labels = isinstance(select, Mapping) and all(map(_is_label, select.values()))
+        _require(is_labels, "select", "one value for each name, as in {'level': 500}", select)
         _require(_is_count(self.skip), "skip", "a number of lines", self.skip)
         _require(self.decimal in (None, ".", ","), "decimal", "'.' or ','", self.decimal)
         _require(self.weigh in (None, *WEIGHINGS), "weigh", "'density' or 'mass'", self.weigh)
@@ -75,6 +81,10 @@ def as_columns(columns: Column | Sequence[Column] | None) -> list[Column]:
 
 def check_size(size: object) -> None:
     _require(size is None or (_is_count(size) and size != 0), "size", "a positive integer", size)
+
+
+def _is_label(value: object) -> bool:
+    return not isinstance(value, slice | list | tuple | None) and not getattr(value, "ndim", 0)
 
 
 def _is_count(value: object) -> bool:

@@ -1,15 +1,18 @@
 """The masses in one file."""
 
+from collections.abc import Mapping
+from typing import Any
+
 from .._support.checks import Array
 from .field import Field, some_masses
-from .formats import load_field
-from .messages import DROP_COORDINATES, USE_COORDINATES, FilePath, Refusal, naming_file
+from .formats import Source, check_selected, load_field, name_of
+from .messages import DROP_COORDINATES, USE_COORDINATES, Refusal, naming_file
 from .options import Column, Coordinates, Options, check_size
 from .resample import resample
 
 
 def read(
-    path: FilePath,
+    path: Source,
     *,
     size: int | None = None,
     invert: bool = False,
@@ -18,6 +21,7 @@ def read(
     nodata: float | None = None,
     variable: str | int | None = None,
     frame: int | None = None,
+    select: Mapping[str, Any] | None = None,
     coordinates: Coordinates = None,
     column: Column | None = None,
     as_grid: bool = False,
@@ -28,7 +32,7 @@ def read(
     decimal: str | None = None,
     encoding: str | None = None,
 ) -> Array:
-    """Read a table, an array, a raster or an image as masses with 1 to 3 axes.
+    """Read a table, an array, a raster, an image or a DataArray as masses with 1 to 3 axes.
 
     Tables and arrays give their values as written, and images their brightness (0 to 1) times
     their opacity. Nothing is normalised. Axis 0 is the row, top first. The result has no
@@ -43,6 +47,7 @@ def read(
         nodata: A stored value that marks cells without mass, beside any that the file declares.
         variable: The array, sheet or band to take from a file that holds several.
         frame: The time step, or the page of a stack, to take, counted from 0.
+        select: The entry to take along each axis that is not space, as in {"level": 500}.
         coordinates: The columns or arrays that hold the coordinates, or False to ignore any. They
             are detected when None.
         column: The one column of a table that holds the masses: its name, or its position from 0,
@@ -59,30 +64,16 @@ def read(
             The message gives the place and a remedy.
         OSError: If the file cannot be opened.
     """
-    options = Options(
-        invert=invert,
-        clip=clip,
-        empty=empty,
-        nodata=nodata,
-        variable=variable,
-        frame=frame,
-        coordinates=coordinates,
-        column=column,
-        as_grid=as_grid,
-        header=header,
-        index=index,
-        skip=skip,
-        delimiter=delimiter,
-        decimal=decimal,
-        encoding=encoding,
-    )
-    return read_array(path, size, options)[0]
+    options = Options(**{k: v for k, v in locals().items() if k not in ("path", "size")})
+    masses, field = read_array(path, size, options)
+    check_selected([field], options)
+    return masses
 
 
-def read_array(path: FilePath, size: int | None, options: Options) -> tuple[Array, Field]:
+def read_array(path: Source, size: int | None, options: Options) -> tuple[Array, Field]:
     """The result of `read`, and the field that it comes from."""
     check_size(size)
-    with naming_file(path):
+    with naming_file(name_of(path)):
         field = load_field(path, options)
         if field.is_located:
             _check_is_array(field)

@@ -44,16 +44,19 @@ def share_cells(masses: Array, edges: Sequence[Array], shape: Sequence[int]) -> 
     return np.ascontiguousarray(masses)
 
 
-def share_points(masses: Array, points: Sequence[Array], shape: Sequence[int]) -> Array:
+def share_points(
+    masses: Array, points: Sequence[Array], shape: Sequence[int], wraps: Sequence[bool]
+) -> Array:
     """Share each point's mass among the nearest centres, which keeps the centre of mass.
 
     `points` has the coordinates along each axis, on the scale of `share_cells`.
     """
     sides = []
-    for along, count in zip(points, shape, strict=True):
-        place = np.clip(_snapped(along - 0.5), 0, count - 1)
-        below = np.minimum(place.astype(int), count - 2)
-        sides.append([(below, below + 1 - place), (below + 1, place - below)])
+    for along, count, is_round in zip(points, shape, wraps, strict=True):
+        place = _snapped(along - 0.5)
+        place = place % count if is_round else np.clip(place, 0, count - 1)
+        below = np.minimum(place.astype(int), count - 2 + is_round)
+        sides.append([(below, below + 1 - place), ((below + 1) % count, place - below)])
     total = np.zeros(shape)
     for corner in itertools.product(*sides):
         cells, shares = zip(*corner, strict=True)

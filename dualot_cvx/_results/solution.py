@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, fields
 from functools import cached_property, partial
-from typing import Any
+from typing import TYPE_CHECKING, Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,10 +16,14 @@ from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular, yes_no
 from .currents import Currents
+from .dataset import as_dataset
 from .frames import Frames, Path
 from .morphing.morph import Morph, frame_of
 from .morphing.of_flow import ways_of_flow
 from .trajectories import carry
+
+if TYPE_CHECKING:
+    import xarray
 
 _EMPTY = 1e-9  # the share of a frame below which an uncertified mass is the solver's noise
 
@@ -175,6 +179,15 @@ class Solution(Tabular):
         It is not wrapped on a periodic axis. A node with no mass moves as the nearest mass does.
         """
         return self._morph.map
+
+    def to_xarray(self) -> "xarray.Dataset":
+        """The path as `mass`, `velocity` and `potential`, on `time` and the grid's coordinates.
+
+        The axes are `x1`, `x2` and `x3`, or `lat` and `lon` on a sphere. `velocity` has a
+        `component` along each. Since each step goes with one frame, the first frame repeats the
+        velocity of the next, or under a free end the last repeats that of the one before.
+        """
+        return as_dataset(self)
 
     @cached_property
     def _morph(self) -> Morph:

@@ -10,12 +10,13 @@ from numpy.typing import NDArray
 
 from ..axis import EITHER, Axis, bare_name, direction_of, is_monotone
 from ..bins import BIN, is_count
-from ..field import Field
+from ..field import Field, taken
 from ..messages import DROP_COORDINATES, Refusal, caution, listed, option, quoted
 from ..options import Options
 from ..records import array_field, finite_axis, listed_field
 from ..roles import ABSCISSA
-from .base import Rows, Shape, check_shape, choose, choose_frame
+from ..selection import choose_frame
+from .base import Rows, Shape, check_shape, choose
 
 Load = Callable[[str], NDArray[Any]]
 
@@ -183,15 +184,13 @@ def _ruler_of(mesh: NDArray[Any]) -> tuple[int, NDArray[Any]]:
 
 def on_rulers(field: Field, axes: list[Axis]) -> Field:
     """The field with a list of coordinates for each axis, sorted along any that is shuffled."""
-    values, opacity = field.values, field.opacity
+    field = replace(field, axes=tuple(axes))
     for k, axis in enumerate(axes):
         if not is_monotone(axis.centres):
             order = np.argsort(axis.centres)
-            axes[k] = Axis(axis.centres[order], axis.name, axis.unit)
-            if not is_monotone(axes[k].centres):
+            if not is_monotone(axis.centres[order]):
                 raise Refusal(
                     f"the coordinate {axis.name!r} repeats or has gaps; {DROP_COORDINATES}"
                 )
-            values = values.take(order, k)
-            opacity = None if opacity is None else opacity.take(order, k)
-    return Field(values, tuple(axes), opacity)
+            field = taken(field, k, order, replace(axis, centres=axis.centres[order]))
+    return field

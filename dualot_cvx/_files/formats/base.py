@@ -74,9 +74,3 @@ def check_shape(shape: Sequence[int]) -> None:
 def check_cells(shape: Sequence[int]) -> None:
     cells = math.prod(map(int, shape))
     limits.check_limit(cells, limits.MAX_ARRAY_CELLS, "cells", "save a coarser array")
-
-
-def choose_frame(count: int, wanted: int | None) -> int:
-    if count > 1 if wanted is None else wanted >= count:
-        raise Refusal(f"the file holds {count} frames; give {option('frame')} 0 to {count - 1}")
-    return wanted or 0

@@ -2,26 +2,35 @@
 
 import io
 import re
+from dataclasses import replace
 
 import numpy as np
 
 from ..axis import Axis
-from ..field import Field, equal_to
+from ..field import Field, equal_to, without
 from ..messages import Refusal
 from ..options import Options
+from ..systems import in_system
 from ..tables.text import decode
+from . import gdal
 from .base import Format, check_shape
 
 # Spectrometers write tables under the same suffix, so only the content counts.
-_START = re.compile(rb"(\xef\xbb\xbf)?\s*(ncols|nrows)\s+\d+\s+(ncols|nrows)\s", re.IGNORECASE)
+_KEYS = "ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value|byteorder"
+_START = re.compile(rf"(\xef\xbb\xbf)?(\s*({_KEYS})[ \t]+\S+){{2}}".encode(), re.IGNORECASE)
 _ENTRY = re.compile(r"\s*((?!nan\b|inf\b)[a-z_]+)[ \t]+(\S+)", re.IGNORECASE)
+_ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 1000\nyllcorner 1000\ncellsize 1\n0.0\n"
 
 
 def _read(content: bytes, options: Options) -> Field:
     # Cells are parted by spaces, so a comma is a decimal mark.
     text, header, end = decode(content, options.encoding).replace(",", "."), {}, 0
     while entry := _ENTRY.match(text, end):
-        header[entry[1].lower()], end = float(entry[2]), entry.end()
+        key, end = entry[1].lower(), entry.end()
+        if not re.fullmatch(_KEYS, key):
+            raise Refusal(f"{entry[1]!r} is no key of an ESRI grid; correct or delete that line")
+        if key != "byteorder":  # which text does not have
+            header[key] = float(entry[2])
     shape = int(header["nrows"]), int(header["ncols"])
     check_shape(shape)
     # A row may be broken over several lines.
@@ -33,13 +42,21 @@ def _read(content: bytes, options: Options) -> Field:
             "declares; save the grid again"
         )
     values = values.reshape(shape)
-    opacity = ~equal_to(values, header["nodata_value"]) if "nodata_value" in header else None
-    if options.coordinates is False:
-        return Field(values, opacity=opacity)
-    (south, dy), (west, dx) = _first_cell(header, "y"), _first_cell(header, "x")
-    north = south + (shape[0] - 1) * dy
-    axes = Axis.of_cells(shape[0], north, -dy, "y"), Axis.of_cells(shape[1], west, dx, "x")
-    return Field(values, axes, opacity)
+    field = Field(values)
+    if (mark := header.get("nodata_value")) is not None:
+        # A huge mark is a single-precision float, which the cells may print with other digits.
+        is_huge = 1e30 < abs(mark) < np.inf
+        field = without(field, np.isclose(values, mark) if is_huge else equal_to(values, mark))
+    if options.coordinates is not False:
+        (south, dy), (west, dx) = _first_cell(header, "y"), _first_cell(header, "x")
+        north = south + (shape[0] - 1) * dy
+        axes = Axis.of_cells(shape[0], north, -dy, "y"), Axis.of_cells(shape[1], west, dx, "x")
+        field = replace(field, axes=axes)
+    if not gdal.sidecars(options):
+        return field
+    # GDAL is asked only about the files beside it, so one cell stands in for the grid.
+    with gdal.opened(_ONE_CELL, "AAIGrid", options) as raster:
+        return in_system(gdal.as_declared(field, raster, 0, is_whole=False), gdal.system_of(raster))
 
 
 def _first_cell(header: dict[str, float], name: str) -> tuple[float, float]:

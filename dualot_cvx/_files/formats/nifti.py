@@ -1,6 +1,7 @@
 """NIfTI-1 and NIfTI-2 volumes, plain or gzipped, in the coordinates of their affine."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -10,9 +11,11 @@ from ..content import opened, unpacked_size
 from ..field import Field
 from ..messages import Refusal
 from ..options import Options
-from .base import Format, check_shape, choose_frame, library
+from ..selection import choose_frame
+from .base import Format, check_shape, library
 
 _LONGEST_HEADER = 544
+_SPACES = {1: "the scanner", 3: "the Talairach atlas", 4: "the MNI atlas"}  # by the code of a form
 
 
 def _version(content: bytes) -> int:
@@ -39,13 +42,17 @@ def _read(content: bytes, options: Options) -> Field:
 
     image = kind.from_stream(opened(content))
     index = (slice(None),) * len(shape[:3]) + (frame, 0, 0, 0)[: len(shape[3:])]
-    values = np.asarray(image.dataobj[index])
+    field = Field(np.asarray(image.dataobj[index]))
+    if options.nodata is not None:
+        field = replace(field, stored=image.dataobj.get_unscaled()[index])
     if options.coordinates is False:
-        return Field(values)
-    unit = header.get_xyzt_units()[0].replace("unknown", "")
-    steps, first = image.affine[:3, : values.ndim], image.affine[:3, 3]
-    axes, rotation = affine_axes(values.shape, steps, first, unit)
-    return Field(values, axes, rotation=rotation)
+        return field
+    code = int(image.header["sform_code"] or image.header["qform_code"])
+    # With neither form, the standard only scales the indices, where nibabel also mirrors them.
+    affine = image.affine if code else np.diag([*image.header["pixdim"][1:4], 1]).astype(float)
+    unit, shape = header.get_xyzt_units()[0], field.values.shape
+    axes, rotation = affine_axes(shape, affine[:3, : len(shape)], affine[:3, 3], unit)
+    return replace(field, axes=axes, rotation=rotation, reference=_SPACES.get(code, ""))
 
 
 NIFTI = Format(name="NIfTI", matches=_version, suffixes=(".nii",), read=_read, has_frames=True)

@@ -11,6 +11,7 @@ from .. import limits
 from ..field import Field
 from ..messages import Refusal
 from ..options import Options
+from . import gdal
 from .base import Format, starts_with
 
 # Left open, Pillow's list includes formats that start other programs.
@@ -26,7 +27,14 @@ def _read(content: bytes, options: Options) -> Field:
         raise Refusal("the image has several frames; save one, or save the stack as TIFF")
     if image.format == "PNG" and "transparency" in image.info:
         _rescale_transparent_colour(image, content[_PNG_DEPTH])
-    return picture_field(image)
+    field = picture_field(image)
+    if not gdal.sidecars(options):
+        return field
+    driver = {"MPO": "JPEG", "PPM": "PNM"}.get(image.format, image.format)
+    with gdal.opened(content, driver, options) as raster:
+        turn = orientation_of(image)
+        field = gdal.as_declared(field, raster, None, is_whole=turn == 1)
+        return gdal.on_map(field, raster, options, is_turned=turn != 1)
 
 
 def open_picture(content: bytes) -> Any:
@@ -64,11 +72,15 @@ def picture_field(image: Any) -> Field:
         grey, white = np.asarray(colours.convert("L")), 255
         if image.has_transparency_data:
             opacity = np.asarray(colours.getchannel("A")) / 255
-    turn = 1
-    with suppress(Exception):  # damaged EXIF leaves the picture as good as it was
-        turn = int(image.getexif().get(ORIENTATION, 1))
+    turn = orientation_of(image)
     opacity = None if opacity is None else upright(opacity, turn)
     return Field(upright(grey, turn), opacity=opacity, white=white, is_picture=True)
+
+
+def orientation_of(image: Any) -> int:
+    with suppress(Exception):  # damaged EXIF leaves the picture as good as it was
+        return int(image.getexif().get(ORIENTATION, 1))
+    return 1
 
 
 def upright(pixels: NDArray[Any], orientation: int) -> NDArray[Any]:

@@ -12,17 +12,21 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..field import Field, equal_to
+from ..field import Field, without
 from ..messages import Refusal, option
 from ..options import Options
-from .base import Format, choose, choose_frame, missing_library, starts_with
+from ..selection import Role, picked, position_on
+from . import gdal, microscopy
+from .base import Format, choose, missing_library, starts_with
 from .picture import ORIENTATION, check_pixels, open_picture, picture_field, upright
-from .tiff_places import located
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = range(4)  # photometric interpretations
 _PREMULTIPLIED, _ALPHA = 1, 2  # kinds of extra sample
-_GDAL_NODATA = 42113
+_GDAL_TAGS = (33550, 33922, 34264, 42112, 42113, 50844)  # places, scales, no-data and RPCs
 _LUMA = (0.299, 0.587, 0.114)
+# The axes of a stack, by tifffile's letters. Its other axes, such as angle, are not space.
+_NAMES = {"Z": "z", "I": "page", "Q": "page"}
+_ROLES = {"time": Role.TIME, "z": Role.STACK, "page": Role.STACK}
 
 
 def _read(content: bytes, options: Options) -> Field:
@@ -34,22 +38,46 @@ def _read(content: bytes, options: Options) -> Field:
         check_pixels(len(stack) * stack[0].size // _colours(page))
         check_pixels(math.prod(page.chunks) // _colours(page))
         _check_complete(stack, len(content))
+        planes, band, selected = _chosen_planes(stack, options)
         is_single = len(stack) == 1 and stack[0].size == page.size
         if is_single and page.index == 0 and _is_ordinary(page):
-            choose_frame(1, options.frame)
             field = picture_field(open_picture(content))
-            if page.photometric == _PALETTE and _GDAL_NODATA in page.tags:  # it marks an index
-                field = _without(field, _no_data(np.asarray(open_picture(content)), page))
-            elif page.photometric == _WHITE_IS_ZERO:
+            if page.photometric == _WHITE_IS_ZERO:
                 field = replace(field, values=255 - field.values, white_is_zero=True)
         else:
-            field = _deep_field(stack, content, options)
-        if page.photometric != _PALETTE:
-            field = _without(field, _no_data(field.values, page))
-        for mask in (s for s in file.series if s.keyframe.is_mask):
-            if mask.shape == field.values.shape:
-                field = _without(field, mask.asarray() == 0)
-        return field if options.coordinates is False else located(field, file, page)
+            field = _deep_field(page, *_pixels(stack, content), planes, band)
+        field = microscopy.with_values(replace(field, selected=selected), file)
+        return _described(field, file, stack, planes, band, content, options)
+
+
+def _described(
+    field: Field,
+    file: Any,
+    stack: list[Any],
+    planes: NDArray[np.intp],
+    band: int | None,
+    content: bytes,
+    options: Options,
+) -> Field:
+    """With the no-data, the scale and the coordinates that the file declares."""
+    pages = [page for series in stack for page in series]
+    keyframe, first = stack[0].keyframe, int(planes.flat[0])
+    turn = int(keyframe.tags.valueof(ORIENTATION, 1))
+    if not all(all(page.databytecounts) for page in pages):
+        absent = np.concatenate([_absent(page) for page in pages])[planes][..., band or 0]
+        field = without(field, upright(absent, turn))
+    own = pages[first * len(pages) // _plane_count(stack)].aspage()
+    page = own if any(tag in own.tags for tag in _GDAL_TAGS) else keyframe
+    has_mask = any(series.keyframe.is_mask for series in file.series)
+    if has_mask or gdal.sidecars(options) or any(tag in page.tags for tag in _GDAL_TAGS):
+        with gdal.opened(content, "GTiff", options, page.index) as raster:
+            is_whole = page.index == own.index and planes.size == 1 and turn == 1
+            field = gdal.as_declared(field, raster, band, is_whole=is_whole)
+            field = gdal.on_map(field, raster, options, is_turned=turn != 1)
+    if field.axes is not None or options.coordinates is False:
+        return field
+    series = stack[first * len(stack) // _plane_count(stack)]
+    return microscopy.with_axes(field, file, series, is_transposed=turn > 4)
 
 
 def _chosen_series(file: Any, options: Options) -> list[Any]:
@@ -75,6 +103,8 @@ def _colours(page: Any) -> int:
 
 
 def _is_ordinary(page: Any) -> bool:
+    if not all(page.databytecounts):  # Pillow takes the file's header for an absent tile
+        return False
     if page.photometric > _RGB:
         return True
     is_banded = page.photometric != _RGB and page.samplesperpixel > 1
@@ -92,11 +122,54 @@ def _check_complete(stack: list[Any], length: int) -> None:
             raise Refusal("the file is cut short; save it again")
 
 
-def _deep_field(stack: list[Any], content: bytes, options: Options) -> Field:
+def _plane_count(stack: list[Any]) -> int:
     page = stack[0].keyframe
+    return len(stack) * stack[0].size // (page.size // page.imagedepth)
+
+
+def _chosen_planes(
+    stack: list[Any], options: Options
+) -> tuple[NDArray[np.intp], int | None, frozenset[str]]:
+    """The number of a plane, or those of a volume; the band, unless in colour; the names used."""
+    from tifffile import TIFF
+
+    page, sizes = stack[0].keyframe, {}
+    for letter, size in zip(stack[0].axes, stack[0].shape, strict=True):
+        if letter not in "YXS" and size > 1:
+            name = _NAMES.get(letter) or TIFF.AXES_NAMES.get(letter, letter)
+            sizes[name + "_2" * (name in sizes)] = size
+    if math.prod(sizes.values()) != _plane_count(stack):
+        sizes = {"image" if page.parent.is_ome else "page": _plane_count(stack)}
+    planes = np.arange(_plane_count(stack)).reshape(*sizes.values(), 1)
+    is_grey = page.photometric < _RGB
+    bands = page.samplesperpixel - _has_alpha(page) if is_grey else 1
+    sizes["band"] = bands
+    wanted = {name: label for name, label in (options.select or {}).items() if name in sizes}
+    positions = {name: position_on(name, sizes[name], label) for name, label in wanted.items()}
+    for name in ("channel", "band"):
+        if sizes.get(name, 1) > 1 and name not in positions:
+            shapes = dict.fromkeys(
+                map(str, range(sizes[name])), (page.imagelength, page.imagewidth)
+            )
+            positions[name] = int(choose(shapes, options.variable, "bands"))
+    roles = {name: _ROLES.get(name.removesuffix("_2"), Role.OTHER) for name in sizes}
+    plane = {"y": 2, "x": 2}
+    positions = picked(
+        sizes | plane, roles | dict.fromkeys(plane, Role.PLANE), positions, options.frame
+    )
+    band = positions.get("band", 0) if is_grey else None
+    planes = planes[tuple(positions.get(name, slice(None)) for name in list(sizes)[:-1])].squeeze()
+    if planes.ndim > 1:
+        raise Refusal(f"the stack has shape {stack[0].shape}; pick a volume with {option('frame')}")
+    return planes, band, frozenset(wanted)
+
+
+def _deep_field(
+    page: Any, pixels: NDArray[Any], turn: int, planes: NDArray[np.intp], band: int | None
+) -> Field:
     if page.photometric > _RGB and not (page.photometric == _PALETTE or page.compression == 7):
         raise Refusal(f"a stack in {page.photometric.name} colour is not read; save it as grey")
-    pixels, turn = _pixels(stack, content, options)
+    pixels = pixels[planes]
     bits = page.bitspersample
     white = 2**bits - 1 if pixels.dtype.kind in "bu" and bits <= 16 else None
     opacity = None
@@ -109,8 +182,7 @@ def _deep_field(stack: list[Any], content: bytes, options: Options) -> Field:
     elif page.photometric >= _RGB:
         grey = _luma(pixels[..., :3])
     else:
-        bands = {str(band): pixels.shape[:-1] for band in range(pixels.shape[-1])}
-        grey = pixels[..., int(choose(bands, options.variable, "bands")) if len(bands) > 1 else 0]
+        grey = pixels[..., band]
     return Field(
         upright(grey, turn),
         opacity=None if opacity is None else upright(opacity, turn),
@@ -126,8 +198,8 @@ def _luma(colours: NDArray[Any]) -> NDArray[Any]:
     return np.where(is_grey, colours[..., 0], colours @ _LUMA)
 
 
-def _pixels(stack: list[Any], content: bytes, options: Options) -> tuple[NDArray[Any], int]:
-    """Of shape ([frames,] rows, columns, samples), and the orientation that is left to undo."""
+def _pixels(stack: list[Any], content: bytes) -> tuple[NDArray[Any], int]:
+    """Of shape (planes, rows, columns, samples), and the orientation that is left to undo."""
     page = stack[0].keyframe
     try:
         pixels = np.stack([series.asarray(squeeze=False, maxworkers=1) for series in stack])
@@ -138,36 +210,27 @@ def _pixels(stack: list[Any], content: bytes, options: Options) -> tuple[NDArray
         if len(stack) > 1 or stack[0].size != page.size or page.ndim != 2 or page.index:
             raise missing_library("imagecodecs") from None
         try:
-            return np.asarray(open_picture(content)).astype(page.dtype)[..., None], 1
+            return np.asarray(open_picture(content)).astype(page.dtype)[None, ..., None], 1
         except (Refusal, OSError):
             raise missing_library("imagecodecs") from None
-    planes, _, rows, columns, samples = page.shaped
-    pixels = np.moveaxis(pixels.reshape(-1, planes, rows, columns, samples), 1, -1)
-    pixels = pixels.reshape(-1, rows, columns, planes * samples)
-    sizes = zip(stack[0].axes, stack[0].shape, strict=True)
-    leading = {name: size for name, size in sizes if name not in "YXS" and size > 1}
-    if "C" in leading and planes * samples == 1:  # channels are bands
-        pixels = pixels.reshape(*leading.values(), rows, columns)
-        pixels = np.moveaxis(pixels, list(leading).index("C"), -1)
-        del leading["C"]
-    elif math.prod(leading.values()) == len(pixels) and len(stack[0].shape) > page.ndim + 1:
-        pixels = pixels.reshape(-1, *stack[0].shape[1 : -page.ndim], *pixels.shape[1:])
-    if pixels.ndim > 3 and (len(pixels) == 1 or options.frame is not None or "T" in leading):
-        pixels = pixels[choose_frame(len(pixels), options.frame)]
-    if pixels.ndim > 4:
-        raise Refusal(f"the stack has shape {stack[0].shape}; pick a volume with {option('frame')}")
-    return pixels, int(page.tags.valueof(ORIENTATION, 1))
+    return _by_plane(pixels, page), int(page.tags.valueof(ORIENTATION, 1))
 
 
-def _no_data(values: NDArray[Any], page: Any) -> NDArray[np.bool_] | None:
-    mark = page.tags.valueof(_GDAL_NODATA)
-    return None if mark in (None, "") else equal_to(values, float(str(mark).replace(",", ".")))
+def _by_plane(pixels: NDArray[Any], page: Any) -> NDArray[Any]:
+    """Samples may be stored pixel by pixel, or each as a picture of its own."""
+    pixels = np.moveaxis(pixels.reshape(-1, *page.shaped), 1, -1)
+    return pixels.reshape(-1, page.imagelength, page.imagewidth, page.samplesperpixel)
 
 
-def _without(field: Field, void: NDArray[np.bool_] | None) -> Field:
-    if void is None:
-        return field
-    return replace(field, opacity=~void if field.opacity is None else field.opacity * ~void)
+def _absent(page: Any) -> NDArray[np.bool_]:
+    """The pixels of the tiles or strips that a sparse file leaves out."""
+    keyframe = page.keyframe
+    rows = keyframe.tilelength or keyframe.rowsperstrip
+    columns = keyframe.tilewidth or keyframe.imagewidth
+    sides = 1, keyframe.tiledepth, rows, columns, keyframe.shaped[-1]
+    tiles = [np.arange(count) // side for count, side in zip(keyframe.shaped, sides, strict=True)]
+    counts = np.reshape(page.databytecounts, [along[-1] + 1 for along in tiles])
+    return _by_plane((counts == 0)[np.ix_(*tiles)], keyframe)
 
 
 @contextmanager

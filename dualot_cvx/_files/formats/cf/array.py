@@ -1,0 +1,184 @@
+"""A labelled array as a field."""
+
+import os
+import re
+import sys
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ... import units
+from ...field import Field
+from ...messages import DROP_COORDINATES, Refusal, caution, listed, option, quoted
+from ...options import Options
+from ...records import listed_field
+from ...selection import Role, picked, position_on
+from ...systems import DISPLACED, in_system
+from ..arrays import on_rulers
+from ..base import check_shape, library
+from .axes import attribute, axis_of, direction, in_bounds, is_ruler, numbers, position_of, role_of
+from .values import value_field
+
+Variables = Mapping[Any, Any]
+
+
+def is_data_array(source: object) -> bool:
+    return isinstance(source, getattr(sys.modules.get("xarray"), "DataArray", ()))
+
+
+def data_array_field(array: Any, options: Options) -> Field:
+    """xarray leaves bounds and grid mappings behind in the file, so they are fetched from there."""
+    import xarray
+
+    own = [
+        attribute(array, "grid_mapping"),
+        *(attribute(c, "bounds") for c in array.coords.values()),
+    ]
+    absent = [name for name in re.findall(r"[^\s:]+", " ".join(own)) if name not in array.coords]
+    beside, source = {}, attribute(array, "source") * ("source" in array.encoding)
+    if absent and os.path.isfile(source):
+        with suppress(OSError, ValueError), xarray.open_dataset(source, decode_times=False) as file:
+            beside = {name: file[name].load() for name in absent if name in file.variables}
+    return labelled_field(array, beside, options)
+
+
+def labelled_field(array: Any, beside: Variables, options: Options) -> Field:
+    """`beside` has the variables that the array's attributes name, other than its coordinates."""
+    named = [str(name) for name in options.named_coordinates]
+    for name in named:
+        if name not in (*array.coords, *array.dims):
+            raise Refusal(f"there is no variable {name!r}; correct {option('coordinates')}")
+    selected = frozenset(
+        name for name in options.select or () if name in (*array.coords, *array.dims)
+    )
+    array = array.isel(_positions(array, selected, options))
+    long = [dim for dim in array.dims if array.sizes[dim] != 1] or array.dims[-1:]
+    array = array.squeeze([dim for dim in array.dims if dim not in long])
+    check_shape(array.shape)
+    field = replace(value_field(array), selected=selected)
+    return field if options.coordinates is False else _located(field, array, beside, options)
+
+
+def _ruler(array: Any, dim: str, options: Options) -> Any:
+    """The coordinate that places the cells along a dimension, if there is one."""
+    names = [*map(str, options.named_coordinates), dim, *attribute(array, "coordinates").split()]
+    found = (array.coords[name] for name in (*names, *array.coords) if name in array.coords)
+    return next((c for c in found if c.dims == (dim,) and c.size and is_ruler(c)), None)
+
+
+def _positions(array: Any, selected: frozenset[str], options: Options) -> dict[str, int]:
+    positions = {}
+    for name in selected:
+        wanted = (options.select or {})[name]
+        if name not in array.coords:
+            positions[name] = position_on(name, array.sizes[name], wanted)
+        elif array[name].ndim > 1:
+            raise Refusal(f"{name!r} varies along several axes; give {option('select')} an axis")
+        else:
+            positions |= dict.fromkeys(array[name].dims, position_of(array[name], wanted))
+    rulers = {dim: _ruler(array, dim, options) for dim in array.dims}
+    on_map = {direction(ruler) for ruler in rulers.values() if ruler is not None} >= {"x", "y"}
+    roles = {}
+    for dim, ruler in rulers.items():
+        role = role_of(
+            array[dim] if ruler is None else ruler, beside_map=on_map and options.placing
+        )
+        if ruler is not None and ruler.name in options.named_coordinates:
+            role = Role.STACK if options.frame is None else role
+        roles[dim] = Role.STACK if role is Role.OTHER and options.coordinates is False else role
+    return picked(array.sizes, roles, positions, options.frame)
+
+
+def _located(field: Field, array: Any, beside: Variables, options: Options) -> Field:
+    rulers = [_ruler(array, dim, options) for dim in array.dims]
+    # Stations along one dimension, or a curved grid, have an x and a y for every value.
+    places = {direction(c): c for c in array.coords.values() if c.ndim and is_ruler(c)}
+    if array.ndim == 1 and {"x", "y"} <= places.keys() and not options.named_coordinates:
+        if options.placing:
+            values = np.where(field.opacity, field.values, 0)  # type: ignore[arg-type]
+            points = listed_field(values, [axis_of(places[name]) for name in "xy"], options)
+            return _on_map(replace(points, selected=field.selected), array, beside)
+        return field
+    bare = [str(dim) for dim, ruler in zip(array.dims, rulers, strict=True) if ruler is None]
+    if not bare:
+        field = _on_map(on_rulers(field, list(map(axis_of, rulers))), array, beside)
+        for k, ruler in enumerate(rulers):
+            field = _with_bounds(field, k, ruler, beside)
+    has_units = not bare and all(axis.unit for axis in field.axes or ())
+    curved = [str(c.name) for c in array.coords.values() if c.ndim > 1 and direction(c)]
+    curved += [attribute(array, "mesh")] * ("mesh" in array.attrs)
+    if options.placing and curved and not (has_units or options.named_coordinates):
+        raise Refusal(
+            f"its cells are placed by {listed(map(quoted, curved))}, which may follow no straight "
+            f"grid; regrid the data, or {DROP_COORDINATES}"
+        )
+    if options.placing and 0 < len(bare) < array.ndim:
+        raise Refusal(
+            f"no list of coordinates goes with {listed(map(quoted, bare))}; regrid the data, "
+            f"name the lists with {option('coordinates')}, or {DROP_COORDINATES}"
+        )
+    sums = " ".join(re.findall(r"((?:\w+: *)+)sum\b", attribute(array, "cell_methods")))
+    return replace(field, is_counted=bool({"area", *array.dims} & set(re.findall(r"\w+", sums))))
+
+
+def _on_map(field: Field, array: Any, beside: Variables) -> Field:
+    """The field in the system of its grid mapping."""
+    # The long form is "mapping: x y other: lat lon".
+    entries = re.findall(r"([^\s:]+):([^:]*)(?= \S+:|$)", text := attribute(array, "grid_mapping"))
+    fitting = [name for name, listing in entries if set(listing.split()) & set(array.dims)]
+    unnamed = [name for name, c in array.coords.items() if "crs_wkt" in c.attrs]
+    name = next(iter(fitting or re.findall(r"[^\s:]+", text) or unnamed), None)
+    variables = {**beside, **array.coords}
+    is_rotated = any(attribute(c, "standard_name") == "grid_latitude" for c in variables.values())
+    if name in variables:
+        field = in_system(field, _system(variables[name].attrs))
+    elif name is None and "crs" in array.attrs:
+        field = in_system(field, _system({"crs": array.attrs["crs"]}))
+    elif name and (is_rotated or all(axis.unit != units.NORTH for axis in field.axes or ())):
+        caution(
+            f"the grid_mapping {name!r} is absent, so the map projections are taken to be the "
+            'same; to have that checked, open the file with decode_coords="all"'
+        )
+    return replace(field, rotation=DISPLACED) if is_rotated else field
+
+
+def _system(mapping: Mapping[str, Any]) -> str:
+    """From the attributes of a grid mapping. One that PROJ does not know equals only itself."""
+    if text := mapping.get("crs_wkt") or mapping.get("spatial_ref"):
+        return str(text)
+    pyproj = library("pyproj")
+    with suppress(pyproj.exceptions.CRSError, KeyError, ValueError):
+        return pyproj.CRS.from_cf(dict(mapping)).to_wkt()
+    for key in ("epsg_code", "proj4", "proj4text", "proj4_params", "crs"):
+        with suppress(pyproj.exceptions.CRSError, KeyError):
+            return pyproj.CRS(mapping[key]).to_wkt()
+    return ", ".join(f"{key}={value}" for key, value in sorted(mapping.items()))
+
+
+def _with_bounds(field: Field, k: int, ruler: Any, beside: Variables) -> Field:
+    assert field.axes is not None
+    name, axis = attribute(ruler, "bounds"), field.axes[k]
+    centres, unit = numbers(ruler, ruler)
+    bounds = beside.get(name)
+    if bounds is not None and ruler.name in bounds.coords:
+        # They describe the array only if it has a run of the file's cells, with none left out.
+        marks = numbers(bounds[ruler.name], ruler)[0]
+        run = np.flatnonzero(np.isin(marks, centres))
+        if len(run) == len(centres) == np.ptp(run, keepdims=True).sum() + 1:
+            if bounds.shape != (len(marks), 2):
+                raise Refusal(f"the bounds {name!r} are not two for each cell; {DROP_COORDINATES}")
+            reach = numbers(bounds, ruler)[0][run] - marks[run, None]
+            like = axis_of(bounds[ruler.name][run])
+            reach *= units.ratio(units.standard(unit), axis.unit) or 1
+            if axis.unit == units.EAST:  # a bound may follow the other convention
+                reach -= 360 * np.round(reach / 360)
+            return in_bounds(field, k, like.centres[:, None] + reach, name)
+    if name and not axis.is_even:
+        caution(
+            f"the bounds {name!r} are absent, so each cell of {ruler.name!r} reaches half way to "
+            "its neighbours; to use them, pass a file that has them"
+        )
+    return field
