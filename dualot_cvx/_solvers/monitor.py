@@ -7,7 +7,6 @@ from typing import Any
 
 from .._support import clock, deadline
 from .._support.display import watched
-from .._support.errors import hushed
 from .._support.threads import start_method_left_open
 
 _QUIET_SECONDS = 1.5
@@ -33,8 +32,6 @@ class Monitor:
 
     def __exit__(self, *error: object) -> None:
         if self._bar is not None:
-            if not self._bar.leave:  # in a notebook, a bar that ends short would stay, in red
-                self._bar.n = self._bar.total
             self._bar.close()
 
     @property
@@ -61,13 +58,17 @@ class Monitor:
 
 
 def progress_bar(progress: bool | None, **settings: Any) -> Any:
-    """A tqdm bar or None. Left to itself, it appears only if someone waits and can see it."""
-    missing = sys.stderr is None or getattr(sys.stderr, "closed", False)
+    """A tqdm bar or None. Left to itself, it appears only if someone waits and can see it.
+
+    It is text in a notebook too. A widget would be saved as a link to a model that dies with it.
+    """
+    in_notebook = type(sys.stderr).__module__.startswith("ipykernel")
+    stream = sys.stdout if in_notebook else sys.stderr  # there, stderr is red
+    missing = stream is None or getattr(stream, "closed", False)
     if missing or not (watched() if progress is None else progress):
         return None
-    with hushed():  # without ipywidgets, tqdm warns and falls back to text
-        from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     delay = 0 if progress else _QUIET_SECONDS
     with start_method_left_open():
-        return tqdm(delay=delay, leave=bool(progress), miniters=0, **settings)
+        return tqdm(file=stream, delay=delay, leave=bool(progress), miniters=0, **settings)
