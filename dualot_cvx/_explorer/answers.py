@@ -1,60 +1,53 @@
-"""One setting of the controls, and its solution."""
+"""What is known of a question: first the exact answer, which is quick, and then the scheme's."""
 
 import math
 from collections import OrderedDict
-from dataclasses import dataclass, replace
-from typing import NamedTuple
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any, NamedTuple
 
-from .._lagrangians.base import Lagrangian
+from .._lagrangians.interface import frozen_copy
 from .._lagrangians.power import Power
 from .._model.problem import Problem, model_of
 from .._results.solution import Solution
 from .._solvers.solve import Hurried
+from .._support import clock, deadline
+from .._support.cones import conic_solvers
 from .._support.errors import no_theorem_warnings
-from .._tasks.static.solve import of_solution
+from .._tasks.static.result import Static
 from .._tasks.transport import Fitted, Transport
-from .subjects import Boundary, Subject
+from . import exact
+from .question import Question
 
-ACCURATE = "accurate"
-_SECONDS = 20.0
-_STATIC_SECONDS = 3.0
+SECONDS = 10.0
+# A solver sees the time only between iterations. On these many cells, one takes up to 4 s.
+_MOST_CONIC_CELLS = {1: 70_000, 2: 20_000, 3: 5_000}
+_MOST_CELLS = 60_000_000
 _REMEMBERED = 24
 _NEAR = 0.15
 
 
-@dataclass(frozen=True, kw_only=True)
-class Question:
-    subject: Subject
-    lagrangian: Lagrangian
-    scheme: str
-    solver: str
-    n: int
-    boundary: Boundary
-    strengths: tuple[tuple[str, float], ...]
-
-    def key(self) -> tuple[object, ...]:
-        """A user's Lagrangian need not be hashable."""
-        return id(self.lagrangian), *(v for k, v in vars(self).items() if k != "lagrangian")
-
-
 class Answer(NamedTuple):
     question: Question
-    fitted: Fitted
-    continuous: float | None  # the exact cost, from a closed form
-    between_nodes: float | None  # failing that, the exact cost between the node masses
+    plan: Static | None
+    exact: exact.Exact | None
+    fitted: Fitted | None = None  # until the scheme has been solved
+    seconds: float = 0.0  # which that took, less any compiling
 
     @property
-    def solution(self) -> Solution:
-        return self.fitted.solution
+    def solution(self) -> Solution | None:
+        return self.fitted and self.fitted.solution
 
     @property
     def grid_error(self) -> float | None:
-        exact = self.between_nodes if self.continuous is None else self.continuous
-        if exact is None or abs(exact) <= model_of(self.solution.problem).negligible_cost:
+        """Of the cost, as a share of the nearest value that the exact one may have."""
+        if self.exact is None or self.fitted is None or self.fitted.shortfall:
             return None
-        if self.fitted.shortfall:  # then the error is the solver's too
+        solution, (lower, upper, *_) = self.fitted.solution, self.exact
+        nearest = min(max(solution.value, lower), upper)
+        if not model_of(solution.problem).negligible_cost < abs(nearest) < math.inf:
             return None
-        return (self.solution.value - exact) / abs(exact)
+        return (solution.value - nearest) / abs(nearest)
 
 
 class Answers:
@@ -63,27 +56,35 @@ class Answers:
     def __init__(self) -> None:
         self._known: OrderedDict[tuple[object, ...], Answer] = OrderedDict()
 
-    def to(self, question: Question) -> Answer:
+    def to(self, question: Question) -> Iterator[Answer]:
+        """Ever fuller answers, of which the last has the scheme's."""
+        frozen = frozen_copy(question.lagrangian, question.subject.ndim)
+        question = replace(question, frozen=frozen)
         if (key := question.key()) not in self._known:
-            with no_theorem_warnings():  # the verdict says the same, in its place
-                self._known[key] = _judged(question, self._solve(question))
+            plan, known = exact.quick_plan(question), exact.closed_form(question)
+            if plan is not None:
+                yield Answer(question, plan, known or exact.between_nodes(plan))
+            if plan is not None and known is None:
+                known = exact.between_cells(question) or exact.between_nodes(plan)
+                yield Answer(question, plan, known)
+            started = clock.now()
+            with no_theorem_warnings(), deadline.after(SECONDS):  # the verdict says what they would
+                fitted = _solve(question, *self._starts(question))
+            self._known[key] = Answer(question, plan, known, fitted, clock.now() - started)
         self._known.move_to_end(key)
         if len(self._known) > _REMEMBERED:
             self._known.popitem(last=False)
-        return self._known[key]
+        yield self._known[key]
 
-    def _solve(self, question: Question) -> Fitted:
-        before = earlier = None
+    def _starts(self, question: Question) -> tuple[Fitted | None, Solution | None]:
         last = next(reversed(self._known.values()), None)
-        if last and not last.fitted.shortfall:
-            if replace(last.question, strengths=question.strengths).key() == question.key():
-                before = last.fitted
-            elif replace(last.question, lagrangian=question.lagrangian).key() == question.key():
-                earlier = last.solution if _are_near(last.question, question) else None
-        fitted = _solve(question, before, earlier)
-        if fitted.shortfall and fitted.solution.iterations <= 1:  # the time went on compiling
-            fitted = _solve(question, before, earlier)
-        return fitted
+        if last is None or last.fitted is None or last.fitted.shortfall:
+            return None, None
+        if replace(last.question, strengths=question.strengths).key() == question.key():
+            return last.fitted, None
+        if replace(last.question, frozen=question.frozen).key() == question.key():
+            return None, last.solution if _are_near(last.question, question) else None
+        return None, None
 
 
 def _are_near(old: Question, new: Question) -> bool:
@@ -93,25 +94,15 @@ def _are_near(old: Question, new: Question) -> bool:
 
 
 def _solve(question: Question, before: Fitted | None, earlier: Solution | None) -> Fitted:
-    subject = question.subject
-    given = subject.arguments(question.n, question.boundary, dict(question.strengths))
+    subject, scheme, given = question.subject, question.scheme, question.arguments()
     mu, nu = given.pop("mu"), given.pop("nu")
-    given["lagrangian"] = question.lagrangian
-    if question.scheme == ACCURATE:
-        solving = dict(solver=question.solver, tol=subject.tol, time_limit=_SECONDS, progress=False)
-        return Transport(given | solving).run(mu, nu, before, earlier=earlier)
-    problem = Problem(mu, nu, scheme=question.scheme, **given)
+    is_conic = question.solver in conic_solvers() or (scheme and scheme.name == "staggered")
+    most = _MOST_CONIC_CELLS[subject.ndim] if is_conic else _MOST_CELLS
+    solving: dict[str, Any] = dict(solver=question.solver, max_cells=most, progress=False)
+    if scheme is None:
+        door = Transport(given | solving | {"tol": subject.tol})
+        return door.run(mu, nu, before, earlier=earlier)
     tol = subject.tol if subject.strengths else Hurried.tol
-    solution, shortfall = Hurried(question.solver, tol, time_limit=_SECONDS).run(problem, None)
+    problem = Problem(mu, nu, scheme=scheme, **given)
+    solution, shortfall = Hurried(tol=tol, **solving).run(problem, None)
     return Fitted(solution, shortfall, None, ())
-
-
-def _judged(question: Question, fitted: Fitted) -> Answer:
-    continuous = question.subject.exact_cost(question.lagrangian, question.boundary)
-    if continuous is not None or model_of(fitted.solution.problem).features:
-        return Answer(question, fitted, continuous, None)
-    static, shortfall = of_solution(
-        fitted.solution, tol=1e-3, time_limit=_STATIC_SECONDS, progress=False
-    )
-    known = not shortfall and math.isfinite(static.value)
-    return Answer(question, fitted, None, static.value if known else None)

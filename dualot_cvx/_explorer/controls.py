@@ -7,11 +7,12 @@ import ipywidgets as widgets
 
 from .._schemes.base import SCHEMES
 from .._solvers.choice import solver_names
-from .answers import ACCURATE
+from .question import ACCURATE
 from .subjects import STRENGTHS, Boundary
 
 _GREATEST_P = 10.0
 _PAPERS = "viscosity"
+_TIMED = {"auto", "sweep", "admm", "clarabel", "scs", "gurobi", "copt"}  # the rest take no limit
 _HINTS = {ACCURATE: "What transport chooses", _PAPERS: "The paper's scheme"}
 _ROWS = (
     ("case", "boundary", "n"),
@@ -26,17 +27,18 @@ def make_controls(
 ) -> dict[str, Any]:
     """By name. What `n` and `boundary` offer depends on the case, so they start empty."""
     schemes = list(dict.fromkeys([ACCURATE, _PAPERS, *sorted(SCHEMES, reverse=True)]))
+    solvers = [name for name in solver_names() if name in _TIMED or name == solver]
     return {
         "case": widgets.Dropdown(options=cases, description="case"),
         "scheme": widgets.ToggleButtons(
             options=schemes,
             value=scheme,
-            tooltips=[_HINTS.get(name, f"{name} with its defaults") for name in schemes],
+            tooltips=[_HINTS.get(name, f"As solve does with {name}") for name in schemes],
             description="scheme",
             style={"button_width": "115px"},
             layout={"width": "604px"},
         ).add_class("widget-inline-hbox"),  # or its label stands above it
-        "solver": widgets.Dropdown(options=solver_names(), value=solver, description="solver"),
+        "solver": widgets.Dropdown(options=solvers, value=solver, description="solver"),
         "p": _slider("p", p, 1.0, max(p, _GREATEST_P), 0.1),
         "n": widgets.SelectionSlider(options=[0], description="N", continuous_update=False),
         "time": widgets.FloatSlider(

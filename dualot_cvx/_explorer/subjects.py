@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -16,7 +16,11 @@ from .._support.checks import Array
 
 Boundary = str | tuple[str, ...]
 BOUNDARIES = ("periodic", "box")
-_SIZES = {1: (16, 32, 64, 128, 256, 512), 2: (16, 32, 48, 64, 96), 3: (8, 12, 16, 24, 32)}
+_SIZES = {
+    1: (16, 32, 64, 128, 256, 512, 1024, 1536, 2048),
+    2: (16, 32, 48, 64, 96, 128),
+    3: (8, 12, 16, 24, 32),
+}
 _PAPERS_SIZE = {1: 64, 2: 32, 3: 16}
 _ACCURATE_SIZE = {1: 256, 2: 64, 3: 16}
 
@@ -37,6 +41,8 @@ class Subject:
     """Masses at any resolution. It is hashable, since answers are remembered."""
 
     strengths: ClassVar[tuple[str, ...]] = ()  # the sliders that it reads
+    # The rows and columns of places that the picture names.
+    places: ClassVar[Mapping[str, tuple[tuple[float, float], tuple[float, float]]]] = {}
 
     @property
     def name(self) -> str:
@@ -67,6 +73,10 @@ class Subject:
 
     def first_size(self, accurate: bool) -> int:
         return (_ACCURATE_SIZE if accurate else _PAPERS_SIZE)[self.ndim]
+
+    def exact_size(self, n: int) -> int:
+        """The N at which to seek the exact cost, while the scheme has `n`."""
+        return n
 
     def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
         """For `Problem`, all but the Lagrangian and the scheme."""
@@ -130,21 +140,43 @@ class Own(Subject):
 
     @property
     def boundaries(self) -> tuple[Boundary, ...]:
-        return tuple(dict.fromkeys((self.grid.boundary, *BOUNDARIES)))
+        others = BOUNDARIES if self.grid.latitude is None else ()
+        return tuple(dict.fromkeys((self.grid.boundary, *others)))
+
+    @property
+    def sizes(self) -> tuple[int, ...]:
+        if self._can_split:
+            return super().sizes
+        given = max(self.grid.shape)
+        return tuple(sorted({min(size, given) for size in super().sizes}))
+
+    @property
+    def _can_split(self) -> bool:
+        """The cell round a node at a pole reaches past it, and so would some of its parts."""
+        north = self.grid.latitude
+        return north is None or bool(np.abs(self.grid.edges[north]).max() < 90.001)
 
     def first_size(self, accurate: bool) -> int:
         given = max(self.grid.shape)
+        if accurate and given < _ACCURATE_SIZE[self.ndim] and self._can_split:
+            return given * round(_ACCURATE_SIZE[self.ndim] / given)  # whole parts lose nothing
         if self.grid.walls is not None:  # fewer cells might shut a door
-            return given
+            return min(given, 2 * self.sizes[-1])
         thinnest = math.ceil(3 * given / min(self.grid.shape))  # leaves three nodes across
         return min(given, max(2 * _PAPERS_SIZE[self.ndim], super().first_size(accurate), thinnest))
+
+    def exact_size(self, n: int) -> int:
+        given = max(self.grid.shape)
+        return given if given <= max(n, self.sizes[-1]) else n
 
     def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
         mu, nu, grid, walls = resample(self.mu, n), resample(self.nu, n), self.grid, None
         if grid.walls is not None:  # any cell that a wall touches is one, so that none leaks
             walls = resample(grid.walls.astype(float), n) > 0
             mu, nu = mu * ~walls, nu * ~walls
-        return dict(mu=mu, nu=nu, grid=Grid(mu.shape, grid.length, grid.origin, boundary, walls))
+        return dict(
+            mu=mu, nu=nu, grid=replace(grid, shape=mu.shape, boundary=boundary, walls=walls)
+        )
 
 
 @dataclass(frozen=True)
@@ -152,10 +184,14 @@ class Maze(Subject):
     """Two ways through some walls, of which the shorter is muddy."""
 
     strengths = ("mud",)
+    places: ClassVar = {"mud": ((0, 4 / 16), (6 / 16, 10 / 16))}
 
     @property
     def name(self) -> str:
         return "maze"
+
+    def first_size(self, accurate: bool) -> int:
+        return 32
 
     def arguments(self, n: int, boundary: Any, strengths: Mapping[str, float]) -> dict[str, Any]:
         x, y = Grid((n, n), boundary="box").nodes
@@ -163,7 +199,8 @@ class Maze(Subject):
         walls |= _within(x, 10, 11) & _within(y, 4, 7) | _within(x, 4, 5) & _within(y, 9, 12)
         walls |= _within(x, 12, 16) & _within(y, 11, 12) | _within(x, 0, 3) & _within(y, 3, 4)
         mu = np.maximum(1 - ((x - 0.45) ** 2 + (y - 0.17) ** 2) / 0.12**2, 0)
-        muddy = _within(x, 0, 4) & _within(y, 6, 10)
+        (top, bottom), (left, right) = self.places["mud"]
+        muddy = (top < x) & (x < bottom) & (left < y) & (y < right)
         return dict(
             mu=mu,
             nu=mu[:, ::-1],

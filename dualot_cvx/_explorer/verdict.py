@@ -1,5 +1,9 @@
 """The numbers of an answer, and a word on whatever in it would mislead."""
 
+import math
+from collections.abc import Callable
+from typing import Any
+
 import numpy as np
 
 from .._lagrangians.survey import survey
@@ -7,69 +11,101 @@ from .._model.problem import Problem
 from .._results.solution import Solution, frames_of
 from .._support.checks import Array
 from .._support.display import Table
-from .answers import ACCURATE, Answer
+from . import advice
+from .answers import Answer
+from .question import ACCURATE
 
 _LARGE_ERROR = 0.15
 _LARGE_RIPPLE = 0.02  # as a share of the mass that the path displaces
 
 
 def summary(answer: Answer, title: str) -> Table:
-    solution = answer.solution
-    cells = {"cost": f"{solution.value:.5g}"}
-    if solution.added_cost:
-        cells["of which added"] = f"{solution.added_cost:.3g}"
-    if answer.continuous is not None:
-        cells["exact cost"] = f"{answer.continuous:.5g}"
-    if answer.between_nodes is not None:
-        cells["exact cost between nodes"] = f"{answer.between_nodes:.4g}"
-    error = answer.grid_error
-    label = "grid error" if answer.between_nodes is None else "difference"
-    cells[label] = "unknown" if error is None else f"{error:+,.1%}"
-    cells["certified gap" if solution.certified else "gap, not certified"] = f"{solution.gap:.1e}"
-    cells["scheme"] = f"{solution.problem.scheme.name}, {solution.problem.steps} steps"
-    cells["solver"] = f"{solution.solver}, {solution.seconds:.2f} s"
-    return Table(title, [list(cells.values())], list(cells))
+    """Rows for the exact answer, the scheme's and its error, as far as they are known."""
+    exact, solution, lagrangian = answer.exact, answer.solution, answer.question.lagrangian
+    columns: dict[str, Callable[[float], Any]] = {"cost": float}
+    if lagrangian.distance(1.0) is not None and not (solution and solution.added_cost):
+        columns["distance"] = lagrangian.distance
+    rows = []
+    if exact is not None:
+        spans = [_span("z.5g", of(exact.lower), of(exact.upper)) for of in columns.values()]
+        rows.append(["exact", *spans, exact.source])
+    if solution is not None:
+        values = [f"{of(solution.value):.5g}" for of in columns.values()]
+        rows.append(["scheme", *values, _method(solution, answer.seconds)])
+    if exact and solution and answer.grid_error is not None and exact.lower * exact.upper > 0:
+        errors = [
+            _span(
+                "+z,.1%", *(_error(of(solution.value), of(x)) for x in (exact.upper, exact.lower))
+            )
+            for of in columns.values()
+        ]
+        rows.append(["error", *errors, ""])
+    return Table(title, rows, ["", *columns, "found by"])
+
+
+def _span(style: str, low: float, high: float) -> str:
+    return " to ".join(dict.fromkeys(format(end, style) for end in (low, high)))
+
+
+def _error(value: float, exact: float) -> float:
+    return (value - exact) / abs(exact) if math.isfinite(exact) else -1.0
+
+
+def _method(solution: Solution, seconds: float) -> str:
+    problem = solution.problem
+    gap = f"{'a certified' if solution.certified else 'an uncertified'} gap of {solution.gap:.1e}"
+    added = f"; {solution.added_cost:.3g} of the cost is added" if solution.added_cost else ""
+    scheme = f"{problem.scheme.name}, {problem.steps} steps"
+    return f"{scheme}; {solution.solver}, {seconds:.2f} s to {gap}{added}"
 
 
 def cautions(answer: Answer) -> list[str]:
-    fitted, problem, error = answer.fitted, answer.solution.problem, answer.grid_error
-    if fitted.shortfall:  # the widget has no time_limit or tol to raise
+    question, exact, fitted, error = answer.question, answer.exact, answer.fitted, answer.grid_error
+    if exact is not None and exact.lower == math.inf:
         return [
-            f"The solve stopped at a gap of {answer.solution.gap:.1e}, so the cost and the path "
-            "are rough. Lower N, or try another scheme or solver."
+            "L forbids a move that some of the mass must make, so the exact cost is infinite. "
+            "The scheme lets that mass skip, at a finite price. Choose another L."
         ]
-    found, accurate = [], answer.question.scheme == ACCURATE
-    if error is not None and abs(error) > _LARGE_ERROR:
-        cause = (
-            f"The cost is {error:+,.0%} off that between the nodes, so the grid decides much of "
-            "one or both. They also part when mass moves less than a cell."
-            if answer.continuous is None
-            else f"The grid's error is {error:+,.0%} of the exact cost, so much of what you see "
-            "is the scheme's blur, not L."
+    if fitted is None:
+        return []
+    if fitted.shortfall:
+        return [
+            f"The solve stopped at a gap of {fitted.solution.gap:.1e}, so the scheme's cost and "
+            f"path are rough. {advice.for_speed(question)}"
+        ]
+    found = []
+    if exact and error is not None and (abs(error) if exact.continuous else error) > _LARGE_ERROR:
+        cause = "the scheme's blur" + " or your settings" * question.has_settings
+        found.append(
+            f"The error is {error:+,.0%} of the exact cost, and comes from {cause}, not from L. "
+            f"{advice.for_accuracy(question, error, _LARGE_ERROR)}"
         )
-        found.append(f"{cause} Raise N{'' if accurate else f', or choose {ACCURATE}'}.")
-    if ripple_share(answer.solution) > _LARGE_RIPPLE:
+    if question.scheme is not None and ripple_share(fitted.solution) > _LARGE_RIPPLE:
         found.append(
             "The ripple from node to node or from step to step comes from the scheme, not from "
-            f"the transport. {'Raise N' if accurate else f'Choose {ACCURATE}'} for a smooth path."
+            f"the transport. Set scheme to {ACCURATE} for a smoother path."
         )
-    # Where L is straight a jump costs what the journey does, so a right cost clears the doubt.
-    cleared = _is_straight(problem) and error is not None and abs(error) <= _LARGE_ERROR
-    if fitted.doubt and not cleared:
-        found.append(fitted.doubt)
+    # The exact row settles what a doubt can only suspect.
+    if fitted.doubt and error is None:
+        found.append(f"{advice.cause_in(fitted.doubt)} Try another L.")
     return found
 
 
 def remarks(answer: Answer) -> list[str]:
     """What is true of the problem itself, however well it is solved."""
-    problem = answer.solution.problem
+    if answer.solution is None:
+        return []
+    problem, question, found = answer.solution.problem, answer.question, []
+    if question.has_settings:
+        found.append(f"The scheme has your settings: {question.scheme!r}.")
     if _is_straight(problem):
-        return [
+        found.append(
             "L is straight over a range of velocities, so the path is not unique: mass may "
             "change its pace or its partner at the same cost. This is one path among many."
-        ]
-    caveat = survey(problem.lagrangian, problem.grid.length, problem.grid.periodic).caveat
-    return [caveat] if caveat else []
+        )
+    elif caveat := survey(problem.lagrangian, problem.grid.length, problem.grid.periodic).caveat:
+        found.append(advice.cause_in(caveat))
+    return found
 
 
 def _is_straight(problem: Problem) -> bool:

@@ -1,3 +1,4 @@
+import base64
 import re
 import sys
 
@@ -25,6 +26,24 @@ def text(explorer):
     return "".join(child.value for child in explorer.children if isinstance(child, ipywidgets.HTML))
 
 
+def row(explorer, name):
+    """The numbers in a row of the table: a list for each cell, of one value or of two bounds."""
+    cells = re.findall(r">([^<]+)</td>", re.search(f">{name}</th>(.*?)</tr>", text(explorer))[1])
+    numeric = [cell for cell in cells if not cell[0].isalpha()]
+    return [[float(end.rstrip("%")) for end in cell.split(" to ")] for cell in numeric]
+
+
+def is_dimmed(explorer):
+    (image,) = (child for child in explorer.children if isinstance(child, ipywidgets.Image))
+    return bool(image._dom_classes)
+
+
+def assert_refused(explorer, remedy):
+    words = re.sub("<style>.*</style>|<[^>]*>", "", text(explorer))
+    assert remedy in words and explorer.solution is None and is_dimmed(explorer)
+    assert not re.search(r"[a-z]_[a-z]|=|--", words)  # no argument of a function, and no flag
+
+
 def test_the_explorer_solves_caches_and_survives_a_failure():
     explorer = dc.explore(n=16, scheme="viscosity")
     first, first_picture = explorer.solution, picture(explorer)
@@ -40,7 +59,9 @@ def test_the_explorer_solves_caches_and_survives_a_failure():
     explorer.controls["solver"].value = "admm"
     explorer.controls["scheme"].value = "upwind"
     assert "does not apply" in text(explorer) and explorer.solution is None
+    assert_refused(explorer, "Set solver to auto.")
     explorer.controls["solver"].value = "auto"
+    assert not is_dimmed(explorer)
     assert explorer.solution.converged and "does not apply" not in text(explorer)
 
 
@@ -48,6 +69,9 @@ def test_it_opens_near_the_exact_cost_and_draws_the_exact_curve():
     explorer = dc.explore()
     assert explorer.solution.value == pytest.approx(0.2**2 / 12, rel=0.03)
     assert "blur" not in text(explorer) and "ripple" not in text(explorer)
+    assert row(explorer, "exact")[1] == pytest.approx([0.2 / 6**0.5], rel=1e-4)
+    assert row(explorer, "scheme")[1] == pytest.approx([explorer.solution.distance], rel=1e-4)
+    assert base64.b64decode(explorer._repr_mimebundle_()["image/png"]) == picture(explorer)
     law, moment = explorer._board.figure.axes[:2]
     v, cost = law.lines[0].get_data()
     np.testing.assert_allclose(cost, v**2 / 2)
@@ -60,15 +84,15 @@ def test_it_takes_any_lagrangian_and_says_when_the_path_is_not_unique():
     explorer = dc.explore(dc.cases.bump(0.2), lagrangian=mine, n=64)
     assert explorer.solution.value == pytest.approx(0.2**2 + 0.2, rel=0.02)
     assert explorer.controls["p"].disabled and "not unique" not in text(explorer)
-    explorer.controls["lagrangian"].value = "Power"
     explorer.controls["p"].value = 1
+    explorer.controls["lagrangian"].value = "Power"
     assert explorer.solution.value == pytest.approx(0.2, rel=0.01)
     assert "not unique" in text(explorer) and "skips" not in text(explorer)
 
 
 def test_it_names_a_ripple_but_not_rough_data():
     assert "ripple" in text(dc.explore(dc.cases.cosine(), scheme="staggered", n=32))
-    rough = dc.explore(*np.random.default_rng(0).random((2, 48)), boundary="box")
+    rough = dc.explore(*np.random.default_rng(0).random((2, 48)), n=48)
     assert rough.solution.problem.grid.shape == (48,) and "ripple" not in text(rough)
 
 
@@ -77,8 +101,11 @@ def test_the_explorer_takes_the_users_masses():
     explorer = dc.explore(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity")
     solution = dc.solve(dc.Problem(problem.mu, problem.nu, grid=problem.grid, scheme="viscosity"))
     assert explorer.solution.value == pytest.approx(solution.value, rel=1e-4)
-    shown = re.findall(r">([^<]+)</td>", text(explorer))[0]
-    assert float(shown) == pytest.approx(dc.static(solution).value, rel=3e-3)
+    (lower, upper), exact = (
+        row(explorer, "exact")[0],
+        dc.static(solution, between="cells", tol=0.02),
+    )
+    assert lower <= exact.upper and exact.lower <= upper < 1.2 * lower
     explorer.controls["n"].value = 16
     assert explorer.solution.problem.grid == dc.Grid((12, 16), boundary="box")
 
@@ -90,10 +117,92 @@ def test_a_thin_strip_opens_on_a_grid_that_holds_it():
 
 def test_the_boundary_decides_whether_mass_may_wrap():
     mu = dc.Grid(64).project(lambda x: abs(x - 0.15) < 0.1)
-    explorer = dc.explore(mu, np.roll(mu, 44), n=128)
+    explorer = dc.explore(mu, np.roll(mu, 44), n=128, boundary="periodic")
     assert explorer.solution.distance == pytest.approx(20 / 64, rel=0.03)
     explorer.controls["boundary"].value = "box"
     assert explorer.solution.distance == pytest.approx(44 / 64, rel=0.03)
+
+
+def test_a_dozen_entries_open_in_a_box_on_cells_that_are_fine_enough():
+    explorer = dc.explore(np.eye(12)[1], np.eye(12)[10])
+    assert row(explorer, "exact") == [[pytest.approx(0.75**2 / 2)], [pytest.approx(0.75)]]
+    assert explorer.solution.value == pytest.approx(0.75**2 / 2, rel=0.01)
+
+
+def test_the_exact_answer_comes_before_the_schemes():
+    explorer, seen = dc.explore(dc.cases.bump(0.2), n=16), []
+    (image,) = (child for child in explorer.children if isinstance(child, ipywidgets.Image))
+    image.observe(lambda _: seen.append((explorer.solution, row(explorer, "exact")[0])), "value")
+    explorer.controls["p"].value = 3
+    cost = [pytest.approx(0.2**3 / 3, rel=1e-4)]
+    assert seen == [(None, cost), (explorer.solution, cost)]
+
+
+def test_a_scheme_keeps_its_settings():
+    explorer = dc.explore(scheme=dc.Upwind(speed=1, clamp=2), n=16)
+    assert explorer.solution.problem.scheme == dc.Upwind(speed=1, clamp=2)
+    assert "your settings" in text(explorer)
+
+
+def test_what_would_hold_up_the_notebook_is_refused():
+    assert_refused(dc.explore(dc.cases.product(), scheme="staggered", n=48), "lower N")
+    assert_refused(dc.explore(scheme=dc.Upwind(speed=1e5)), "Set scheme to accurate")
+
+
+def test_a_users_text_stays_text():
+    class Marked(dc.Convex):
+        def __repr__(self):
+            return "<b>mine</b>"
+
+    explorer = dc.explore(lagrangian=Marked(L=cp.sum_squares), n=16)
+    assert "&lt;b&gt;mine" in text(explorer) and "<b>" not in text(explorer)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    ("case", "p", "n"),
+    [(CASE, 10, 256), (dc.cases.diracs(), 10, 256), (dc.cases.bump((0.2, 0.1)), 2, 16)],
+    ids=["triangle", "diracs", "2-D"],
+)
+def test_following_the_advice_cures_the_error(case, p, n):
+    explorer = dc.explore(case, p=p, n=n)
+    exact = case.cost(dc.Power(p))
+    assert explorer.solution.value > 1.15 * exact
+    explorer.controls["n"].value = int(re.search(r"Raise N to (\d+)", text(explorer))[1])
+    assert explorer.solution.value == pytest.approx(exact, rel=0.15)
+    assert "Raise N" not in text(explorer)
+
+
+@pytest.mark.slow
+def test_a_lagrangian_of_the_plane_opens_there_with_a_sharp_morph():
+    mine = dc.Convex(L=lambda v: cp.square(v[0]) + 2 * cp.square(v[1]))
+    explorer = dc.explore(lagrangian=mine, n=32)
+    assert explorer.solution.value == pytest.approx(0.2**2 + 2 * 0.1**2, rel=0.1)
+    shown = explorer._board.figure.axes[1].images[0].get_array() / 32**2
+    exact = dc.cases.bump((0.2, 0.1)).mass(0.5, 32)
+    assert abs(shown - exact).sum() < abs(explorer.solution.interpolate(0.5) - exact).sum()
+    explorer.controls["case"].value = CASE
+    assert_refused(explorer, "Choose another L or case.")
+
+
+@pytest.mark.slow
+def test_an_answer_is_not_remembered_once_its_lagrangian_has_changed():
+    k = cp.Parameter(nonneg=True, value=1.0)
+    mine = dc.Convex(L=lambda v: k * cp.sum_squares(v))
+    explorer = dc.explore(dc.cases.bump(0.2), lagrangian=mine, n=64)
+    explorer.controls["lagrangian"].value = "Power"
+    k.value = 4.0
+    explorer.controls["lagrangian"].value = "yours"
+    assert explorer.solution.value == pytest.approx(4 * 0.2**2, rel=0.02)
+
+
+@pytest.mark.slow
+def test_a_move_that_l_forbids_is_named():
+    grid = dc.Grid(32, length=4, boundary="box")
+    explorer = dc.explore(
+        np.eye(32)[2], np.eye(32)[29], grid=grid, lagrangian="Speed barrier", n=32
+    )
+    assert "the exact cost is infinite" in text(explorer)
 
 
 def test_a_thin_wall_survives_a_coarser_grid():
@@ -152,6 +261,7 @@ def test_a_shift_costs_its_lagrangian_throughout_the_gallery(shift):
         ({"lagrangian": abs}, "Convex"),
         ({"mu": "crowd", "boundary": "periodic"}, "box"),
         ({"p": 0.5}, "p"),
+        ({"mu": "maze", "n": 10**5}, "smaller n"),
         ({"scheme": "exact"}, "upwind"),
         ({"solver": "simplex"}, "sweep"),
     ],
