@@ -58,10 +58,13 @@ def checked_points(points: ArrayLike, grid: Grid) -> Array:
 
 
 class Swarm:
-    """Points on the move. Places have shape (points, d) and are in cells, with node j at j."""
+    """Points on the move. Places have shape (points, d) and are in cells, with node j at j.
+
+    Within its cell, a point is known by the share of the cell's area that lies before it.
+    """
 
     def __init__(self, places: Array, grid: Grid) -> None:
-        self._grid = grid
+        self._grid, places = grid, _to_shares(places, grid)
         inside = np.where(grid.wraps, places, np.clip(places, 0, np.subtract(grid.shape, 1)))
         self._cells = cells_of(inside)
         self._within = np.ascontiguousarray(np.clip(places - self._cells + 0.5, 0, 1))
@@ -69,7 +72,8 @@ class Swarm:
         self._walls = np.zeros(0, bool) if grid.walls is None else grid.walls.flatten()
 
     def places(self) -> Array:
-        return np.clip(self._within, _MARGIN, 1 - _MARGIN) - 0.5 + self._cells
+        shares = np.clip(self._within, _MARGIN, 1 - _MARGIN) - 0.5 + self._cells
+        return from_shares(shares, self._grid)
 
     def nodes(self) -> NDArray[np.intp]:
         return flat(self._cells, self._grid)
@@ -79,6 +83,29 @@ class Swarm:
 
         shape = np.array(self._grid.shape, np.int64)
         advance(self._cells, self._within, self._owed, *current, shape, self._walls)
+
+
+def _to_shares(places: Array, grid: Grid) -> Array:
+    """On a sphere, area goes with the sine of the latitude, and a cell ends at a pole."""
+    if (north := grid.latitude) is None:
+        return places
+    shares, faces = places.copy(), np.arange(grid.shape[north] + 1) - 0.5
+    heights = _heights(in_coordinates(places, grid)[:, north])
+    shares[:, north] = np.interp(heights, _heights(grid.edges[north]), faces)
+    return shares
+
+
+def from_shares(shares: Array, grid: Grid) -> Array:
+    if (north := grid.latitude) is None:
+        return shares
+    places, faces = shares.copy(), np.arange(grid.shape[north] + 1) - 0.5
+    heights = np.interp(shares[:, north], faces, _heights(grid.edges[north]))
+    places[:, north] = (np.degrees(np.arcsin(heights)) - grid.axes[north][0]) / grid.spacing[north]
+    return places
+
+
+def _heights(latitudes: Array) -> Array:
+    return np.sin(np.radians(latitudes.clip(-90, 90)))
 
 
 def cells_of(places: NDArray[np.floating]) -> Cells:

@@ -92,6 +92,14 @@ class Lattice:
         nearest = [(i[inner] - m) % n for i, m, n in zip(index, margins, grid.shape, strict=True)]
         return fields[(..., *nearest)]
 
+    def pooled(self, masses: Array) -> Array:
+        """Nodes at a pole are one place, so the open ones share their mass evenly."""
+        if (north := self.grid.latitude) is None:
+            return masses
+        at_a_pole = np.abs(self.grid.nodes[north]) > 90 - 1e-3 * self.grid.spacing[north]
+        mass, nodes = (x.sum(axis=-1 - north, keepdims=True) for x in (masses, self.open))
+        return np.where(at_a_pole & self.open, ratio(mass, nodes), masses)
+
     def blurred(self, fields: Array, cells: float) -> Array:
         """By a Gaussian whose deviation is that many cells."""
         modes = ["wrap" if wraps else "reflect" for wraps in self.grid.wraps]
@@ -128,7 +136,7 @@ class Lattice:
             if cosine < _NARROW:
                 cells = min(_SPREAD * math.sqrt(_NARROW**2 / cosine**2 - 1), grid.shape[1 - north])
                 rows[row] = ndimage.gaussian_filter1d(rows[row], cells, mode=mode)
-        return blurred
+        return self.pooled(blurred)
 
     @cached_property
     def _layout(self) -> tuple[Any, ...]:

@@ -27,7 +27,7 @@ class _End:
     """How the ways must be scaled to give the true masses at one end."""
 
     def __init__(self, ways: Ways, places: Singles, masses: Array) -> None:
-        self._lattice = ways.lattice
+        self._lattice, masses = ways.lattice, ways.lattice.pooled(masses)
         smooth = ways.lattice.scatter(places, ways.weights)
         detail = ratio(masses, smooth)
         self._frames = np.array([detail * smooth, smooth])

@@ -10,7 +10,7 @@ from ..._geometry.grid import Grid
 from ..._support.checks import Array
 from ..currents import Currents
 from ..frames import Path
-from ..trajectories import Swarm, cells_of
+from ..trajectories import Swarm, cells_of, from_shares
 from .curves import INSIDE, Curves
 from .lattice import Lattice
 from .ways import Ways
@@ -26,6 +26,7 @@ def ways_of_flow(grid: Grid, mass: Path, currents: Currents, *, straight: bool) 
     steps, lattice = len(mass) - 1, Lattice(grid)
     middle = steps // 2
     places, weights = _seeds(mass[middle] * lattice.open)
+    places = from_shares(places, grid)
     count = 2 if straight else min(max(_MOST_KEPT // max(places.size, 1), 2), steps + 1)
     frames = np.linspace(0, steps, count).round().astype(int)
     rows = {frame: row for row, frame in enumerate(frames.tolist())}
