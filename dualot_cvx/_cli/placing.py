@@ -72,18 +72,16 @@ def _on_sphere(flat: Grid, latitude: int, flags: Namespace) -> Grid:
 def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     a, b = sample_pair(flags, unit_for_each_column=True)
     ndim = len(a.units)
-    for name, unit in zip(flags.column or (), a.units, strict=False):
+    for name, unit in zip(a._titles, a.units, strict=False):
         if unit is None:
             _note_if_circular(flags, name, "its --unit")
     boundary = flags.boundary or tuple("periodic" if unit else "box" for unit in a.units)
     grid = Grid(bins(flags, ndim, BINS[ndim]), boundary=boundary)
     points = np.concatenate([a.values, b.values]).reshape(-1, ndim)
-    titled = list(map(Axis.titled, points.T, flags.column or ()))
-    latitude = latitude_among([axis.unit for axis in titled])
-    if latitude is not None and np.abs(titled[latitude].centres).max() > 90:
-        latitude = None
-    if latitude is not None and not (any(a.units) or pick(flags, "length", "origin", "boundary")):
-        return _on_globe(a, b, titled, flags)
+    pooled = _pooled_on_globe(a, b)
+    latitude = latitude_among([axis.unit for axis in pooled])
+    if pooled and not pick(flags, "length", "origin", "boundary"):
+        return _on_globe(a, b, pooled, flags)
     spread = float(np.ptp(points, axis=0).max()) or 1.0
     sides = []
     for along, unit, wraps, count in zip(points.T, a.units, grid.wraps, grid.shape, strict=True):
@@ -109,6 +107,25 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     ]
     box = Box(grid.shape, tuple(edges[0] for edges in grid.edges), grid.length)
     return Pair(fields, box, fields[0], True, [_scattered(a), _scattered(b)]), grid
+
+
+def _pooled_on_globe(a: Samples, b: Samples) -> list[Axis]:
+    """Both files' longitudes and latitudes in degrees, if the first has just these two columns."""
+    degrees = [PERIODS["degrees"] / PERIODS[unit or "degrees"] for unit in a.units]
+    ours, theirs = (
+        list(map(Axis.titled, (as_points(s).places * degrees).T, s._titles)) for s in (a, b)
+    )
+    latitude = latitude_among([axis.unit for axis in ours])
+    if latitude is None:
+        return []
+    if (other := latitude_among([axis.unit for axis in theirs])) is None:
+        theirs = list(map(Axis.titled, (b.values * degrees).T, a._titles))
+    elif other != latitude:
+        theirs.reverse()
+    names = ("lat", "lon") if latitude == 0 else ("lon", "lat")
+    both = (np.append(x.centres, y.centres) for x, y in zip(ours, theirs, strict=True))
+    pooled = list(map(Axis.titled, both, names))
+    return pooled if np.abs(pooled[latitude].centres).max() <= 90 else []
 
 
 def _on_globe(a: Samples, b: Samples, pooled: list[Axis], flags: Namespace) -> tuple[Pair, Grid]:

@@ -11,8 +11,9 @@ from .._support import checks
 from .._tasks.static.solve import static
 from .._tasks.transport import transport
 from .inputs import pick
+from .outputs import say
 from .placing import is_north_up, pair_and_grid
-from .report import check_destinations, report
+from .report import Exact, check_destinations, report
 from .solve import SOLVER_FLAGS
 from .static import exact_in_1d
 
@@ -34,11 +35,12 @@ def run_transport(flags: Namespace) -> int:
         mu, nu, walls = place_with_walls(pair, box, flags.walls, options, clear=flags.clear_walls)
         grid = replace(grid, walls=walls)
     settings = pick(flags, "scheme", "steps", "growth", "diffusion", *SOLVER_FLAGS)
+    exact: Exact | None = exact_in_1d(pair, grid, lagrangian) if flags.static else None
+    if exact and not flags.json:  # a path between points can take a minute
+        say("note", f"the exact distance is {exact.distance:.5g}. Solving for the path.")
     solution = transport(mu, nu, lagrangian=lagrangian, grid=grid, **settings)
-    exact = None
-    if flags.static:
-        limits = pick(flags, "tol", "time_limit")
-        exact = exact_in_1d(pair, grid, lagrangian) or static(solution, **limits)
+    if flags.static and not exact:
+        exact = static(solution, **pick(flags, "tol", "time_limit"))
     return report(flags, solution, exact, north_up=is_north_up(pair))
 
 

@@ -50,7 +50,7 @@ def bins_in_columns(columns: "Columns", among: Sequence[int]) -> Iterator[Bins]:
         {side.sub("", title): i for i in among if side.search(title := columns.title(i).lower())}
         for side in (_LEFT, _RIGHT)
     )
-    pairs = {stem: (lefts[stem], rights[stem]) for stem in sorted(lefts.keys() & rights.keys())}
+    pairs = {stem: (lefts[stem], rights[stem]) for stem in lefts if stem in rights}
     if not pairs and columns.count == 3 and {0, 1} <= set(among):
         left, right = columns.numbers(0), columns.numbers(1)
         pairs = {"": (0, 1)} if len(left) > 3 and np.array_equal(left[1:], right[:-1]) else {}

@@ -10,13 +10,18 @@ from .._support.checks import Array
 from .axis import Axis, is_monotone
 from .bins import binned_field
 from .field import Field
-from .messages import DROP_COORDINATES, USE_COORDINATES, Refusal, option
+from .messages import DROP_COORDINATES, USE_COORDINATES, Refusal, caution, option
 from .options import Column, Options
 from .roles import Columns, assign_roles
 
 
 def array_field(values: NDArray[Any], options: Options) -> Field:
     """A 2-D array may list rows of coordinates and a value, as a table with no header does."""
+    if values.shape[2:] in [(3,), (4,)] and min(values.shape[:2]) > 8 and not options.as_grid:
+        caution(
+            f"an array of shape {values.shape} is read as a volume; confirm with "
+            f"{option('as_grid', True)}, or if it is a colour picture save it as PNG"
+        )
     if values.ndim != 2 or values.dtype.kind == "c" or min(values.shape) < 2:
         return Field(values)
     if not options.placing and (options.column is not None or options.named_coordinates):

@@ -93,6 +93,7 @@ def _bins(columns: Columns, value: int | None, named: list[int], options: Option
     if not options.placing and value is None and columns.count > 1:
         return []  # `read` asks for the column itself
     bins = list(bins_in_columns(columns, among)) or list(bins_in_labels(*columns.labels))
+    bins.sort(key=lambda along: direction_of(along.title) or "")
     widths = [along.right - along.left for along in bins]
     matter = options.placing or any(not np.allclose(w, w[0], rtol=1e-2, atol=0) for w in widths)
     return bins if matter and set(named) <= {i for along in bins for i in along.columns} else []

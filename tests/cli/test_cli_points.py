@@ -175,3 +175,27 @@ def test_control_characters_never_reach_the_terminal(capsys, arguments):
     assert "2J" in err and err.replace("\n", "").isprintable()
     with pytest.raises(ValueError, match=r"^\\x1b\[2J.csv: "):
         dc.read("\x1b[2J.csv")
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "flags"),
+    [
+        ("lon,lat\n179,60\n", "lon,lat\n-173,60\n", "--column 0 --column 1"),
+        ("lon,lat\n179,60\n", "Latitude,Longitude\n60,187\n", "--column 0 --column 1"),
+        ("lon,lat\n179°,60°\n", "lon,lat\n-173°,60°\n", "--column lat --column lon"),
+        ("lon,lat\n179,60\n", "lon (deg W),lat\n173,60\n", "--column lon --column lat"),
+        (
+            "lon,lat\n179,60\n",
+            "a,b\n3.263766,1.047198\n",
+            "--column 0 --column 1 --unit degrees --unit-b radians",
+        ),
+    ],
+)
+def test_samples_of_longitude_and_latitude_lie_on_the_sphere(run, tmp_path, first, second, flags):
+    (
+        (tmp_path / "a.csv").write_text(first, "utf-8"),
+        (tmp_path / "b.csv").write_text(second, "utf-8"),
+    )
+    arc = 2 * np.degrees(np.arcsin(np.sin(np.radians(4)) / 2))
+    result = run(f"static a.csv b.csv --samples {flags}")
+    assert result["distance"] == pytest.approx(arc, rel=1e-3) and not result["said"]

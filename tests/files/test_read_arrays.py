@@ -106,3 +106,9 @@ def test_a_huge_table_is_refused(tmp_path, monkeypatch, delimiter):
     (tmp_path / "a.csv").write_text(delimiter.join("7" * 12))
     with pytest.raises(ValueError, match="table cells exceed the limit"):
         read(tmp_path / "a.csv")
+
+
+def test_an_array_that_may_be_a_colour_picture_says_so(path):
+    np.save(path, np.ones((20, 30, 3), "u1"))
+    with pytest.warns(UserWarning, match="read as a volume.*--as-grid"):
+        assert read(path).shape == (20, 30, 3)

@@ -103,3 +103,15 @@ def test_bad_bins_are_named(tmp_path, text, message):
     (tmp_path / "a.csv").write_text(text)
     with pytest.raises(ValueError, match=message):
         dc.read_pair("a.csv", "a.csv")
+
+
+def test_bins_of_longitude_and_latitude_lie_on_the_sphere():
+    lon, lat = np.arange(-180, 181, 60), np.arange(-90, 91, 45)
+    counts = np.arange(24.0).reshape(6, 4)
+    i, j = np.indices(counts.shape).reshape(2, -1)
+    edges = {"lon_min": lon[i], "lon_max": lon[i + 1], "lat_min": lat[j], "lat_max": lat[j + 1]}
+    pd.DataFrame(edges | {"H": counts.ravel()}).to_csv("a.csv", index=False)
+    np.savez("b.npz", H=np.roll(counts, 3, 0).T, lon_edges=lon + 180, lat_edges=lat)
+    mu, nu, grid = dc.read_pair("a.csv", "b.npz", variable="H")
+    assert_allclose([mu, nu], [counts, counts])
+    assert grid.latitude == 1 and grid.wraps == (True, False)

@@ -117,3 +117,10 @@ def test_a_square_array_beside_equal_vectors_is_not_transposed(indexing, is_spar
         rows_first = ["y", "x"] if indexing == "xy" else ["x", "y"]
         mu, nu, _ = dc.read_pair(*names, variable="Z", coordinates=rows_first)
         assert_array_equal([mu, nu], [square, square])
+
+
+def test_equal_vectors_of_longitude_and_latitude_must_be_named():
+    np.savez("a.npz", lon=np.arange(10), lat=np.arange(10), Z=MU[:, :10])
+    with pytest.raises(ValueError, match="--coordinates"):
+        dc.read_pair("a.npz", "a.npz", variable="Z")
+    assert dc.read_pair("a.npz", "a.npz", variable="Z", coordinates=["lat", "lon"])[2].latitude == 0

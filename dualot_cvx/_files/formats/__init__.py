@@ -12,6 +12,7 @@ from ..content import GZIP, load_bytes, opened, unpacked_size
 from ..field import Field
 from ..messages import FilePath, Refusal, option
 from ..options import Options
+from ..tables.masses import table_field
 from ..tables.table import Table
 from .base import Format, Rows
 from .cf.array import data_array_field, is_data_array
@@ -65,7 +66,8 @@ def _file_field(path: str, options: Options) -> Field:
     if options.frame is not None and not kind.has_frames:
         raise Refusal(f"{option('frame')} is for TIFF, NetCDF, NIfTI and .mat; leave it out")
     with _decoding(kind.name):
-        return kind.read(content, replace(options, path=path.removesuffix(".gz")))
+        found = kind.read(content, replace(options, path=path.removesuffix(".gz")))
+        return table_field(found, options) if isinstance(found, Table) else found
 
 
 def load_table(path: FilePath, options: Options) -> Table | Rows:

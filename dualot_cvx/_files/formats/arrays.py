@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..axis import EITHER, Axis, bare_name, direction_of, is_monotone
+from ..axis import EITHER, Axis, bare_name, direction_of, is_geographic, is_monotone
 from ..bins import BIN, is_count
 from ..field import Field, taken
 from ..messages import DROP_COORDINATES, Refusal, caution, listed, option, quoted
@@ -107,7 +107,12 @@ def chosen_field(arrays: Arrays, options: Options) -> Field:
 
 
 def _direction(name: str) -> str | None:
-    return direction_of(BIN.sub("", name).strip("_") or "x")
+    return direction_of(_unbinned(name))
+
+
+def _unbinned(name: str) -> str:
+    """The coordinate that an array such as xedges or lat_bins holds."""
+    return BIN.sub("", name).strip("_") or "x"
 
 
 def _evident_coordinates(
@@ -132,7 +137,11 @@ def _evident_coordinates(
             return [names]
         orders = [list(o) for o in permutations(names) if [others[n] for n in o] == rulers]
         swaps = (pair for order in orders[1:] for pair in zip(orders[0], order, strict=True))
-        if orders and (not placing or all(np.array_equal(load(a), load(b)) for a, b in swaps)):
+        # On the sphere, even equal rulers cannot change places.
+        are_alike = (
+            a == b or (np.array_equal(load(a), load(b)) and not is_geographic(a)) for a, b in swaps
+        )
+        if orders and (not placing or all(are_alike)):
             return orders
     if not placing:
         return []
@@ -162,7 +171,7 @@ def _on_arrays(
         return listed_field(values.ravel(), axes, options)
     shapes = [array.shape for array in arrays]
     if shapes == [(n + 1,) for n in values.shape] and all(map(is_monotone, arrays)):
-        axes = [finite_axis(x, _direction(n) or n) for x, n in zip(arrays, names, strict=True)]
+        axes = [finite_axis(x, _unbinned(n)) for x, n in zip(arrays, names, strict=True)]
         cells = tuple(axis.between(axis.centres) for axis in axes)
         return Field(values, cells, is_counted=is_count(title))
     if shapes != list(zip(values.shape)):

@@ -24,7 +24,7 @@ class Format:
     """Whether content is evidently in this format."""
     suffixes: tuple[str, ...] = ()
     """These count only if no format matches the content."""
-    read: Callable[[bytes, Options], Field]
+    read: Callable[[bytes, Options], Field | Table]
     """Raises `Refusal` for its own verdicts. Any other error means that the file is damaged."""
     table: Callable[[bytes, Options], Table | Rows] | None = None
     """For a format that holds rows and columns, and so may hold samples."""

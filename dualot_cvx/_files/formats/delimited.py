@@ -1,8 +1,6 @@
 """Tables of text: CSV and its relatives."""
 
-from ..field import Field
 from ..options import Options
-from ..tables.masses import table_field
 from ..tables.rows import split_rows
 from ..tables.table import Table, parse_table
 from ..tables.text import decode
@@ -15,8 +13,4 @@ def _table(content: bytes, options: Options) -> Table:
     return parse_table(rows, delimiter, options)
 
 
-def _read(content: bytes, options: Options) -> Field:
-    return table_field(_table(content, options), options)
-
-
-DELIMITED = Format(name="a table", matches=lambda content: True, read=_read, table=_table)
+DELIMITED = Format(name="a table", matches=lambda content: True, read=_table, table=_table)

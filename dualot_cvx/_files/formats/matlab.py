@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.io import loadmat, whosmat
 
 from ..messages import Refusal, listed, quoted
 from ..options import Options
@@ -57,15 +58,11 @@ def _arrays(content: bytes, options: Options) -> Arrays:
 
 
 def _level_4(content: bytes) -> Iterator[Variable]:
-    from scipy.io import whosmat
-
     for name, shape, kind in whosmat(io.BytesIO(content)):
         yield name, kind, shape, partial(_loaded, content, name)
 
 
 def _loaded(content: bytes, name: str) -> Any:
-    from scipy.io import loadmat
-
     return loadmat(io.BytesIO(content), variable_names=[name])[name]
 
 
@@ -123,11 +120,9 @@ def _members(group: Any) -> dict[str, Any]:
     """Links, and data that is stored outside the file, are never followed."""
     h5py = library("h5py")
     own = {n: group[n] for n in group if isinstance(group.get(n, getlink=True), h5py.HardLink)}
-    return {n: x for n, x in own.items() if isinstance(x, h5py.Group) or _is_inside(x)}
-
-
-def _is_inside(dataset: Any) -> bool:
-    return not (dataset.external or dataset.is_virtual)
+    datasets = {name: item for name, item in own.items() if isinstance(item, h5py.Dataset)}
+    outside = {name for name, item in datasets.items() if item.external or item.is_virtual}
+    return {name: item for name, item in own.items() if name not in outside}
 
 
 def _dense(dataset: Any) -> Any:

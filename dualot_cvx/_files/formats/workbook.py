@@ -8,11 +8,9 @@ from collections.abc import Callable
 from typing import Any
 
 from .. import limits
-from ..field import Field
 from ..messages import Refusal, listed, option, quoted
 from ..options import Options
 from ..tables.cells import COMMENT, NO_RESULT, is_numeric
-from ..tables.masses import table_field
 from ..tables.rows import Row, check_cells
 from ..tables.table import NO_RESULT_FAULT, Table, parse_table
 from .base import Format, library
@@ -116,8 +114,4 @@ def _text(cell: Any, timed: set[int]) -> str:
     return "" if value is None else str(int(value) if isinstance(value, bool) else value).strip()
 
 
-def _read(content: bytes, options: Options) -> Field:
-    return table_field(_table(content, options), options)
-
-
-WORKBOOK = Format(name=".xlsx", matches=_matches, read=_read, table=_table)
+WORKBOOK = Format(name=".xlsx", matches=_matches, read=_table, table=_table)
