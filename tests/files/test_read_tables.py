@@ -1,5 +1,7 @@
 """Tables as people save them give the clean file's result, or an error that says why not."""
 
+import gc
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -217,3 +219,9 @@ def test_unopenable_files_raise_os_errors(tmp_path):
         read(tmp_path / "absent.csv")
     with pytest.raises(OSError, match=tmp_path.name):
         read(tmp_path)
+
+
+def test_reading_leaves_the_garbage_collector_on(read_text):
+    with pytest.raises(ValueError, match="negative"):
+        read_text("1,-2,3")
+    assert gc.isenabled()

@@ -1,5 +1,6 @@
 """The formats that are read. Each is one module that ends in a `Format`, and is listed here."""
 
+import gc
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -65,9 +66,11 @@ def _file_field(path: str, options: Options) -> Field:
     kind, content = _identified(path)
     if options.frame is not None and not kind.has_frames:
         raise Refusal(f"{option('frame')} is for TIFF, NetCDF, NIfTI and .mat; leave it out")
-    with _decoding(kind.name):
+    with _decoding(kind.name), _uncollected():
         found = kind.read(content, replace(options, path=path.removesuffix(".gz")))
-        return table_field(found, options) if isinstance(found, Table) else found
+        if isinstance(found, Table):
+            found = table_field(found, options)
+    return found
 
 
 def load_table(path: FilePath, options: Options) -> Table | Rows:
@@ -104,3 +107,15 @@ def _decoding(name: str) -> Iterator[None]:
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error)[:200]}"
         raise Refusal(f"the file is damaged, or is not {name} ({cause}); save it again") from None
+
+
+@contextmanager
+def _uncollected() -> Iterator[None]:
+    """The rows of a table hold no cycles, and looking for some takes a third of a long read."""
+    was_collecting = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_collecting:
+            gc.enable()

@@ -91,8 +91,8 @@ def are_serial(names: Sequence[str]) -> bool:
 
 def _split_titles(rows: list[Row], width: int) -> tuple[list[Row], list[Row]]:
     """Cut after the last line of words above the data, which may be the header."""
-    data_rows = [row for row in rows if not row.is_comment and any(row.cells)]
-    rows_are_labelled = is_word(data_rows[-1].cells[0])
+    last = next(row for row in reversed(rows) if not row.is_comment and any(row.cells))
+    rows_are_labelled = is_word(last.cells[0])
     cut = 0
     for position, row in enumerate(rows):
         if not row.is_comment:

@@ -67,9 +67,10 @@ def _columns(table: Table, options: Options) -> Columns:
 
 def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> Field:
     used = [table.data_columns[i] for i in (roles.value, *roles.coordinates)]
-    filled = [row for row in table.rows if any(row.cells)]
-    if options.placing and len(filled) < len(table.rows):  # here such rows are only spacing
-        return table_field(replace(table, rows=filled), options)
+    if options.placing and options.empty is not None:  # rows of delimiters are still spacing
+        filled = [row for row in table.rows if any(row.cells)]
+        if len(filled) < len(table.rows):
+            return table_field(replace(table, rows=filled), options)
     if options.column is None and not (options.decimal or options.named_coordinates):
         _check_is_not_one_column(table)
     marks = [options.decimal or _decimal_mark(table, column, used) for column in used]

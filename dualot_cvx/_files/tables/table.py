@@ -168,12 +168,12 @@ def _holds_a_cell(row: Row) -> bool:
 
 def _without_margins(rows: list[Row]) -> tuple[list[Row], int]:
     """Drop the empty columns on either side, which spreadsheets and trailing delimiters leave."""
-    filled = [row.cells for row in rows if not row.is_comment and any(row.cells)]
-    used = {i for cells in filled for i, cell in enumerate(cells) if cell}
+    data = [row.cells for row in rows if not row.is_comment]
+    if all(data[-1]) and len(data[-1]) == max(map(len, data)):
+        return rows, 0
+    used = {i for cells in data for i, cell in enumerate(cells) if cell}
     left, right = min(used), max(used) + 1
-    if left or any(len(row.cells) > right for row in rows):
-        rows = [r if r.is_comment else r._replace(cells=r.cells[left:right]) for r in rows]
-    return rows, left
+    return [r if r.is_comment else r._replace(cells=r.cells[left:right]) for r in rows], left
 
 
 def _without_blank_lines(rows: list[Row]) -> list[Row]:
