@@ -19,6 +19,10 @@ def axes_of(field: Field) -> tuple[Axis, ...]:
 
 def with_axes(a: Field, b: Field) -> tuple[Field, Field]:
     """Give coordinates to a field that has none: the other's, or a box of longest side 1."""
+    if b.axes is None and a.dims and set(a.dims) == set(b.dims):
+        b = replace(b, values=b.values.transpose([b.dims.index(name) for name in a.dims]))
+    elif a.axes is None and a.dims and set(a.dims) == set(b.dims):
+        a = replace(a, values=a.values.transpose([a.dims.index(name) for name in b.dims]))
     if not (a.is_located or b.is_located):
         return _in_unit_box(a, b)
     if a.axes is None:

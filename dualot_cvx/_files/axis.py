@@ -44,7 +44,7 @@ class Axis:
         axis = cls(centres, direction_of(title) or bare_name(title), units.standard(unit))
         if not (is_geographic(title) and (not axis.unit or units.kind_of(axis.unit) == "angle")):
             return axis
-        is_reversed = re.search(r"(deg(rees?)?|°)[ _]?(w|west|s|south)$", unit, re.IGNORECASE)
+        is_reversed = units.bearing(unit) in ("w", "s")
         axis = axis.converted_to("degrees").moved(-1 if is_reversed else 1)
         if axis.name == "y":
             return replace(axis, unit=units.NORTH)

@@ -23,7 +23,7 @@ class Field:
     opacity: NDArray[Any] | None = None
     """The share of each value that counts: 0 where the file declares that there is no data."""
     stored: NDArray[Any] | None = None
-    """The numbers in the file, if a scale and an offset make `values` of them."""
+    """The numbers in the file, if a scale or a palette makes `values` of them."""
     white: float | None = None
     """The value that stands for 1, if the format has one."""
     white_is_zero: bool = False
@@ -41,6 +41,8 @@ class Field:
     rotation: str = ""
     reference: str = ""
     """What a scan's coordinates are measured from, such as an atlas."""
+    dims: tuple[str, ...] = ()
+    """The names of a labelled array's axes, which it has even with no coordinates."""
     selected: frozenset[str] = frozenset()
     """The names in `select` that the file has."""
 
@@ -53,7 +55,7 @@ def as_masses(field: Field, options: Options) -> Field:
     """The same field with float64 masses for values, and nothing left to apply to them."""
     opacity = np.ones((), bool) if field.opacity is None else field.opacity
     if options.nodata is not None:
-        marked = equal_to(field.values if field.stored is None else field.stored, options.nodata)
+        marked = equal_to(stored_in(field), options.nodata)
         opacity = opacity * ~(marked if marked.any() else equal_to(field.values, options.nodata))
     masses = _real(field.values)
     void = np.broadcast_to(opacity == 0, masses.shape)
@@ -81,6 +83,10 @@ def some_masses(field: Field, options: Options) -> Field:
             remedy = "at least one entry must be positive"
         raise Refusal(f"the mass is zero everywhere; {remedy}")
     return field
+
+
+def stored_in(field: Field) -> NDArray[Any]:
+    return field.values if field.stored is None else field.stored
 
 
 def without(field: Field, void: NDArray[np.bool_]) -> Field:

@@ -42,6 +42,8 @@ def picked(
             raise Refusal(
                 f"it holds {sizes[name]} frames along {name!r}, which is not a direction in "
                 f"space; give {by_frame}select={{{name!r}: ...}} (--select {name}=...)"
+                + f", or to count it as one, name it in {option('coordinates')}"
+                * (name != "time")
             )
     return selected
 

@@ -1,6 +1,7 @@
 """Coordinate systems, which GDAL and PROJ interpret. A field names its own in well-known text."""
 
 import math
+import re
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any
@@ -29,16 +30,18 @@ def in_system(field: Field, system: str) -> Field:
             return axis
         if not crs.is_geographic:
             name, metres = units.standard(crs.units_factor[0]), crs.units_factor[1]
-            is_known = not name or units.kind_of(name)
+            is_known = units.kind_of(name) or (not name and metres == 1)
             return replace(axis, unit=axis.unit or (name if is_known else f"{metres} m"))
         unit = "degrees" if field.rotation else {"x": units.EAST, "y": units.NORTH}[axis.name]
         return replace(axis if axis.unit else axis.moved(_degrees(crs)), unit=unit)
 
+    if not (crs.is_geographic or crs.is_projected):  # a local system has only its name to go by
+        system = re.sub(r"^(unnamed|unknown|Undefined.*)$", "", crs.to_wkt().split('"')[1])
     is_displaced = crs.is_geographic and any(key in crs.to_proj4() for key in ("ob_tran", "+pm="))
     return replace(
         field,
         axes=tuple(map(with_unit, field.axes)),
-        system=system if crs.is_geographic or crs.is_projected else "",
+        system=system,
         rotation=field.rotation or DISPLACED * is_displaced,
     )
 

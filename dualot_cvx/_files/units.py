@@ -37,6 +37,13 @@ def standard(unit: str) -> str:
     return next((name for name, p in _SPELLINGS.items() if re.fullmatch(p, unit, re.I)), unit)
 
 
+def bearing(unit: str) -> str:
+    """One of "e", "w", "n" and "s" for a unit such as degrees_east or °N, and otherwise empty."""
+    found = re.fullmatch(r"(?i:deg[a-z]*[ _]|° ?)(?i:([ewns])(ast|est|orth|outh)?)", unit)
+    found = found or re.fullmatch(r"deg[a-z]*([EWNS])", unit)
+    return found[1].lower() if found else ""
+
+
 def kind_of(unit: str) -> str | None:
     return _measure(unit)[0]
 

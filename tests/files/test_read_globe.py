@@ -62,6 +62,10 @@ FORMS = {
     "radians": lambda a: a.assign_coords(
         {name: (name, np.radians(a[name].data), {"units": "radians"}) for name in a.dims}
     ),
+    "degrees": lambda a: a.assign_coords(
+        {name: a[name].assign_attrs(units="degrees") for name in a.dims}
+    ),
+    "prefixed": lambda a: a.rename(lon="nav_lon", lat="nav_lat").T,
     "unnamed": lambda a: signed(a).sortby("lon").rename(lon="x", lat="y"),
 }
 
@@ -188,3 +192,16 @@ def test_the_shell_takes_a_radius_and_a_selection(run):
     assert "Leave one" in run(f"static {files} --radius 1 --length 20", status=2)["said"]
     flat = run(f"static {files} --length 20")
     assert flat["distance"] == pytest.approx(8, rel=1e-3) and "count as flat" in flat["said"]
+
+
+@pytest.mark.parametrize(
+    ("headings", "sign"),
+    [("lon (degrees),lat (degrees)", 1), ("Longitude [°W],Latitude [°S]", -1), ("lng,lat_deg", 1)],
+)
+def test_the_headings_of_a_table_say_which_way_they_count(headings, sign):
+    a = spot(5, 40)[6:13, :9]
+    rows = a.T.to_dataframe().reset_index().to_numpy() * [sign, sign, 1]
+    np.savetxt("a.csv", rows, delimiter=",", header=f"{headings},n", comments="", encoding="utf-8")
+    mu, nu, grid = dc.read_pair("a.csv", a)
+    assert_allclose([mu, nu], [a.T, a.T])
+    assert grid.latitude == 1

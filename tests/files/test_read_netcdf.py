@@ -3,6 +3,7 @@
 import sys
 from pathlib import Path
 
+import h5py
 import netCDF4
 import numpy as np
 import pandas as pd
@@ -67,7 +68,11 @@ def write_raw(stored, kind="NETCDF4", fill_value=None, **attrs):
         ("i2", [1, -32767, 30], {"scale_factor": 2.0}),
         ("i4", [1, 7, 30, 8], {"fill_value": 8, "missing_value": np.int32([1, 30])}),
         ("i1", [1, -2, -1], {"fill_value": -1, "_Unsigned": "true"}),
-        ("i1", [1, -9, -2], {"_Unsigned": "true", "valid_range": np.int8([0, -6])}),
+        (
+            "i1",
+            [1, -9, -2],
+            {"fill_value": 5, "_Unsigned": "true", "valid_range": np.int8([0, -6])},
+        ),
         ("f4", [1, 9.969209968386869e36, 3], {}),
         ("f4", [1, np.nan, 3], {"fill_value": np.nan}),
         ("f8", [1, -4, 300], {"valid_min": 0.0, "valid_max": 100.0}),
@@ -319,3 +324,29 @@ def test_a_solution_goes_to_xarray_and_back():
     start, end, same = dc.read_pair(path.mass, path.mass, frame=0, frame_b=len(path.time) - 1)
     assert_allclose([start, end], [mu / mu.sum(), nu / nu.sum()], atol=1e-12)
     assert same == grid
+
+
+def test_longitude_beside_an_index_places_the_cells():
+    numbered = labelled(j=np.arange(6), i=np.arange(8))
+    array = numbered.assign_coords(lat=("j", Y), lon=("i", X))
+    grid = dc.read_pair(array, saved(array))[2]
+    assert (grid.latitude, grid.spacing) == (0, (2, 2))
+
+
+def test_dimensions_with_no_coordinates_go_by_their_names():
+    bare = labelled().drop_vars(["x", "y"])
+    assert_array_equal(dc.read_pair(bare, saved(bare.T))[:2], [MU, MU])
+    with pytest.warns(UserWarning, match="first file has no coordinates"):
+        assert_array_equal(dc.read_pair(bare.T, labelled())[:2], [MU, MU])
+
+
+def test_a_square_in_plain_hdf5():
+    with h5py.File("a.h5", "w") as file:
+        file["rho"] = MU[:, :6]
+    assert_array_equal(dc.read("a.h5"), MU[:, :6])
+
+
+def test_intervals_are_cells():
+    counts = labelled(np.ones(100), x=np.arange(100) + 0.5).groupby_bins("x", [0, 1, 10, 100])
+    mu, _, grid = dc.read_pair(*[counts.mean()] * 2)
+    assert_allclose([mu.sum(), *grid.length], 100)

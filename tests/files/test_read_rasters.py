@@ -8,6 +8,7 @@ import pytest
 import rasterio
 import tifffile
 from numpy.testing import assert_allclose, assert_array_equal
+from PIL import Image
 from rasterio import Affine
 from rasterio.control import GroundControlPoint
 from writers import blob, esri
@@ -132,6 +133,56 @@ def test_other_systems_are_refused(suffix, ours, theirs):
         dc.read_pair(a, b)
 
 
+def test_a_projection_beside_a_world_file_counts():
+    raster("a.png", crs=None, worldfile="YES")
+    Path("a.png.aux.xml").unlink(missing_ok=True)
+    Path("a.prj").write_text(rasterio.CRS.from_epsg(32632).to_wkt(version="WKT1_ESRI"))
+    assert_array_equal(*dc.read_pair("a.png", raster("b.tif", crs="EPSG:32632"))[:2])
+    with pytest.raises(ValueError, match="different systems"):
+        dc.read_pair("a.png", raster("b.tif"))
+    Path("a.prj").write_text("ours")
+    with pytest.raises(ValueError, match="prj file"):
+        dc.read("a.png")
+
+
+def test_three_bands_of_bytes_are_a_colour_unless_one_is_named():
+    raster("a.tif", np.stack([MU, MU[::-1], MU]))
+    assert_allclose(255 * dc.read("a.tif", variable=1), MU[::-1])
+    assert_allclose(255 * dc.read("a.tif"), 0.413 * MU + 0.587 * MU[::-1], atol=0.51)
+
+
+def test_a_scale_applies_to_the_index_of_a_palette():
+    def coloured(file):
+        packed(file)
+        file.write_colormap(1, {k: (255 - k, 0, 0) for k in range(256)})
+
+    assert_allclose(dc.read(raster("a.tif", then=coloured, photometric="palette")), MU / 2 + 10)
+
+
+def test_pixels_that_are_not_square_are_noted():
+    tifffile.imwrite("a.tif", MU, resolution=(200, 100))
+    Image.fromarray(MU).save("a.png", dpi=(200, 100))
+    for name in ("a.tif", "a.png"):
+        with pytest.warns(UserWarning, match="count as square"):
+            dc.read(name)
+
+
+def test_incomplete_keys_still_give_their_code_and_unit():
+    def keyed(name, side, *pairs):
+        keys = [1, 1, 0, len(pairs), *(x for key, value in pairs for x in (key, 0, 1, value))]
+        tags = [(33550, "d", 3, (side, side, 0)), (33922, "d", 6, [0] * 6)]
+        tifffile.imwrite(name, MU, extratags=[*tags, (34735, "H", len(keys), keys)])
+        return name
+
+    own = (1024, 1), (3072, 32767)
+    a, b = keyed("a.tif", 500, *own, (3076, 9001)), keyed("b.tif", 0.5, *own, (3076, 9036))
+    assert_allclose(*dc.read_pair(a, b)[:2])
+    assert dc.read_pair(keyed("a.tif", 0.5, (2048, 4326)), "a.tif")[2].latitude == 0
+    a, b = (raster(f"{n}.tif", crs=f'LOCAL_CS["{n}",UNIT["metre",1]]') for n in ("mine", "quarry"))
+    with pytest.raises(ValueError, match="different systems .mine; quarry"):
+        dc.read_pair(a, b)
+
+
 def test_control_points_are_refused():
     points = [GroundControlPoint(r, c, 3 * c, r * c) for r in (0, 30) for c in (0, 40)]
     with pytest.raises(ValueError, match="control points"):
@@ -148,7 +199,8 @@ def test_the_header_of_an_esri_grid_has_any_order_but_only_known_keys():
         dc.read("b.asc")
 
 
-def imagej(values, resolution=(2, 4), **settings):
+def imagej(values, **settings):
+    resolution = (2, 4) if "unit" in settings else None
     tifffile.imwrite("a.tif", values, imagej=True, resolution=resolution, metadata=settings)
     return "a.tif"
 

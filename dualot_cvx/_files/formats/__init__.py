@@ -102,7 +102,7 @@ def _decoding(name: str) -> Iterator[None]:
     """Libraries raise anything at all on a damaged file."""
     try:
         yield
-    except Refusal:
+    except (Refusal, UserWarning):
         raise
     except Exception as error:
         cause = f"{type(error).__name__}: {str(error)[:200]}"

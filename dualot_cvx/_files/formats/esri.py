@@ -19,7 +19,6 @@ from .base import Format, check_shape
 _KEYS = "ncols|nrows|[xy]ll(corner|center)|cellsize|d[xy]|nodata_value|byteorder"
 _START = re.compile(rf"(\xef\xbb\xbf)?(\s*({_KEYS})[ \t]+\S+){{2}}".encode(), re.IGNORECASE)
 _ENTRY = re.compile(r"\s*((?!nan\b|inf\b)[a-z_]+)[ \t]+(\S+)", re.IGNORECASE)
-_ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 1000\nyllcorner 1000\ncellsize 1\n0.0\n"
 
 
 def _read(content: bytes, options: Options) -> Field:
@@ -54,9 +53,9 @@ def _read(content: bytes, options: Options) -> Field:
         field = replace(field, axes=axes)
     if not gdal.sidecars(options):
         return field
-    # GDAL is asked only about the files beside it, so one cell stands in for the grid.
-    with gdal.opened(_ONE_CELL, "AAIGrid", options) as raster:
-        return in_system(gdal.as_declared(field, raster, 0, is_whole=False), gdal.system_of(raster))
+    with gdal.opened(gdal.ONE_CELL, "AAIGrid", options) as raster:
+        field = gdal.as_declared(field, raster, 0, is_whole=False)
+        return field if field.axes is None else in_system(field, gdal.system_of(raster, options))
 
 
 def _first_cell(header: dict[str, float], name: str) -> tuple[float, float]:

@@ -33,7 +33,8 @@ def with_axes(field: Field, file: Any, series: Any, *, is_transposed: bool) -> F
     """Dots per inch do not count, since they tell only how large a picture prints."""
     if file.is_ome:
         images = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
-        pixels = images[file.series.index(series)] if images else ElementTree.Element("Pixels")
+        own = images[file.series.index(series) :] or images or [ElementTree.Element("Pixels")]
+        pixels = own[0]
         sides, origins = _ome_sides(pixels), {}
         field = replace(field, reference=_stage(pixels))
     else:

@@ -2,6 +2,7 @@
 
 import io
 import re
+import warnings
 from collections.abc import Iterator
 from typing import Any
 
@@ -89,9 +90,14 @@ def _dataset(variable: Any, options: Options) -> Any:
     for name in {variable.name, *names} & visible.keys():
         chunks = visible[name].chunking()
         check_cells(chunks if isinstance(chunks, list) else ())
-        check_cells(() if name == variable.name != variable.dimensions[:1] else visible[name].shape)
+        if name != variable.name or name in variable.dimensions:  # it is read whole
+            check_cells(visible[name].shape)
         store = xarray.backends.NetCDF4DataStore(visible[name].group())
-        lazy[name] = store.open_store_variable(name, visible[name])
+        with warnings.catch_warnings(action="ignore", category=UserWarning):
+            lazy[name] = store.open_store_variable(name, visible[name])
+        # In a plain HDF5 file, the two sides of a square are one dimension.
+        dims = lazy[name].dims
+        lazy[name].dims = [dim + "'" * dims[:k].count(dim) for k, dim in enumerate(dims)]
     dataset = xarray.Dataset(lazy).set_coords(lazy.keys() - {variable.name})
     return xarray.decode_cf(
         dataset, mask_and_scale=False, decode_times=False, decode_timedelta=False

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from .. import limits
 from ..field import Field
-from ..messages import Refusal
+from ..messages import Refusal, caution, option
 from ..options import Options
 from . import gdal
 from .base import Format, starts_with
@@ -29,12 +29,14 @@ def _read(content: bytes, options: Options) -> Field:
         _rescale_transparent_colour(image, content[_PNG_DEPTH])
     field = picture_field(image)
     if not gdal.sidecars(options):
+        if options.coordinates is not False:
+            check_square(image.info.get("dpi") or image.info.get("aspect") or (1, 1))
         return field
     driver = {"MPO": "JPEG", "PPM": "PNM"}.get(image.format, image.format)
     with gdal.opened(content, driver, options) as raster:
         turn = orientation_of(image)
         field = gdal.as_declared(field, raster, None, is_whole=turn == 1)
-        return gdal.on_map(field, raster, options, is_turned=turn != 1)
+        return gdal.on_map(field, raster, options, turn, {})
 
 
 def open_picture(content: bytes) -> Any:
@@ -56,6 +58,15 @@ def open_picture(content: bytes) -> Any:
 
 def check_pixels(count: int) -> None:
     limits.check_limit(count, limits.MAX_PIXELS, "pixels", "scale it down")
+
+
+def check_square(resolution: tuple[float, float]) -> None:
+    across, down = map(float, resolution)
+    if min(across, down) > 0 and abs(across / down - 1) > 0.02:
+        caution(
+            f"the picture declares {across:g} by {down:g} pixels to a unit, but they count as "
+            f"square; resample it, or confirm with {option('coordinates', False)}"
+        )
 
 
 def picture_field(image: Any) -> Field:

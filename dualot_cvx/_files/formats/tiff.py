@@ -18,7 +18,7 @@ from ..options import Options
 from ..selection import Role, picked, position_on
 from . import gdal, microscopy
 from .base import Format, choose, missing_library, starts_with
-from .picture import ORIENTATION, check_pixels, open_picture, picture_field, upright
+from .picture import ORIENTATION, check_pixels, check_square, open_picture, picture_field, upright
 
 _WHITE_IS_ZERO, _BLACK_IS_ZERO, _RGB, _PALETTE = range(4)  # photometric interpretations
 _PREMULTIPLIED, _ALPHA = 1, 2  # kinds of extra sample
@@ -40,9 +40,12 @@ def _read(content: bytes, options: Options) -> Field:
         _check_complete(stack, len(content))
         planes, band, selected = _chosen_planes(stack, options)
         is_single = len(stack) == 1 and stack[0].size == page.size
-        if is_single and page.index == 0 and _is_ordinary(page):
-            field = picture_field(open_picture(content))
-            if page.photometric == _WHITE_IS_ZERO:
+        is_split = band is not None and page.photometric == _RGB
+        if is_single and page.index == 0 and _is_ordinary(page) and not is_split:
+            field = picture_field(image := open_picture(content))
+            if page.photometric == _PALETTE:
+                field = replace(field, stored=np.asarray(image))
+            elif page.photometric == _WHITE_IS_ZERO:
                 field = replace(field, values=255 - field.values, white_is_zero=True)
         else:
             field = _deep_field(page, *_pixels(stack, content), planes, band)
@@ -73,11 +76,14 @@ def _described(
         with gdal.opened(content, "GTiff", options, page.index) as raster:
             is_whole = page.index == own.index and planes.size == 1 and turn == 1
             field = gdal.as_declared(field, raster, band, is_whole=is_whole)
-            field = gdal.on_map(field, raster, options, is_turned=turn != 1)
+            field = gdal.on_map(field, raster, options, turn, page.geotiff_tags or {})
     if field.axes is not None or options.coordinates is False:
         return field
     series = stack[first * len(stack) // _plane_count(stack)]
-    return microscopy.with_axes(field, file, series, is_transposed=turn > 4)
+    field = microscopy.with_axes(field, file, series, is_transposed=turn > 4)
+    if field.axes is None:
+        check_square(keyframe.resolution)
+    return field
 
 
 def _chosen_series(file: Any, options: Options) -> list[Any]:
@@ -141,9 +147,14 @@ def _chosen_planes(
     if math.prod(sizes.values()) != _plane_count(stack):
         sizes = {"image" if page.parent.is_ome else "page": _plane_count(stack)}
     planes = np.arange(_plane_count(stack)).reshape(*sizes.values(), 1)
-    is_grey = page.photometric < _RGB
-    bands = page.samplesperpixel - _has_alpha(page) if is_grey else 1
-    sizes["band"] = bands
+    # GDAL saves any three bands of bytes as red, green and blue.
+    is_asked = "band" in (options.select or ()) or (
+        str(options.variable).isdecimal()
+        and len(page.parent.series) == 1
+        and "channel" not in sizes
+    )
+    is_banded = page.photometric < _RGB or (page.photometric == _RGB and is_asked)
+    sizes["band"] = page.samplesperpixel - _has_alpha(page) if is_banded else 1
     wanted = {name: label for name, label in (options.select or {}).items() if name in sizes}
     positions = {name: position_on(name, sizes[name], label) for name, label in wanted.items()}
     for name in ("channel", "band"):
@@ -157,7 +168,7 @@ def _chosen_planes(
     positions = picked(
         sizes | plane, roles | dict.fromkeys(plane, Role.PLANE), positions, options.frame
     )
-    band = positions.get("band", 0) if is_grey else None
+    band = positions.get("band", 0) if is_banded else None
     planes = planes[tuple(positions.get(name, slice(None)) for name in list(sizes)[:-1])].squeeze()
     if planes.ndim > 1:
         raise Refusal(f"the stack has shape {stack[0].shape}; pick a volume with {option('frame')}")
@@ -179,13 +190,14 @@ def _deep_field(
             pixels = np.minimum(pixels / np.where(opacity, opacity, 1)[..., None], white or np.inf)
     if page.photometric == _PALETTE:
         grey, white = _luma(page.colormap.T)[pixels[..., 0]], 65535
-    elif page.photometric >= _RGB:
+    elif band is None:
         grey = _luma(pixels[..., :3])
     else:
         grey = pixels[..., band]
     return Field(
         upright(grey, turn),
         opacity=None if opacity is None else upright(opacity, turn),
+        stored=upright(pixels[..., 0], turn) if page.photometric == _PALETTE else None,
         white=white,
         white_is_zero=page.photometric == _WHITE_IS_ZERO and white is not None,
         is_picture=True,

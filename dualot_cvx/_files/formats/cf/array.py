@@ -14,15 +14,25 @@ from ... import units
 from ...field import Field
 from ...messages import DROP_COORDINATES, Refusal, caution, listed, option, quoted
 from ...options import Options
-from ...records import listed_field
 from ...selection import Role, picked, position_on
 from ...systems import DISPLACED, in_system
 from ..arrays import on_rulers
 from ..base import check_shape, library
-from .axes import attribute, axis_of, direction, in_bounds, is_ruler, numbers, position_of, role_of
+from .axes import (
+    attribute,
+    axis_of,
+    direction,
+    has_unit,
+    in_bounds,
+    is_ruler,
+    numbers,
+    position_of,
+    role_of,
+)
 from .values import value_field
 
 Variables = Mapping[Any, Any]
+_NAME = re.compile(r"[^\s:/]+(?![^\s:]*/)")  # of a variable in an attribute, less its group
 
 
 def is_data_array(source: object) -> bool:
@@ -33,40 +43,45 @@ def data_array_field(array: Any, options: Options) -> Field:
     """xarray leaves bounds and grid mappings behind in the file, so they are fetched from there."""
     import xarray
 
-    own = [
-        attribute(array, "grid_mapping"),
-        *(attribute(c, "bounds") for c in array.coords.values()),
-    ]
-    absent = [name for name in re.findall(r"[^\s:]+", " ".join(own)) if name not in array.coords]
-    beside, source = {}, attribute(array, "source") * ("source" in array.encoding)
+    beside = {}
+    for dim, index in array.indexes.items():
+        if hasattr(index, "mid"):  # the intervals of groupby_bins, which are bounds by another name
+            array = array.assign_coords({dim: (dim, index.mid, {"bounds": f"{dim}_bounds"})})
+            cells = np.column_stack([index.left, index.right])
+            beside[f"{dim}_bounds"] = xarray.DataArray(cells, {dim: array[dim]}, (dim, "side"))
+    parts = [array, *array.coords.values()]
+    named = " ".join(attribute(part, key) for part in parts for key in ("grid_mapping", "bounds"))
+    absent = [name for name in _NAME.findall(named) if name not in array.coords]
+    # Arithmetic drops the array's own encoding, but not that of its coordinates.
+    source = next((part.encoding["source"] for part in parts if "source" in part.encoding), "")
     if absent and os.path.isfile(source):
         with suppress(OSError, ValueError), xarray.open_dataset(source, decode_times=False) as file:
-            beside = {name: file[name].load() for name in absent if name in file.variables}
+            beside |= {name: file[name].load() for name in absent if name in file.variables}
     return labelled_field(array, beside, options)
 
 
 def labelled_field(array: Any, beside: Variables, options: Options) -> Field:
     """`beside` has the variables that the array's attributes name, other than its coordinates."""
-    named = [str(name) for name in options.named_coordinates]
-    for name in named:
-        if name not in (*array.coords, *array.dims):
+    known = {*array.coords, *array.dims}
+    for name in options.named_coordinates:
+        if name not in known:
             raise Refusal(f"there is no variable {name!r}; correct {option('coordinates')}")
-    selected = frozenset(
-        name for name in options.select or () if name in (*array.coords, *array.dims)
-    )
+    selected = frozenset(known.intersection(options.select or ()))
     array = array.isel(_positions(array, selected, options))
     long = [dim for dim in array.dims if array.sizes[dim] != 1] or array.dims[-1:]
     array = array.squeeze([dim for dim in array.dims if dim not in long])
     check_shape(array.shape)
-    field = replace(value_field(array), selected=selected)
+    field = replace(value_field(array), selected=selected, dims=array.dims)
     return field if options.coordinates is False else _located(field, array, beside, options)
 
 
 def _ruler(array: Any, dim: str, options: Options) -> Any:
     """The coordinate that places the cells along a dimension, if there is one."""
-    names = [*map(str, options.named_coordinates), dim, *attribute(array, "coordinates").split()]
-    found = (array.coords[name] for name in (*names, *array.coords) if name in array.coords)
-    return next((c for c in found if c.dims == (dim,) and c.size and is_ruler(c)), None)
+    along = {name: c for name, c in array.coords.items() if c.dims == (dim,) and is_ruler(c)}
+    # The dimension's own may only number the cells, beside a longitude or the like.
+    placing = [name for name, c in along.items() if has_unit(c) and (name == dim or direction(c))]
+    names = [*options.named_coordinates, *sorted(placing, key=dim.__ne__), dim, *along]
+    return next((along[name] for name in names if name in along), None)
 
 
 def _positions(array: Any, selected: frozenset[str], options: Options) -> dict[str, int]:
@@ -94,14 +109,11 @@ def _positions(array: Any, selected: frozenset[str], options: Options) -> dict[s
 
 def _located(field: Field, array: Any, beside: Variables, options: Options) -> Field:
     rulers = [_ruler(array, dim, options) for dim in array.dims]
-    # Stations along one dimension, or a curved grid, have an x and a y for every value.
-    places = {direction(c): c for c in array.coords.values() if c.ndim and is_ruler(c)}
-    if array.ndim == 1 and {"x", "y"} <= places.keys() and not options.named_coordinates:
-        if options.placing:
-            values = np.where(field.opacity, field.values, 0)  # type: ignore[arg-type]
-            points = listed_field(values, [axis_of(places[name]) for name in "xy"], options)
-            return _on_map(replace(points, selected=field.selected), array, beside)
-        return field
+    for dim in array.dims:
+        places = {direction(c): c for c in array.coords.values() if c.dims == (dim,)}
+        is_ruled = options.named_coordinates or (dim in array.coords and has_unit(array[dim]))
+        if options.placing and {"x", "y"} <= places.keys() and not is_ruled:
+            return _on_map(_at_stations(field, places), array, beside)
     bare = [str(dim) for dim, ruler in zip(array.dims, rulers, strict=True) if ruler is None]
     if not bare:
         field = _on_map(on_rulers(field, list(map(axis_of, rulers))), array, beside)
@@ -124,13 +136,21 @@ def _located(field: Field, array: Any, beside: Variables, options: Options) -> F
     return replace(field, is_counted=bool({"area", *array.dims} & set(re.findall(r"\w+", sums))))
 
 
+def _at_stations(field: Field, places: Variables) -> Field:
+    """One dimension has both an x and a y, so each value lies at a point of its own."""
+    if field.values.ndim > 1:
+        raise Refusal(f"each station has several values; pick one with {option('select')}")
+    axes = [axis_of(places[name]) for name in "xyz" if name in places]
+    return replace(field, axes=tuple(axes), is_listed=True, is_scattered=True)
+
+
 def _on_map(field: Field, array: Any, beside: Variables) -> Field:
     """The field in the system of its grid mapping."""
     # The long form is "mapping: x y other: lat lon".
     entries = re.findall(r"([^\s:]+):([^:]*)(?= \S+:|$)", text := attribute(array, "grid_mapping"))
     fitting = [name for name, listing in entries if set(listing.split()) & set(array.dims)]
     unnamed = [name for name, c in array.coords.items() if "crs_wkt" in c.attrs]
-    name = next(iter(fitting or re.findall(r"[^\s:]+", text) or unnamed), None)
+    name = next(iter(fitting or _NAME.findall(text) or unnamed), None)
     variables = {**beside, **array.coords}
     is_rotated = any(attribute(c, "standard_name") == "grid_latitude" for c in variables.values())
     if name in variables:

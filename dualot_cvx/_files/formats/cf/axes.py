@@ -15,8 +15,9 @@ from ...messages import DROP_COORDINATES, Refusal, listed, option
 from ...selection import Role
 from .values import decoded
 
+_BEARINGS = {"e": "lon", "w": "lon", "n": "lat", "s": "lat"}
 _TIME = re.compile(r"t|(.*_|ref|valid|lead)?time(_?\d*|_counter)|date|forecast_period", re.I)
-_VERTICAL = re.compile(r"(.*_)?(depth|height|altitude)(_.*|[a-z\d]?)|z|alt", re.I)
+_VERTICAL = re.compile(r"(.*_)?(depth|height|altitude)(_.*|[a-z\d]?)|z_?[a-z]?|alt", re.I)
 _NOT_SPACE = re.compile(
     r"(.*_)?(p?lev(el)?|member|realization|ensemble|band|channel|pressure)s?(_?\d*|_id|_number)"
     r"|expver|number|ens|step|month|season|year|quantile|variable|component|.*_coordinate",
@@ -30,15 +31,13 @@ def attribute(array: Any, name: str) -> str:
 
 def _titles(ruler: Any) -> list[str]:
     """What a coordinate is called, with the surest sign first."""
-    compass = re.fullmatch(
-        r"degrees?_?([ewns])(ast|est|orth|outh)?", attribute(ruler, "units"), re.I
-    )
+    in_name = re.search(r"(?:^|_)(lon|lat)(?:gitude|itude)?(?:$|[_\d])", str(ruler.name), re.I)
     return [
-        ("lon" if compass[1] in "ewEW" else "lat") if compass else "",
+        _BEARINGS.get(units.bearing(attribute(ruler, "units")), ""),
         re.sub(r"^(projection|grid)_|_(angular_)?coordinate$", "", _standard_name(ruler)),
         attribute(ruler, "axis"),
         attribute(ruler, "_CoordinateAxisType").removeprefix("Geo"),
-        str(ruler.name),
+        in_name[1] if in_name else str(ruler.name),
     ]
 
 
@@ -64,8 +63,9 @@ def role_of(ruler: Any, *, beside_map: bool) -> Role:
     kind, is_vertical = units.kind_of(units.standard(unit)), direction(ruler) == "z"
     if ruler.dtype.kind not in "iuf" or "formula_terms" in ruler.attrs or kind == "pressure":
         return Role.OTHER
-    if is_vertical and kind == "length":
-        return Role.STACK
+    if kind == "length":
+        is_colour = beside_map and re.search("wave|lambda", " ".join(titles), re.I)
+        return Role.OTHER if is_colour else Role.STACK
     is_named = any(map(_NOT_SPACE.fullmatch, [*titles, _standard_name(ruler)]))
     is_stray = beside_map and (bool(units.standard(unit)) or not is_vertical)
     return Role.OTHER if is_named or is_stray else Role.STACK
@@ -86,18 +86,30 @@ def numbers(ruler: Any, like: Any) -> tuple[Array, str]:
 
 def is_ruler(ruler: Any) -> bool:
     """Whether a coordinate holds numbers or dates, as opposed to names."""
-    return ruler.dtype.kind in "iufmM" or hasattr(ruler.values.flat[0], "calendar")
+    return ruler.dtype.kind in "iufmM" or any(hasattr(x, "calendar") for x in ruler.values.flat[:1])
+
+
+def has_unit(ruler: Any) -> bool:
+    """Whether a coordinate measures something, and does not only count."""
+    is_date = ruler.dtype.kind not in "iuf" and is_ruler(ruler)
+    return is_date or bool(units.standard(attribute(ruler, "units"))) or _is_angle(ruler)
+
+
+def _is_angle(ruler: Any) -> bool:
+    return any(map(is_geographic, [*_titles(ruler), attribute(ruler, "long_name")]))
 
 
 def axis_of(ruler: Any) -> Axis:
     if "compress" in ruler.attrs:
         raise Refusal(f"{ruler.name!r} lists cells by compress; scatter them onto their grid")
     title = direction(ruler) or str(ruler.name)
-    if any(map(is_geographic, [*_titles(ruler), attribute(ruler, "long_name")])):
+    if _is_angle(ruler):
         title = {"x": "lon", "y": "lat"}.get(title, title)
     centres, unit = numbers(ruler, ruler)
     if not np.isfinite(centres).all():
         raise Refusal(f"the coordinate {ruler.name!r} has gaps; {DROP_COORDINATES}")
+    if (calendar := attribute(ruler, "calendar")) and not re.search("standard|gregorian", calendar):
+        unit += f" in the {calendar} calendar"
     names = f"{_standard_name(ruler) or ruler.name}".lower()
     implied = "down" if "depth" in names else "up" if re.search("height|alt", names) else ""
     positive = attribute(ruler, "positive").lower() or implied * (title == "z")

@@ -22,8 +22,8 @@ def decoded(values: NDArray[Any], attrs: Mapping[str, Any], *, dates: bool = Fal
     import xarray
 
     raw = xarray.Dataset({"raw": xarray.DataArray(values, attrs=dict(attrs))})
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", xarray.SerializationWarning)  # as for two fill values
+    # It warns of two fill values, which CF allows.
+    with warnings.catch_warnings(action="ignore", category=xarray.SerializationWarning):
         return xarray.decode_cf(
             raw, decode_times=dates, decode_timedelta=dates, decode_coords=False
         )["raw"].values
