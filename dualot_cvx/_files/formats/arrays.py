@@ -172,7 +172,7 @@ def _on_arrays(
     shapes = [array.shape for array in arrays]
     if shapes == [(n + 1,) for n in values.shape] and all(map(is_monotone, arrays)):
         axes = [finite_axis(x, _unbinned(n)) for x, n in zip(arrays, names, strict=True)]
-        cells = tuple(axis.between(axis.centres) for axis in axes)
+        cells = tuple(axis.between(x.astype(float)) for axis, x in zip(axes, arrays, strict=True))
         return Field(values, cells, is_counted=is_count(title))
     if shapes != list(zip(values.shape)):
         raise Refusal(

@@ -33,8 +33,7 @@ def with_axes(field: Field, file: Any, series: Any, *, is_transposed: bool) -> F
     """Dots per inch do not count, since they tell only how large a picture prints."""
     if file.is_ome:
         images = ElementTree.fromstring(file.ome_metadata).findall(".//{*}Pixels")
-        own = images[file.series.index(series) :] or images or [ElementTree.Element("Pixels")]
-        pixels = own[0]
+        pixels = next(iter(images[file.series.index(series) :]), ElementTree.Element("Pixels"))
         sides, origins = _ome_sides(pixels), {}
         field = replace(field, reference=_stage(pixels))
     else:
