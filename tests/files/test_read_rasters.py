@@ -1,5 +1,6 @@
 """Maps, micrographs and scans: the values and places that GDAL, OME, ImageJ and NIfTI define."""
 
+import sys
 from pathlib import Path
 
 import nibabel
@@ -183,6 +184,13 @@ def test_incomplete_keys_still_give_their_code_and_unit():
         dc.read_pair(a, b)
 
 
+def test_a_map_needs_no_extra(monkeypatch):
+    raster("a.tif", then=packed), raster("b.asc", then=packed)
+    for name in ("xarray", "pyproj", "netCDF4"):
+        monkeypatch.setitem(sys.modules, name, None)
+    assert_array_equal(*dc.read_pair("a.tif", "b.asc")[:2])
+
+
 def test_control_points_are_refused():
     points = [GroundControlPoint(r, c, 3 * c, r * c) for r in (0, 30) for c in (0, 40)]
     with pytest.raises(ValueError, match="control points"):
@@ -236,6 +244,10 @@ def test_each_ome_image_has_its_own_pixels():
         assert_allclose(dc.read_pair(name, name, **options)[2].spacing, 3)
     with pytest.raises(ValueError, match="'image'.*--frame"):
         dc.read(name)
+    name = ome((MU, sized(1)), (np.stack([MU, MU[::-1]]), sized(3, "CYX")))
+    mu, _, grid = dc.read_pair(name, name, select={"image": 1, "channel": 0})
+    assert_allclose(255 * mu, MU)
+    assert_allclose(grid.spacing, 3)
 
 
 @pytest.mark.parametrize("axes", ["TZCYX", "ZTCYX", "CZTYX", "TCZYX"])

@@ -85,7 +85,7 @@ def calibrated(field: Field, coefficients: list[float]) -> Field:
 def on_map(field: Field, raster: Any, options: Options, turn: int, keys: dict[str, Any]) -> Field:
     """With the raster's coordinates, if it has any. `keys` are those of a GeoTIFF."""
     matrix = np.reshape(tuple(raster.transform), (3, 3))[:2]
-    is_placed = not raster.transform.is_identity
+    is_placed = not raster.transform.is_identity or "ModelTransformation" in keys
     if options.coordinates is False or not (is_placed or raster.gcps[0] or raster.rpcs):
         return field
     if not is_placed:

@@ -26,7 +26,7 @@ _GDAL_TAGS = (33550, 33922, 34264, 42112, 42113, 50844)  # places, scales, no-da
 _LUMA = (0.299, 0.587, 0.114)
 # The axes of a stack, by tifffile's letters. Its other axes, such as angle, are not space.
 _NAMES = {"Z": "z", "I": "page", "Q": "page"}
-_ROLES = {"time": Role.TIME, "z": Role.STACK, "page": Role.STACK}
+_ROLES = {"time": Role.TIME, "z": Role.STACK, "page": Role.STACK, "y": Role.PLANE, "x": Role.PLANE}
 
 
 def _read(content: bytes, options: Options) -> Field:
@@ -90,6 +90,8 @@ def _chosen_series(file: Any, options: Options) -> list[Any]:
     """The images to stack: all of them if they are alike, and otherwise the one asked for."""
     series = [s for s in file.series if not (s.keyframe.is_mask or s.keyframe.is_reduced)]
     series = series or file.series[:1]
+    if "image" in (select := options.select or {}):
+        return [series[position_on("image", len(series), select["image"])]]
     if len(series) == 1:
         return series
     kinds = {(s.shape, s.dtype, s.keyframe.photometric) for s in series}
@@ -133,46 +135,47 @@ def _plane_count(stack: list[Any]) -> int:
     return len(stack) * stack[0].size // (page.size // page.imagedepth)
 
 
+def _stack_axes(stack: list[Any]) -> dict[str, int]:
+    """The name and the length of each axis along which planes are stacked."""
+    from tifffile import TIFF
+
+    sizes: dict[str, int] = {}
+    for letter, size in zip(stack[0].axes, stack[0].shape, strict=True):
+        if letter not in "YXS" and size > 1:
+            name = _NAMES.get(letter) or TIFF.AXES_NAMES.get(letter, letter)
+            sizes[f"{name}_2" if name in sizes else name] = size
+    if math.prod(sizes.values()) == _plane_count(stack):
+        return sizes
+    return {"image" if stack[0].parent.is_ome else "page": _plane_count(stack)}
+
+
 def _chosen_planes(
     stack: list[Any], options: Options
 ) -> tuple[NDArray[np.intp], int | None, frozenset[str]]:
     """The number of a plane, or those of a volume; the band, unless in colour; the names used."""
-    from tifffile import TIFF
-
-    page, sizes = stack[0].keyframe, {}
-    for letter, size in zip(stack[0].axes, stack[0].shape, strict=True):
-        if letter not in "YXS" and size > 1:
-            name = _NAMES.get(letter) or TIFF.AXES_NAMES.get(letter, letter)
-            sizes[name + "_2" * (name in sizes)] = size
-    if math.prod(sizes.values()) != _plane_count(stack):
-        sizes = {"image" if page.parent.is_ome else "page": _plane_count(stack)}
-    planes = np.arange(_plane_count(stack)).reshape(*sizes.values(), 1)
+    page, stacked, select = stack[0].keyframe, _stack_axes(stack), options.select or {}
     # GDAL saves any three bands of bytes as red, green and blue.
-    is_asked = "band" in (options.select or ()) or (
-        str(options.variable).isdecimal()
-        and len(page.parent.series) == 1
-        and "channel" not in sizes
-    )
+    has_only_bands = len(page.parent.series) == 1 and "channel" not in stacked
+    is_asked = "band" in select or (has_only_bands and str(options.variable).isdecimal())
     is_banded = page.photometric < _RGB or (page.photometric == _RGB and is_asked)
-    sizes["band"] = page.samplesperpixel - _has_alpha(page) if is_banded else 1
-    wanted = {name: label for name, label in (options.select or {}).items() if name in sizes}
-    positions = {name: position_on(name, sizes[name], label) for name, label in wanted.items()}
+    sizes = stacked | {"band": page.samplesperpixel - _has_alpha(page) if is_banded else 1}
+
+    used = sizes.keys() & select.keys()
+    positions = {name: position_on(name, sizes[name], select[name]) for name in used}
     for name in ("channel", "band"):
-        if sizes.get(name, 1) > 1 and name not in positions:
-            shapes = dict.fromkeys(
-                map(str, range(sizes[name])), (page.imagelength, page.imagewidth)
-            )
+        if sizes.get(name, 1) > 1 and name not in used:
+            shapes = {str(k): (page.imagelength, page.imagewidth) for k in range(sizes[name])}
             positions[name] = int(choose(shapes, options.variable, "bands"))
+    sizes |= {"y": 2, "x": 2}  # so that no other axis is taken for the abscissa of a signal
     roles = {name: _ROLES.get(name.removesuffix("_2"), Role.OTHER) for name in sizes}
-    plane = {"y": 2, "x": 2}
-    positions = picked(
-        sizes | plane, roles | dict.fromkeys(plane, Role.PLANE), positions, options.frame
-    )
-    band = positions.get("band", 0) if is_banded else None
-    planes = planes[tuple(positions.get(name, slice(None)) for name in list(sizes)[:-1])].squeeze()
+    positions = picked(sizes, roles, positions, options.frame)
+
+    planes = np.arange(_plane_count(stack)).reshape(*stacked.values(), 1)
+    planes = planes[tuple(positions.get(name, slice(None)) for name in stacked)].squeeze()
     if planes.ndim > 1:
         raise Refusal(f"the stack has shape {stack[0].shape}; pick a volume with {option('frame')}")
-    return planes, band, frozenset(wanted)
+    band = positions.get("band", 0) if is_banded else None
+    return planes, band, frozenset(used | ({"image"} & select.keys()))
 
 
 def _deep_field(

@@ -67,7 +67,8 @@ def labelled_field(array: Any, beside: Variables, options: Options) -> Field:
         if name not in known:
             raise Refusal(f"there is no variable {name!r}; correct {option('coordinates')}")
     selected = frozenset(known.intersection(options.select or ()))
-    array = array.isel(_positions(array, selected, options))
+    roles = _roles(array, options)
+    array = array.isel(picked(array.sizes, roles, _selected(array, options), options.frame))
     long = [dim for dim in array.dims if array.sizes[dim] != 1] or array.dims[-1:]
     array = array.squeeze([dim for dim in array.dims if dim not in long])
     check_shape(array.shape)
@@ -84,27 +85,35 @@ def _ruler(array: Any, dim: str, options: Options) -> Any:
     return next((along[name] for name in names if name in along), None)
 
 
-def _positions(array: Any, selected: frozenset[str], options: Options) -> dict[str, int]:
-    positions = {}
-    for name in selected:
-        wanted = (options.select or {})[name]
-        if name not in array.coords:
-            positions[name] = position_on(name, array.sizes[name], wanted)
-        elif array[name].ndim > 1:
-            raise Refusal(f"{name!r} varies along several axes; give {option('select')} an axis")
-        else:
+def _selected(array: Any, options: Options) -> dict[str, int]:
+    """The position that `select` gives on each dimension."""
+    positions: dict[str, int] = {}
+    for name, wanted in (options.select or {}).items():
+        if name in array.coords:
+            if array[name].ndim > 1:
+                raise Refusal(f"{name!r} varies along several axes; pick along one of those")
             positions |= dict.fromkeys(array[name].dims, position_of(array[name], wanted))
+        elif name in array.dims:
+            positions[name] = position_on(name, array.sizes[name], wanted)
+    return positions
+
+
+def _roles(array: Any, options: Options) -> dict[str, Role]:
     rulers = {dim: _ruler(array, dim, options) for dim in array.dims}
-    on_map = {direction(ruler) for ruler in rulers.values() if ruler is not None} >= {"x", "y"}
+    directions = {direction(ruler) for ruler in rulers.values() if ruler is not None}
+    beside_map = options.placing and directions >= {"x", "y"}
     roles = {}
     for dim, ruler in rulers.items():
-        role = role_of(
-            array[dim] if ruler is None else ruler, beside_map=on_map and options.placing
-        )
-        if ruler is not None and ruler.name in options.named_coordinates:
-            role = Role.STACK if options.frame is None else role
-        roles[dim] = Role.STACK if role is Role.OTHER and options.coordinates is False else role
-    return picked(array.sizes, roles, positions, options.frame)
+        role = role_of(array[dim], beside_map=beside_map)
+        if ruler is not None and role is not Role.TIME:
+            role = role_of(ruler, beside_map=beside_map)
+        is_named = ruler is not None and ruler.name in options.named_coordinates
+        if is_named and (role is Role.OTHER or options.frame is None):
+            role = Role.PLANE
+        if role is Role.OTHER and options.coordinates is False:
+            role = Role.STACK
+        roles[dim] = role
+    return roles
 
 
 def _located(field: Field, array: Any, beside: Variables, options: Options) -> Field:
@@ -119,29 +128,37 @@ def _located(field: Field, array: Any, beside: Variables, options: Options) -> F
         field = _on_map(on_rulers(field, list(map(axis_of, rulers))), array, beside)
         for k, ruler in enumerate(rulers):
             field = _with_bounds(field, k, ruler, beside)
-    has_units = not bare and all(axis.unit for axis in field.axes or ())
+    if options.placing:
+        _check_placed(field, array, bare, options)
+    sums = " ".join(re.findall(r"((?:\w+: *)+)sum\b", attribute(array, "cell_methods")))
+    return replace(field, is_counted=bool({"area", *array.dims} & set(re.findall(r"\w+", sums))))
+
+
+def _check_placed(field: Field, array: Any, bare: list[str], options: Options) -> None:
+    """Refuse an array that has coordinates, but not a list of them for each axis."""
     curved = [str(c.name) for c in array.coords.values() if c.ndim > 1 and direction(c)]
-    curved += [attribute(array, "mesh")] * ("mesh" in array.attrs)
-    if options.placing and curved and not (has_units or options.named_coordinates):
+    curved += attribute(array, "mesh").split()
+    has_units = not bare and all(axis.unit for axis in field.axes or ())
+    if curved and not (has_units or options.named_coordinates):
         raise Refusal(
             f"its cells are placed by {listed(map(quoted, curved))}, which may follow no straight "
             f"grid; regrid the data, or {DROP_COORDINATES}"
         )
-    if options.placing and 0 < len(bare) < array.ndim:
+    if 0 < len(bare) < array.ndim:
         raise Refusal(
             f"no list of coordinates goes with {listed(map(quoted, bare))}; regrid the data, "
             f"name the lists with {option('coordinates')}, or {DROP_COORDINATES}"
         )
-    sums = " ".join(re.findall(r"((?:\w+: *)+)sum\b", attribute(array, "cell_methods")))
-    return replace(field, is_counted=bool({"area", *array.dims} & set(re.findall(r"\w+", sums))))
 
 
 def _at_stations(field: Field, places: Variables) -> Field:
     """One dimension has both an x and a y, so each value lies at a point of its own."""
     if field.values.ndim > 1:
         raise Refusal(f"each station has several values; pick one with {option('select')}")
-    axes = [axis_of(places[name]) for name in "xyz" if name in places]
-    return replace(field, axes=tuple(axes), is_listed=True, is_scattered=True)
+    axes = axis_of(places["x"]), axis_of(places["y"])
+    has_height = "z" in places and axes[0].unit != units.EAST  # which a sphere has no room for
+    heights = [axis_of(places["z"])] if has_height else []
+    return replace(field, axes=(*axes, *heights), is_listed=True, is_scattered=True)
 
 
 def _on_map(field: Field, array: Any, beside: Variables) -> Field:
