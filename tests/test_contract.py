@@ -123,7 +123,24 @@ PARTS = {
     "free end": {"nu": None, "final": [dc.Potential(FIELD / 10), dc.Entropy(0.02)]},
     "growth": {"growth": 0.3},
 }
+SKEWED = dc.Quadratic([[1.3, 0.7], [0.7, 1.3]], [0.1, -0.05])
+WIND = np.stack([FIELD - 0.5, 0.3 - THIRD / 2])
+GLOBE = dc.Grid(SHAPE, (160, 360), (-70, 0), latitude=0, radius=0.2)
+MOTIONS = {
+    "skewed": {"lagrangian": SKEWED},
+    "skewed, free end": {"lagrangian": SKEWED, **PARTS["free end"]},
+    "drift that outruns the limit": {"drift": [1.1, 0], "grid": dc.Grid(SHAPE, boundary="box")},
+    "drift in time, cubic": {"drift": lambda t: np.cos(4 * t) * WIND, "lagrangian": dc.Power(3)},
+    "diffusion, walls": {"diffusion": 0.01, **WALLED},
+    "diffusion, growth": {"diffusion": 0.01, "growth": 0.3},
+    "sphere, diffusion": {"grid": GLOBE, "diffusion": 0.005, **PARTS["congestion"]},
+    "sphere, drift": {
+        "grid": dc.Grid(SHAPE, (90, 60), (0, 20), latitude=1, radius=1),
+        "drift": WIND,
+    },
+}
 IN_KERNELS = {
+    **{name: lambda motion=motion: transport(**motion) for name, motion in MOTIONS.items()},
     **{
         f"{scheme.name}, {name}": lambda scheme=scheme, part=part: transport(scheme, **part)
         for scheme in (UPWIND, VISCOSITY)

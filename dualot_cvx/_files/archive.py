@@ -18,7 +18,8 @@ from .._lagrangians.base import Lagrangian
 from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
-from .._model.problem import Problem, checked_terrain, restored
+from .._model.drift import Drift, Stepwise, checked_drift
+from .._model.problem import Problem, checked_terrain, model_of, restored
 from .._results.solution import SCALARS, Solution, came_from_transport, check_solution, frames_of
 from .._schemes.base import SCHEMES
 from .._support import checks
@@ -31,7 +32,7 @@ from .messages import FilePath, naming_file
 from .saved_costs import cost_from, record_of, with_code
 
 _FORMAT = "dualot_cvx.solution"
-_VERSION = 2
+_VERSION = 3
 _MAX_HEADER_BYTES = 2**20
 _LAGRANGIANS: dict[type[Lagrangian], tuple[str, ...]] = {
     Power: ("p",),
@@ -41,6 +42,7 @@ _LAGRANGIANS: dict[type[Lagrangian], tuple[str, ...]] = {
 }
 _OPTIONAL = ("nu", "walls", "terrain", "source")
 _SINCE_VERSION_1 = {"members": ["nu"], "costs": [], "final": [], "growth": None}
+_SINCE_VERSION_2 = {"drift": None, "diffusion": None}
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, TokenError, NotImplementedError, RuntimeError)
 
 
@@ -77,6 +79,7 @@ def save(solution: Solution, path: FilePath) -> None:
     }
     header = _header_of(solution)
     header["members"] = [name for name in _OPTIONAL if (whole | paths)[name] is not None]
+    header["drift"], paths["drift"] = _record_of_drift(problem)
     for argument, costs in (("costs", problem.costs), ("final", problem.final)):
         records = [record_of(cost, solution.times, grid.shape) for cost in costs]
         header[argument] = [record.entry for record in records]
@@ -125,6 +128,21 @@ def _present(members: dict[str, Any]) -> dict[str, Any]:
     return {name: member for name, member in members.items() if member is not None}
 
 
+def _record_of_drift(problem: Problem) -> tuple[Any, Any]:
+    """Its entry in the header, and its member. A function is held as its mean over each step."""
+    drift: Any = problem.drift
+    shape = problem.grid.shape
+    if not callable(drift):
+        return ("array", drift) if np.ndim(drift) > 1 else (np.asarray(drift).tolist(), None)
+    frames: Any = (
+        drift.frames if isinstance(drift, Stepwise) else model_of(problem).scheme.setting.drift
+    )
+    frames = np.reshape(frames, (problem.steps, len(shape), -1))
+    if frames.shape[2] == 1:
+        return "vectors", frames[..., 0]
+    return "frames", frames.reshape(*frames.shape[:2], *shape)
+
+
 def _header_of(solution: Solution) -> dict[str, Any]:
     problem, lagrangian = solution.problem, solution.problem.lagrangian
     known = _LAGRANGIANS.get(type(lagrangian))
@@ -141,6 +159,7 @@ def _header_of(solution: Solution) -> dict[str, Any]:
             "description": repr(lagrangian),
         },
         "growth": problem.growth,
+        "diffusion": problem.diffusion,
         "from_transport": came_from_transport(solution),
         "solution": {name: getattr(solution, name) for name in SCALARS},
     }
@@ -168,7 +187,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
         )
     if header["version"] == 1:
         header |= _SINCE_VERSION_1 | {"solution": header["solution"] | {"excess": 0.0}}
-    return header
+    return _SINCE_VERSION_2 | header
 
 
 class _Contents:
@@ -192,7 +211,7 @@ class _Contents:
         return Solution(problem=problem, **self._arrays, **scalars, _from_transport=marked)
 
     def problem(self, lagrangian: Lagrangian | None, code: dict[str, tuple[Cost, ...]]) -> Problem:
-        scheme, growth = self._header["scheme"], self._header["growth"]
+        scheme, growth, diffusion = (self._header[key] for key in ("scheme", "growth", "diffusion"))
         return restored(
             mu=self._read("mu"),
             nu=self._read("nu"),
@@ -202,9 +221,20 @@ class _Contents:
             steps=self._steps,
             terrain=checked_terrain(self._read("terrain"), self._grid),
             growth=None if growth is None else checks.positive("growth", growth),
+            drift=self._drift(),
+            diffusion=None if diffusion is None else abs(checks.real("diffusion", diffusion)),
             costs=self._costs("costs", code["costs"]),
             final=self._costs("final", code["final"]),
         )
+
+    def _drift(self) -> Drift | None:
+        entry, d = self._header["drift"], self._grid.ndim
+        if entry == "vectors":
+            return Stepwise(read_member(self._archive, "drift", (self._steps, d), "f"))
+        if entry == "frames":
+            return Stepwise(self._read("drift", (self._steps, d)))
+        field = self._read("drift", (d,)) if entry == "array" else entry
+        return checked_drift(field, self._grid.shape)
 
     def _lagrangian(self, given: Lagrangian | None) -> Lagrangian:
         saved = self._header["lagrangian"]

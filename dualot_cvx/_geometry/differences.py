@@ -13,6 +13,7 @@ from scipy.sparse.csgraph import connected_components, dijkstra
 from scipy.sparse.linalg import splu
 
 from .._support.checks import Array
+from . import sphere
 from .grid import Grid, has_walls
 from .waves import Waves
 
@@ -20,13 +21,30 @@ Indices = NDArray[np.int32]
 
 
 class Differences:
-    """Each gradient stacks its d components, and so has shape (d·n, n)."""
+    """Each gradient stacks its d components, and so has shape (d·n, n).
 
-    def __init__(self, grid: Grid) -> None:
+    On a sphere, no cell counts as narrower than `cosine_floor` times one on the equator.
+    """
+
+    def __init__(self, grid: Grid, cosine_floor: float | None = None) -> None:
         self.grid, self.waves, self.walled = grid, Waves(grid), has_walls(grid)
+        self.cosine_floor, self.curved = cosine_floor, grid.latitude is not None
+        self.regular = not (self.walled or self.curved)  # then `waves` diagonalise the differences
 
-    def __reduce__(self) -> tuple[type, tuple[Grid]]:
-        return Differences, (self.grid,)  # a factorisation cannot be copied
+    def __reduce__(self) -> tuple[type, tuple[Grid, float | None]]:
+        return Differences, (self.grid, self.cosine_floor)  # a factorisation cannot be copied
+
+    @cached_property
+    def spacing(self) -> Array:
+        """The true Δx along each axis: shape (d, 1), or on a sphere (d, n)."""
+        grid = self.grid
+        spacing = sphere.degree(grid) * np.array(grid.spacing)[:, None]
+        if grid.latitude is None:
+            return spacing
+        cosines = np.maximum(sphere.cosines(grid), self.cosine_floor or 0.0)
+        spacing = np.repeat(spacing, grid.size, axis=1)
+        spacing[1 - grid.latitude] *= np.broadcast_to(cosines, grid.shape).ravel()
+        return spacing
 
     @cached_property
     def here(self) -> Indices:
@@ -41,6 +59,22 @@ class Differences:
     def behind(self) -> Indices:
         return self._neighbours(-1)
 
+    @cached_property
+    def beside(self) -> Indices:
+        """The neighbour across each of the 2d faces: first all those behind, then those ahead."""
+        return np.vstack([self.behind, self.ahead])
+
+    @cached_property
+    def diffusion_rates(self) -> Array:
+        """The share of a node's mass that a unit diffusion takes across each face in unit time."""
+        grid, rates = self.grid, (self.beside != self.here[0]) / np.tile(self.spacing, (2, 1)) ** 2
+        if (north := grid.latitude) is not None:  # a face is as long as its own parallel
+            parallels = np.cos(np.radians(np.clip(grid.edges[north], -90, 90)))
+            for face, lengths in ((north, parallels[:-1]), (north + 2, parallels[1:])):
+                shares = np.expand_dims(lengths, 1 - north) / sphere.cosines(grid)
+                rates[face] *= np.broadcast_to(shares, grid.shape).ravel()
+        return rates
+
     def from_ahead(self, values: Array) -> Array:
         """Row k of `values` at the next node along axis k, and 0 across a closed face."""
         return self._moved(values, -1)
@@ -50,7 +84,7 @@ class Differences:
 
     def quotient(self, plus: Indices, minus: Indices, scale: float = 1.0) -> sp.csr_array:
         """scale·(Φ[plus] − Φ[minus])/Δx, for any number of stacked rounds of the d axes."""
-        weights = (plus != minus) * np.resize(scale / np.array(self.grid.spacing), (len(plus), 1))
+        weights = (plus != minus) * np.tile(scale / self.spacing, (len(plus) // self.grid.ndim, 1))
         return self.pairs(plus, minus, weights, -weights)
 
     def pairs(self, first: Indices, second: Indices, a: Array, b: Array) -> sp.csr_array:
@@ -97,7 +131,7 @@ class Differences:
 
     def flux_for(self, excess: Array) -> Array:
         """The least-squares η with forwardᵀ·η = `excess`, which sums to 0 in each region."""
-        if self.walled:
+        if not self.regular:
             return self.forward @ self._poisson(excess)
         if self.grid.ndim > 1:
             return self.forward @ self.waves.filter(self.waves.forward_inverse, excess)
@@ -115,7 +149,7 @@ class Differences:
         """The largest function below `frame` with no steeper `slope` across an open face."""
         if np.abs(self.forward @ frame).max() <= slope:
             return frame
-        if self.walled:
+        if not self.regular:
             least = frame.min()
             return np.minimum(frame, least + slope * self.distances((frame - least) / slope))
         result, grid = frame.reshape(self.grid.shape), self.grid
@@ -161,7 +195,7 @@ class Differences:
     def _graph(self) -> sp.csr_array:
         """The length of each open face's crossing, in both directions."""
         is_open, n = self.ahead != self.here, self.grid.size
-        lengths = np.array(self.grid.spacing)[np.nonzero(is_open)[0]]
+        lengths = np.broadcast_to(self.spacing, is_open.shape)[is_open]
         one_way = sp.csr_array((lengths, (self.here[is_open], self.ahead[is_open])), (n, n))
         return sp.csr_array(one_way + one_way.T)
 

@@ -74,6 +74,20 @@ def cell_volumes(grid: "Grid") -> Array:
     return math.prod(grid.spacing) * degree(grid) ** grid.ndim * cosines(grid)
 
 
+def sides(grid: "Grid") -> tuple[float, ...]:
+    """The true length of each side, where the domain is widest."""
+    if grid.latitude is None:
+        return grid.length
+    scales = np.full(2, degree(grid))
+    scales[1 - grid.latitude] *= cosines(grid).max()
+    return tuple((scales * grid.length).tolist())
+
+
+def widths(grid: "Grid") -> tuple[float, ...]:
+    """The true Δx along each axis, where the cells are widest."""
+    return tuple(side / n for side, n in zip(sides(grid), grid.shape, strict=True))
+
+
 def unit_vectors(grid: "Grid", points: Array) -> Array:
     """Points of shape (2, ...), in the grid's coordinates, as vectors of shape (3, ...)."""
     assert grid.latitude is not None

@@ -11,6 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from .._support.checks import Array
+from .quadratic_form import QuadraticForm
 from .ranges import axis_steps, into_ball, norm
 from .search import Goal, Oracle, minimise
 
@@ -46,6 +47,21 @@ class ConvexFunction:
             return np.sum(parts, axis=0) - (self.dimension - 1) * self.at_zero
 
         return math.isfinite(self.at_zero) and self._equals(summed)
+
+    @cached_property
+    @np.errstate(all="ignore")
+    def quadratic(self) -> QuadraticForm | None:
+        """Its coefficients, if it is a strictly convex quadratic."""
+        d, slope = self.dimension, self._slope_at_zero
+        # So far out, the slope at 0 takes no digits from the matrix.
+        matrix = (self.oracle(_RADII[160] * np.eye(d))[1] - slope) / _RADII[160]
+        matrix = (matrix + matrix.T) / 2
+        if not (np.isfinite(matrix).all() and np.linalg.eigvalsh(matrix)[0] > 1e-9 * matrix.max()):
+            return None
+        form, (points, values) = QuadraticForm(self.at_zero, slope, matrix), self._samples
+        terms = QuadraticForm(abs(self.at_zero), np.abs(slope), np.abs(matrix))(np.abs(points))
+        agrees = np.abs(form(points) - values) <= 1e-13 * terms + 4 * self.noise
+        return form if agrees.all() else None
 
     @cached_property
     def lines(self) -> list["ConvexFunction"]:

@@ -8,6 +8,7 @@ from . import ranges
 from .base import Lagrangian
 from .limited import Limited, limit_of
 from .power import Power
+from .quadratic_form import QuadraticForm
 from .table import SplineTable
 from .tabulated import Scales, Tabulated
 
@@ -55,6 +56,31 @@ def tabulated(lagrangian: Lagrangian, scales: Scales, loss: float) -> Tabulated:
 def limited(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:
     """The same L, made infinite where |v| > `speed`. Its H then grows linearly."""
     return Limited(frozen_copy(lagrangian, dimension), speed)
+
+
+def limited_simply(lagrangian: Lagrangian, speed: float, dimension: int) -> Lagrangian:
+    """Like `limited`, but on each |v_k| by itself if that leaves H a closed form or a sum."""
+    lagrangian = frozen_copy(lagrangian, dimension)
+    pair = None if isinstance(lagrangian, Limited) else lagrangian._reading(dimension).pair
+    simple = pair and (pair.quadratic or (pair.known.separable and not pair.known.radial))
+    return Limited(lagrangian, speed, each_axis=bool(simple))
+
+
+def limits_each_axis(lagrangian: Lagrangian) -> bool:
+    return limit_of(lagrangian).each_axis
+
+
+def as_quadratic(lagrangian: Lagrangian, dimension: int) -> QuadraticForm | None:
+    """The coefficients of a quadratic L whose speed is limited along each axis."""
+    pair = lagrangian._reading(dimension).pair if limits_each_axis(lagrangian) else None
+    return pair.quadratic if pair else None
+
+
+def hamiltonian_and_velocity(lagrangian: Lagrangian, w: Array) -> tuple[Array, Array]:
+    """H and ∇H at the columns of w, by one search or lookup if they have no closed form."""
+    if lagrangian.exact:
+        return lagrangian.hamiltonian(w), lagrangian.hamiltonian_gradient(w)
+    return lagrangian._hamiltonian_numbers(w)
 
 
 def limited_to(lagrangian: Lagrangian, displacements: Array) -> Lagrangian | None:

@@ -22,7 +22,7 @@ class Limited(Lagrangian):
     H keeps its closed form if `base` declares one for this limit, and is otherwise searched for.
 
     Args:
-        each_axis: Limit each |v_k| by itself, for a `base` whose `_closed_under` is "box".
+        each_axis: Limit each |v_k| by itself, for a `base` that is quadratic or separable.
         continued: Past the limit `value` follows its tangent, for a `base` that would overflow.
     """
 
@@ -90,7 +90,10 @@ class Limited(Lagrangian):
         return self._base._remember(("limited", *limit, *key), compute)
 
     def _hamiltonian_numbers(self, w: Array) -> Numbers:
-        return self._reading(len(w)).hamiltonian(w, self._limit)
+        reading = self._reading(len(w))
+        if self._each_axis and reading.pair:
+            return reading.pair.hamiltonian_in_cube(w, self._limit)
+        return reading.hamiltonian(w, self._limit)
 
     def _rounded(self, error: float, dimension: int) -> Lagrangian:
         return self._around(self._base._rounded(error, dimension)) if self.exact else self

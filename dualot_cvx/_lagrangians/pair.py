@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 
 from .._support.checks import Array
 from .function import FULL_ACCURACY, ConvexFunction
+from .quadratic_form import QuadraticForm
 from .ranges import FAR, axis_steps, into_ball, norm
 
 _ROUNDS = 12  # of cutting planes; a velocity that is still outside after them is stopped
@@ -48,6 +49,18 @@ class Pair:
         if limit < math.inf and (fast := ~((values < np.inf) & (norm(velocities) <= limit))).any():
             values[fast], velocities[:, fast] = self.known.conjugate(w[:, fast], limit, accuracy)
         return values, velocities
+
+    def hamiltonian_in_cube(self, w: Array, limit: float) -> tuple[Array, Array]:
+        """The same if each |v_k| is limited by itself, for an L that is quadratic or separable."""
+        if form := self.quadratic:
+            high = np.full((len(w), 1), limit)
+            return form.conjugate(w, -high, high)
+        parts = [line.hamiltonian(w[k, None], limit) for k, line in enumerate(self.lines)]
+        return np.sum([part[0] for part in parts], axis=0), np.vstack([part[1] for part in parts])
+
+    @property
+    def quadratic(self) -> QuadraticForm | None:
+        return self.known_cost.quadratic if self.known_cost else None
 
     @cached_property
     def lines(self) -> list["Pair"]:

@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._schemes.orthants import DiscreteOrthants
 from .._support import jit
 from .._support.checks import Array
 from .._support.threads import usable_cores
-from . import kernels, laws, quadratic
+from . import kernels, laws, orthants, quadratic, work
 from .passes import Passes, passes_for
-from .rows import PAD, Numbers, Scene
+from .rows import PAD, PRICE, RATE, SPREAD, Numbers, Scene
 from .stepper import Step, Stepper, aligned
 from .team import Team
 
@@ -20,14 +21,17 @@ _CELLS_PER_THREAD = 1_000_000  # below this, handing work over costs more than i
 _POWER_COST, _TABLE_COST = 4, 10  # about what a cell takes, beside one under the quadratic law
 _PLANES_PER_THREAD = 8  # with fewer, the threads would meet more often than every four steps
 _QUADRATIC_FROM_NODES = 4000  # below this, NumPy closes a path in too little time to compile for
+_NODES_AT_ONCE = 1000  # so that a law's work stays in the cache
 
 
 def compiled_stepper(scheme: HamiltonJacobi, growth: float, single: bool = False) -> Stepper | None:
     """None if the kernels cannot take the scheme or its Lagrangian."""
-    law = laws.law_of(scheme) if scheme.stencil and jit.available() else None
+    law = laws.law_of(scheme, _axes(scheme)) if scheme.stencil and jit.available() else None
     if law is None or scheme.stencil is None:
         return None
-    quadratic_upwind = not law.address and scheme.stencil.epsilon is None
+    if scheme.stencil.orthants:
+        return CompiledOrthants(scheme, growth, law, single)
+    quadratic_upwind = not law.address and scheme.stencil.epsilon is None and _is_even(scheme)
     if quadratic_upwind and scheme.grid.size >= _QUADRATIC_FROM_NODES:
         return CompiledQuadratic(scheme, growth, law, single)
     return Compiled(scheme, growth, law, single)
@@ -37,17 +41,14 @@ class Compiled(Stepper):
     def __init__(self, scheme: HamiltonJacobi, growth: float, law: laws.Law, single: bool) -> None:
         super().__init__(scheme, growth)
         assert scheme.stencil is not None
-        grid, epsilon = scheme.grid, scheme.stencil.epsilon
+        grid, axes, (epsilon, by_orthants) = scheme.grid, _axes(scheme), scheme.stencil
         real: Any = np.float32 if single else np.float64
         vast = 1e15 if single else 1e100  # stands for infinity, and its square still fits
-        axes = (grid.ndim - 1, *range(grid.ndim - 1))  # the grid's, in the kernels' order
         n2, n0, n1 = _three(grid.shape, axes, 1)
-        # The centred slope changes sign with the direction of time, and an upwind one cannot.
-        sign = 1 if epsilon is None else scheme.setting.direction
         numbers = Numbers(
             rates=_three([real(1 / dx) for dx in grid.spacing], axes, real(0)),
             dt=real(scheme.dt),
-            sign=real(sign / 2),
+            sign=real(scheme.setting.direction / 2),
             cut=real(min(scheme.cut, vast**2)),
             limit=real(law.power.steepest if law.power.steepest < vast else 0),
             negligible=real(1e-24 if single else 1e-200),
@@ -55,13 +56,29 @@ class Compiled(Stepper):
         )
         self.dtype, self._shape, self._power = real, (n0, n1, n2), law.power
         epsilon = None if epsilon is None else real(epsilon)
-        self._variant = law if law.address else None, numbers, axes, epsilon
+        faces, drift = self._faces_and_drift(axes)
+        self._variant = law if law.address else None, numbers, axes, epsilon, faces, drift
         cost = _TABLE_COST if law.table.dimension else _POWER_COST if law.address else 1
+        cost *= 2**grid.ndim if law.hamiltonian else 1
         most = min(cost * scheme.cells // _CELLS_PER_THREAD, n0 // _PLANES_PER_THREAD)
         self._team = Team(min(most, usable_cores()) if most > 1 else 1, n0)
-        walls, viscous = scheme.differences.walled, epsilon is not None
-        passes = passes_for(real, walls=walls, viscous=viscous, growth=bool(growth))
+        walls, pressed = scheme.differences.walled, epsilon is not None or by_orthants
+        passes = passes_for(real, walls=walls, pressed=pressed, growth=bool(growth))
         self._scenes = self._scenes_for(axes, passes)
+
+    def _faces_and_drift(self, axes: Sequence[int]) -> tuple[Array | None, Array | None]:
+        """In the kernels' layout, if the scheme needs them."""
+        scheme, nodes, drift = self.scheme, self.scheme.differences, None
+        if _is_even(scheme):
+            return None, None
+        faces = np.zeros((PRICE + 2, *nodes.here.shape), self.dtype)
+        faces[RATE] = 1 / nodes.spacing
+        faces[SPREAD:PRICE] = np.split(scheme.setting.diffusion * nodes.diffusion_rates, 2)
+        if isinstance(scheme, DiscreteOrthants):
+            faces[PRICE:] = np.split(scheme.face_prices, 2)
+            drift = _plain(scheme.drifts[:, axes]).reshape(-1, len(axes), *self._shape)
+        faces = np.ascontiguousarray(faces.swapaxes(0, 1)[list(axes)])
+        return faces.reshape(len(axes), -1, *self._shape), drift
 
     def _scenes_for(self, axes: Sequence[int], passes: Passes) -> list[Scene]:
         """One for each thread."""
@@ -82,7 +99,7 @@ class Compiled(Stepper):
                 terrain=terrain,
                 rows=aligned((7, padded), self.dtype),
                 shares=aligned((3, 7, n1, padded), self.dtype),
-                work=aligned((laws.WORK_ROWS, n2), np.float64),
+                work=aligned((work.WORK_ROWS, n2), np.float64),
             )
             for _ in range(self._team.threads)
         ]
@@ -104,20 +121,44 @@ class Compiled(Stepper):
         self._team.march(len(frames) - 1, go_on)
 
 
+class CompiledOrthants(Compiled):
+    """NumPy would take far longer over its controls, and might settle a search elsewhere."""
+
+    scheme: DiscreteOrthants
+
+    def controls(self, step: int, frame: Array) -> Array:
+        scheme, nodes, n = self.scheme, self.scheme.differences, len(frame)
+        law, _, axes, *_ = self._variant
+        gains = (frame - frame[nodes.beside]) * np.tile(1 / nodes.spacing, (2, 1))
+        up, down = np.split(gains - scheme.face_prices, 2)[:: scheme.setting.direction]
+        drift, terrain = scheme.at(step).drift(n), scheme.setting.terrain
+        velocities = np.empty(up.shape)
+        for start in range(0, n, _NODES_AT_ONCE):
+            part = slice(start, start + _NODES_AT_ONCE)
+            rows = np.zeros((work.WORK_ROWS, min(_NODES_AT_ONCE, n - start)))
+            for first, values in ((work.UP, up), (work.DOWN, down), (work.DRIFT, drift)):
+                rows[first : first + len(axes)] = values[axes, part]
+            orthants.respond(law, np.zeros(0) if terrain is None else _plain(terrain[part]), rows)
+            velocities[axes, part] = rows[work.RESPONSE : work.RESPONSE + len(axes)]
+        return scheme.moving_at(velocities)
+
+
 class CompiledQuadratic(Compiled):
     """Its marches are so quick that closing a path in NumPy would take as long."""
 
     def __init__(self, scheme: HamiltonJacobi, growth: float, law: laws.Law, single: bool) -> None:
         super().__init__(scheme, growth, law, single)
         nodes, rates = scheme.differences, 1 / np.tile(scheme.grid.spacing, 2)
-        self._faces = np.vstack([nodes.behind, nodes.ahead]).view(np.uint32), rates
+        self._faces = nodes.beside.view(np.uint32), rates
 
     def follow(self, step: int, frame: Array, mass: Array) -> Step:
         controls = np.empty(self._faces[0].shape)
         quadratic.slopes(_plain(frame), min(self.scheme.cut, 1e200), self._faces, controls)
         return self._bounded(controls, mass, 1.0)
 
-    def carry(self, own: Array, mass: Array, route: Array, *, overdraw: bool = False) -> Step:
+    def carry(
+        self, step: int, own: Array, mass: Array, route: Array, *, overdraw: bool = False
+    ) -> Step:
         beside, dt, left = self._faces[0], self.scheme.dt, route.reshape(-1, len(mass)).copy()
         controls, room = np.empty(own.shape), (_plain(mass), _plain(self.scheme.speeds))
         quadratic.absorb(_plain(own), left / dt, room, beside, controls)
@@ -130,6 +171,17 @@ class CompiledQuadratic(Compiled):
         before, sums = np.empty(len(mass)), np.zeros((2, len(mass)))
         quadratic.step_back(_plain(mass), self._faces, bounds, sums, controls, before)
         return Step(controls, before, self.scheme.dt * sums[0].sum() / 2)
+
+
+def _axes(scheme: HamiltonJacobi) -> tuple[int, ...]:
+    """The grid's, in the kernels' order."""
+    return scheme.grid.ndim - 1, *range(scheme.grid.ndim - 1)
+
+
+def _is_even(scheme: HamiltonJacobi) -> bool:
+    """Whether one number for each axis describes all the faces."""
+    uneven = scheme.differences.curved or scheme.setting.diffusion
+    return not (uneven or isinstance(scheme, DiscreteOrthants))
 
 
 def _plain(array: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Numba kernels that march either monotone scheme, for any law and model.
+"""Numba kernels that march any of the monotone schemes, for any law and model.
 
 `rows` explains the layout of a frame. A kernel is compiled once for each type of its arguments, and
 Numba drops the branches on an argument that is None:
@@ -7,6 +7,8 @@ Numba drops the branches on an argument that is None:
     numbers   in single or double precision
     axes      a tuple as long as the grid has axes, so that loops over them are unrolled
     epsilon   the viscosity, or None for upwind
+    faces     what upwind needs of each face, or None if all are alike and there is no diffusion
+    drift     for the scheme of orthants, of shape (spans, d, *frame); otherwise None
 """
 
 from typing import Any
@@ -15,15 +17,23 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.jit import bare_kernel, inlined
-from .laws import HAMILTONIAN, RESPONSE, SLOPES
-from .passes import HALF, ONE, ZERO
-from .primitives import all_reach, at, call_at, publish
-from .rows import OWN, PAD, Numbers, Scene, beside, neighbours, node
+from .passes import HALF, ONE, TWO, ZERO
+from .primitives import all_reach, at, call_at, copy, publish
+from .rows import OWN, PAD, SPREAD, Numbers, Scene, beside, neighbours, node, on_face, rate_along
+from .work import DOWN, DRIFT, HAMILTONIAN, RESPONSE, SLOPES, UP
 
 
 @bare_kernel
 def forward(
-    march: Any, share: Any, scene: Scene, law: Any, numbers: Numbers, axes: Any, epsilon: Any
+    march: Any,
+    share: Any,
+    scene: Scene,
+    law: Any,
+    numbers: Numbers,
+    axes: Any,
+    epsilon: Any,
+    faces: Any,
+    drift: Any,
 ) -> None:
     """Go on with this thread's `tasks` from a `Team`, and count them in `done`."""
     (potential, price, first), (tasks, done, thread) = march, share
@@ -41,10 +51,14 @@ def forward(
                 out = at(potential, (step + 1, i, j))
                 if law is not None:
                     for k in range(n2):
-                        _ask(work, k, node(rows, k, numbers, axes, epsilon)[0], axes, epsilon)
+                        each = node(rows, (i, j, k), numbers, axes, epsilon, faces, drift)[0]
+                        _ask(work, k, each, numbers, axes, epsilon, drift)
+                    _read_drift(work, (first + step, scene.steps, i, j), axes, drift)
                     call_at(law.address, (law, epsilon is None, scene.terrain[i, j], work))
                 for k in range(n2):
-                    each, squares, product, linear = node(rows, k, numbers, axes, epsilon)
+                    each, squares, product, linear = node(
+                        rows, (i, j, k), numbers, axes, epsilon, faces, drift
+                    )
                     if law is None:
                         gain = _gain(squares, numbers.limit)
                         hamiltonian = gain * (product - gain * squares * HALF)
@@ -64,7 +78,15 @@ def forward(
 
 @bare_kernel
 def backward(
-    march: Any, share: Any, scene: Scene, law: Any, numbers: Numbers, axes: Any, epsilon: Any
+    march: Any,
+    share: Any,
+    scene: Scene,
+    law: Any,
+    numbers: Numbers,
+    axes: Any,
+    epsilon: Any,
+    faces: Any,
+    drift: Any,
 ) -> None:
     """Like `forward`, counting steps from the end. Frame i of the mass is mass[i % len(mass)].
 
@@ -90,10 +112,14 @@ def backward(
                 kept = at(sent, (OWN, j, PAD))
                 if law is not None:
                     for k in range(n2):
-                        _ask(work, k, node(rows, k, numbers, axes, epsilon)[0], axes, epsilon)
+                        each = node(rows, (i, j, k), numbers, axes, epsilon, faces, drift)[0]
+                        _ask(work, k, each, numbers, axes, epsilon, drift)
+                    _read_drift(work, (first + step, scene.steps, i, j), axes, drift)
                     call_at(law.address, (law, epsilon is None, scene.terrain[i, j], work))
                 for k in range(n2):
-                    (x, y, z), squares, _, _ = node(rows, k, numbers, axes, epsilon)
+                    (x, y, z), squares, _, _ = node(
+                        rows, (i, j, k), numbers, axes, epsilon, faces, drift
+                    )
                     if law is not None:
                         u = work[RESPONSE, k], work[RESPONSE + 1, k], work[RESPONSE + 2, k]
                     else:
@@ -101,12 +127,16 @@ def backward(
                         u = gain, gain, gain
                         if epsilon is not None:
                             u = gain * x.behind, gain * y.behind, gain * z.behind
-                    whole = held[k]
-                    gone = _send(sent, (0, j, k), whole, x, u[0], numbers, epsilon)
+                    whole, place = held[k], (i, j, k)
+                    gone = _send(sent, 0, place, (whole, x, u[0]), numbers, epsilon, faces, drift)
                     if len(axes) > 1:
-                        gone += _send(sent, (1, j, k), whole, y, u[1], numbers, epsilon)
+                        gone += _send(
+                            sent, 1, place, (whole, y, u[1]), numbers, epsilon, faces, drift
+                        )
                     if len(axes) > 2:
-                        gone += _send(sent, (2, j, k), whole, z, u[2], numbers, epsilon)
+                        gone += _send(
+                            sent, 2, place, (whole, z, u[2]), numbers, epsilon, faces, drift
+                        )
                     kept[k] = whole - gone
                 for face in range(len(scene.closed) if passes.turn_back else 0):
                     closed = at(scene.closed, (face, i, j))
@@ -133,10 +163,26 @@ def backward(
 
 
 @inlined
-def _ask(work: Array, k: int, each: Any, axes: Any, epsilon: Any) -> None:
+def _ask(
+    work: Array, k: int, each: Any, numbers: Numbers, axes: Any, epsilon: Any, drift: Any
+) -> None:
     """Leave the slopes of node k where the law reads them."""
     for axis in range(len(axes)):
-        work[SLOPES + axis, k] = each[axis].squares if epsilon is None else each[axis].behind
+        behind, ahead = each[axis].behind, each[axis].ahead
+        if drift is None:
+            work[SLOPES + axis, k] = each[axis].squares if epsilon is None else behind
+        else:
+            work[UP + axis, k] = behind if numbers.sign > 0 else ahead
+            work[DOWN + axis, k] = ahead if numbers.sign > 0 else behind
+
+
+@inlined
+def _read_drift(work: Array, where: Any, axes: Any, drift: Any) -> None:
+    if drift is not None:
+        step, steps, i, j = where
+        for axis in range(len(axes)):
+            row = at(drift, (step * len(drift) // steps, axis, i, j))
+            copy(work.shape[1], row, at(work, (DRIFT + axis,)))
 
 
 @inlined
@@ -147,17 +193,30 @@ def _gain(squares: float, limit: float) -> Any:
 
 @inlined
 def _send(
-    sent: Array, place: Any, mass: float, slopes: Any, u: float, numbers: Any, epsilon: Any
+    sent: Array,
+    axis: int,
+    place: Any,
+    load: Any,
+    numbers: Any,
+    epsilon: Any,
+    faces: Any,
+    drift: Any,
 ) -> float:
-    """Send some of a node's `mass` both ways along an axis, on which the law's response is u."""
-    axis, j, k = place
-    rate = numbers.rates[axis]
+    """Send some of a node's mass both ways along an axis, on which the law's response is u."""
+    (_, j, k), (mass, slopes, u) = place, load
+    rate = rate_along(axis, place, numbers, faces)
     moving = mass * (numbers.dt * rate)
-    if epsilon is None:
+    if drift is not None:
+        carried = moving * (TWO * numbers.sign) * u
+        behind, ahead = max(carried, ZERO), max(-carried, ZERO)
+    elif epsilon is None:
         behind, ahead = moving * u * slopes.behind, moving * u * slopes.ahead
     else:
         spread, carried = moving * (epsilon * rate), moving * numbers.sign * u
         behind, ahead = spread + carried, spread - carried
+    if faces is not None:
+        behind += mass * numbers.dt * on_face(faces, axis, SPREAD, place)
+        ahead += mass * numbers.dt * on_face(faces, axis, SPREAD + 1, place)
     at(sent, (2 * axis, j, PAD))[k], at(sent, (2 * axis + 1, j, PAD))[k] = behind, ahead
     return behind + ahead
 

@@ -14,13 +14,13 @@ import numpy as np
 
 from .._lagrangians import interface
 from .._schemes.hamilton_jacobi import HamiltonJacobi
+from .._schemes.orthants import DiscreteOrthants
 from .._support.checks import Array
 from .._support.jit import address_of, inlined
-from . import lookup
+from . import lookup, orthants
 from .primitives import at, power_of
+from .work import HAMILTONIAN, RESPONSE, SLOPES, SQUARES
 
-# The rows of a law's `work`. The first two have one for each axis.
-SLOPES, RESPONSE, HAMILTONIAN, SQUARES, WORK_ROWS = 0, 3, 6, 7, 8
 _TINY = 1e-300  # spares a division by 0
 
 
@@ -33,28 +33,57 @@ class PowerLaw(NamedTuple):
     height: float = 0.0  # H(δ)
 
 
+class QuadraticLaw(NamedTuple):
+    """A `QuadraticForm` on the kernels' three axes."""
+
+    constant: float = 0.0
+    slope: tuple[float, ...] = (0.0,) * 3
+    matrix: tuple[float, ...] = (0.0,) * 6  # its upper triangle
+
+
 class Law(NamedTuple):
     address: int  # 0 for the quadratic law on even ground, which the marches work out in place
     dimension: int
-    power: PowerLaw
-    table: lookup.Lookup
+    power: PowerLaw = PowerLaw()
+    table: lookup.Lookup = lookup.EMPTY
+    # The rest are for the scheme of orthants.
+    limit: float = 0.0
+    quadratic: QuadraticLaw = QuadraticLaw()
+    hamiltonian: int = 0  # the address of the law for H, if L is not quadratic
 
 
-_LAW_TYPE = numba.typeof(Law(0, 0, PowerLaw(), lookup.EMPTY))
+_LAW_TYPE = numba.typeof(Law(0, 0))
 
 
-def law_of(scheme: HamiltonJacobi) -> Law | None:
-    """None if L is neither a power nor a table."""
+def law_of(scheme: HamiltonJacobi, axes: tuple[int, ...]) -> Law | None:
+    """None if L has neither a formula nor a table. `axes` are the grid's in the kernels' order."""
+    if not isinstance(scheme, DiscreteOrthants):
+        return _law_of_h(scheme, in_place=scheme.setting.terrain is None)
+    d = len(axes)
+    if form := interface.as_quadratic(scheme.lagrangian, d):
+        slope, matrix = np.zeros(3), np.eye(3)
+        slope[:d], matrix[:d, :d] = form.slope[axes, 0], form.matrix[np.ix_(axes, axes)]
+        numbers = QuadraticLaw(form.constant, tuple(slope), tuple(matrix[np.triu_indices(3)]))
+        respond = orthants.quadratic_in_space if d == 3 else orthants.quadratic_on_plane
+        return Law(_address(respond), d, limit=scheme.limit, quadratic=numbers)
+    if (law := _law_of_h(scheme, in_place=False)) is None:
+        return None
+    return law._replace(
+        address=_address(orthants.godunov), limit=scheme.limit, hamiltonian=law.address
+    )
+
+
+def _law_of_h(scheme: HamiltonJacobi, *, in_place: bool) -> Law | None:
     d = scheme.grid.ndim
     if table := interface.as_table(scheme.lagrangian):
         radial = table.radial and table.caps.min() >= table.top  # no cap on a component
         respond = _radial_table if radial else _vector_table
-        return Law(_address(respond), d, PowerLaw(), lookup.lookup_of(table, vector=not radial))
+        return Law(_address(respond), d, table=lookup.lookup_of(table, vector=not radial))
     if power := interface.as_power(scheme.lagrangian):
         p, limit, rounding, height = map(float, power)
-        simple = p == 2 and not rounding and scheme.setting.terrain is None
+        simple = in_place and p == 2 and not rounding
         numbers = PowerLaw(p, min(limit ** (p - 1), 1e300), rounding**2, height)
-        return Law(0 if simple else _address(_power), d, numbers, lookup.EMPTY)
+        return Law(0 if simple else _address(_power), d, numbers)
     return None
 
 

@@ -25,12 +25,12 @@ class Passes(NamedTuple):
     shrink: int
 
 
-def passes_for(dtype: Any, *, walls: bool, viscous: bool, growth: bool) -> Passes:
+def passes_for(dtype: Any, *, walls: bool, pressed: bool, growth: bool) -> Passes:
     n, real = numba.intp, numba.from_dtype(np.dtype(dtype))
     row, flags = numba.types.CPointer(real), numba.types.CPointer(numba.uint8)
     return Passes(
         mask=address_of(_mask, n, flags, row, row, row) if walls else 0,
-        turn_back=address_of(_turn_back, n, flags, row, row) if walls and viscous else 0,
+        turn_back=address_of(_turn_back, n, flags, row, row) if walls and pressed else 0,
         grow=address_of(_grow, n, real, row) if growth else 0,
         shrink=address_of(_shrink, n, real, row, row) if growth else 0,
     )
@@ -44,7 +44,7 @@ def _mask(n: int, closed: Any, here: Any, there: Any, out: Any) -> None:
 
 
 def _turn_back(n: int, closed: Any, sent: Any, kept: Any) -> None:
-    """What viscosity sends across a closed face stays. An upwind slope there is 0 as it is."""
+    """What is sent across a closed face stays. Symmetric upwind sends nothing there."""
     for k in range(n):
         if closed[k]:
             kept[k], sent[k] = kept[k] + sent[k], ZERO

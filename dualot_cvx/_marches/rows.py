@@ -15,6 +15,9 @@ from .primitives import at, call_at, copy
 
 OWN = 6  # the place of a row itself, after those of its six faces
 PAD = 16  # entries before a row, which leave it on a cache line
+# What `faces` holds at each node, for each axis: 1/Δx, the rates at which the diffusion sends mass
+# behind and ahead, and the prices of those two faces.
+RATE, SPREAD, PRICE = 0, 1, 3
 
 
 class Numbers(NamedTuple):
@@ -22,7 +25,7 @@ class Numbers(NamedTuple):
 
     rates: tuple[float, float, float]  # 1/Δx along each axis
     dt: float
-    sign: float  # of the centred slope, times a half
+    sign: float  # of the scheme's time, times a half
     cut: float  # past this slope H continues linearly
     limit: float  # on the speed, for the quadratic law; 0 if it has none
     negligible: float  # a mass to drop, which keeps slow subnormal numbers out of the march
@@ -47,12 +50,12 @@ class Scene(NamedTuple):
 class Slopes(NamedTuple):
     """The differences of Φ at a node, along one axis or summed over them."""
 
-    behind: float  # the cut slope to the node behind, or under viscosity the centred one
+    behind: float  # the slope to the node behind as G takes it, or under viscosity the centred one
     ahead: float
     squares: float  # of those two
     product: float  # of those two with the uncut slopes
     beyond: float  # what was cut off, in the form that the law's response multiplies
-    linear: float  # the linear part of the step, which is the viscosity
+    linear: float  # the linear part of the step, which is the viscosity or the diffusion
 
 
 @inlined
@@ -94,12 +97,14 @@ def neighbours(
 
 
 @inlined
-def node(rows: Any, k: int, numbers: Numbers, axes: Any, epsilon: Any) -> Any:
+def node(
+    rows: Any, place: Any, numbers: Numbers, axes: Any, epsilon: Any, faces: Any, drift: Any
+) -> Any:
     """The `Slopes` along each axis, and their squares, product and linear part in all."""
     each = (
-        _slopes(rows[0][k], rows[OWN][k], rows[1][k], numbers.rates[0], numbers, epsilon),
-        _slopes(rows[2][k], rows[OWN][k], rows[3][k], numbers.rates[1], numbers, epsilon),
-        _slopes(rows[4][k], rows[OWN][k], rows[5][k], numbers.rates[2], numbers, epsilon),
+        _slopes(rows, 0, place, numbers, epsilon, faces, drift),
+        _slopes(rows, min(1, len(axes) - 1), place, numbers, epsilon, faces, drift),
+        _slopes(rows, len(axes) - 1, place, numbers, epsilon, faces, drift),
     )
     squares = product = linear = ZERO
     for axis in range(len(axes)):
@@ -111,16 +116,38 @@ def node(rows: Any, k: int, numbers: Numbers, axes: Any, epsilon: Any) -> Any:
 
 
 @inlined
+def on_face(faces: Array, axis: int, kind: int, place: Any) -> Any:
+    i, j, k = place
+    return at(faces, (axis, kind, i, j))[k]
+
+
+@inlined
+def rate_along(axis: int, place: Any, numbers: Numbers, faces: Any) -> Any:
+    """1/Δx."""
+    if faces is None:
+        return numbers.rates[axis]
+    return on_face(faces, axis, RATE, place)
+
+
+@inlined
 def _slopes(
-    behind: float, here: float, ahead: float, rate: float, numbers: Numbers, epsilon: Any
+    rows: Any, axis: int, place: Any, numbers: Numbers, epsilon: Any, faces: Any, drift: Any
 ) -> Slopes:
-    cut = numbers.cut
+    k, cut, rate = place[2], numbers.cut, rate_along(axis, place, numbers, faces)
+    behind, here, ahead = rows[2 * axis][k], rows[OWN][k], rows[2 * axis + 1][k]
     zero = ZERO * cut  # in the precision of the march
     if epsilon is None:
-        back, forth = (here - behind) * rate, (here - ahead) * rate
+        back, forth, diffusion = (here - behind) * rate, (here - ahead) * rate, zero
+        if faces is not None:
+            diffusion = (behind - here) * on_face(faces, axis, SPREAD, place)
+            diffusion += (ahead - here) * on_face(faces, axis, SPREAD + 1, place)
+        if drift is not None:
+            back -= on_face(faces, axis, PRICE, place)
+            forth -= on_face(faces, axis, PRICE + 1, place)
+            return Slopes(back, forth, zero, zero, zero, diffusion)
         a, b = min(max(back, ZERO), cut), min(max(forth, ZERO), cut)
         beyond = a * (back - a) + b * (forth - b)
-        return Slopes(a, b, a * a + b * b, a * back + b * forth, beyond, zero)
+        return Slopes(a, b, a * a + b * b, a * back + b * forth, beyond, diffusion)
     slope = (ahead - behind) * (numbers.sign * rate)
     a = min(max(slope, -cut), cut)
     viscosity = ((ahead - here) + (behind - here)) * (epsilon * rate * rate)

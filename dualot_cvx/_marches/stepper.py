@@ -46,8 +46,8 @@ class Stepper:
 
     def advance(self, frames: Array, first: int, price: Array | None) -> None:
         """Fill `frames` from frames[0], which is Φ[first]. One row of `price` serves every step."""
-        scheme = self.scheme
         for k, frame in enumerate(frames[:-1]):
+            scheme = self.scheme.at(first + k)
             slopes = scheme.slopes_of(frame)
             cut = np.clip(slopes, -scheme.cut, scheme.cut)
             rate = scheme.diffusion @ frame - scheme.hamiltonian(cut)
@@ -71,25 +71,27 @@ class Stepper:
 
     def follow(self, step: int, frame: Array, mass: Array) -> Step:
         """The step that leads to `mass` under the controls of `frame`."""
-        return self._step(self.controls(step, frame), mass)
+        return self._step(step, self.controls(step, frame), mass)
 
-    def carry(self, own: Array, mass: Array, route: Array, *, overdraw: bool = False) -> Step:
+    def carry(
+        self, step: int, own: Array, mass: Array, route: Array, *, overdraw: bool = False
+    ) -> Step:
         """The step with the flux `own`, and as much of `route` as `mass` can take besides.
 
         With `overdraw`, the mass before it may be negative.
         """
-        scheme = self.scheme
+        scheme = self.scheme.at(step)
         allowed = scheme.restrict if overdraw else scheme.admissible
-        found = self._step(allowed(per_mass(scheme.absorb(own, mass, route), mass)), mass)
+        found = self._step(step, allowed(per_mass(scheme.absorb(own, mass, route), mass)), mass)
         return found._replace(left=scheme.unabsorbed(route, found.flux - own))
 
     def controls(self, step: int, frame: Array) -> Array:
-        scheme = self.scheme
+        scheme = self.scheme.at(step)
         if self.steering is not None:
             return scheme.admissible(self.steering[step])
         slopes = np.clip(scheme.slopes_of(frame), -scheme.cut, scheme.cut)
         return scheme.admissible(scheme.controls(slopes))
 
-    def _step(self, controls: Array, mass: Array) -> Step:
-        flux = controls * mass
-        return Step(flux, self.scheme.step_back(mass, flux), self.scheme.action(controls, mass))
+    def _step(self, step: int, controls: Array, mass: Array) -> Step:
+        flux, action = controls * mass, self.scheme.at(step).action(controls, mass)
+        return Step(flux, self.scheme.step_back(mass, flux), action)

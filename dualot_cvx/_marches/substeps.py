@@ -22,17 +22,17 @@ class Substeps(Stepper):
         stride = max(_HELD_FRAMES // self._parts, 1) if alike else 1
         for k in range(0, len(frames) - 1, stride):
             row = None if price is None else price[(first + k) % len(price)][None]
-            self._fill(frames[k : k + stride + 1], row)
+            self._fill(frames[k : k + stride + 1], first + k, row)
             if self.growth and first + k + 1 < self.scheme.steps:
                 frames[k + 1] = grown(frames[k + 1], self.growth)
 
-    def _fill(self, frames: Array, price: Array | None) -> None:
+    def _fill(self, frames: Array, first: int, price: Array | None) -> None:
         """More than one step is taken only if all the frames between them can be held."""
         count, frame = (len(frames) - 1) * self._parts, frames[0]
         for done in range(0, count, _HELD_FRAMES):
             run = self._held[: count - done + 1]
             run[0] = frame
-            self._short.advance(run, 0, price)
+            self._short.advance(run, first * self._parts + done, price)
             frame = run[-1]
         frames[1:] = run[self._parts :: self._parts] if len(frames) > 2 else frame
 

@@ -2,12 +2,14 @@
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from dataclasses import replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from .._costs.base import Cost, check_cost
 from .._costs.spatial import Cap, Stack
+from .._geometry import sphere
 from .._geometry.differences import Differences
 from .._geometry.grid import Grid, has_walls
 from .._lagrangians.base import Lagrangian
@@ -16,6 +18,7 @@ from .._schemes import defaults
 from .._schemes.base import Discretization, Scheme, Setting, discretize
 from .._support import checks
 from .._support.checks import Array
+from .drift import Drift, for_a_scheme
 from .flow import Flow
 from .model import Feature, Model
 from .terms.base import GivenStart, Term
@@ -38,21 +41,35 @@ class Given(NamedTuple):
     costs: tuple[Cost, ...]
     final: tuple[Cost, ...]
     growth: float | None
+    drift: Drift | None
+    diffusion: float | None
+
+
+def goes_beyond_the_paper(given: dict[str, Any]) -> bool:
+    """Whether these checked arguments ask for motion that only upwind takes."""
+    drift, grid = for_a_scheme(given["drift"], given["grid"].shape), given["grid"]
+    return drift is not None or bool(given["diffusion"]) or grid.latitude is not None
+
+
+def runs_backward(nu: Array | None, diffusion: float | None) -> bool:
+    """The marches take mass from a known frame, and a diffusion can only spread it on the way."""
+    return nu is None or bool(diffusion)
 
 
 def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
     _check_ends(given)
-    features, differences = _features(given), Differences(given.grid)
-    speed, slope = _reach(given, differences) if features else (None, None)
     setting = Setting(
-        differences=differences,
+        differences=Differences(given.grid),
         lagrangian=given.lagrangian,
         steps=steps,
-        slope=slope,
-        speed=speed,
         terrain=None if given.terrain is None else given.terrain.ravel(),
-        direction=-1 if given.nu is None else 1,
+        direction=-1 if runs_backward(given.nu, given.diffusion) else 1,
+        drift=for_a_scheme(given.drift, given.grid.shape),
+        diffusion=given.diffusion or 0.0,
     )
+    if features := _features(given, setting):
+        speed, slope = _reach(given, setting)
+        setting = replace(setting, speed=speed, slope=slope)
     total = 1.0
     if given.growth is not None:
         total = float(np.mean([end.sum() for end in (given.mu, given.nu) if end is not None]))
@@ -60,29 +77,34 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
     return Model(flows=(flow,), features=features, total=total)
 
 
-def _features(given: Given) -> tuple[Feature, ...]:
+def _features(given: Given, setting: Setting) -> tuple[Feature, ...]:
     present = {
         Feature.WALLS: has_walls(given.grid),
         Feature.TERRAIN: given.terrain is not None,
         Feature.COSTS: bool(given.costs),
         Feature.FREE_END: given.nu is None,
         Feature.GROWTH: given.growth is not None,
+        Feature.DRIFT: setting.drift is not None,
+        Feature.DIFFUSION: bool(setting.diffusion),
+        Feature.SPHERE: setting.differences.curved,
     }
     return tuple(feature for feature in present if present[feature])
 
 
 def _flow(given: Given, scheme: Discretization, total: float) -> Flow:
-    volume, c = math.prod(given.grid.spacing) / total, _growth_per_turn(given, scheme.steps)
+    volume, c = sphere.cell_volumes(given.grid) / total, _growth_per_turn(given, scheme.steps)
+    direction = scheme.setting.direction
     terms: list[Term]
     if given.nu is None:
         mu, nu = None, given.mu.ravel() / total
         terms = [DensityCost(scheme, cost, volume, range(1)) for cost in _final(given)]
     elif c:
-        mu, nu = given.mu.ravel() / total, given.nu.ravel() / total
+        mu, nu = (given.mu.ravel() / total, given.nu.ravel() / total)[::direction]
         terms = [GrowingStart(scheme, mu, c)]
     else:
-        mu = given.mu.ravel()
-        nu, terms = balanced(mu, given.nu.ravel(), scheme.differences), [GivenStart(scheme, mu)]
+        ends = given.mu.ravel(), balanced(given.mu.ravel(), given.nu.ravel(), scheme.differences)
+        mu, nu = ends[::direction]
+        terms = [GivenStart(scheme, mu)]
     if c:
         terms.append(Growth(scheme, c))
     later = range(1, scheme.steps + 1)
@@ -125,15 +147,16 @@ def _running(given: Given, scheme: Discretization) -> list[Cost]:
 
 
 def _sampled(name: str, costs: Sequence[Cost], given: Given, times: Array) -> list[Cost]:
-    shape, volume = given.grid.shape, math.prod(given.grid.spacing)
-    typical = np.full((len(times[:2]), *shape), given.mu.mean() / volume)
+    shape, volume = given.grid.shape, sphere.cell_volumes(given.grid)
+    typical = np.full((len(times[:2]), *shape), given.mu.mean() / volume.mean())
     for cost in costs:
         check_cost(name, cost.at(times[:2], shape), typical)
     return [cost.at(times, shape) for cost in costs]
 
 
 def _check_ends(given: Given) -> None:
-    grid, volume = given.grid, math.prod(given.grid.spacing)
+    grid = given.grid
+    volume = np.broadcast_to(sphere.cell_volumes(grid), grid.shape)
     for name, mass, t in (("mu", given.mu, 0.0), ("nu", given.nu, 1.0)):
         if mass is not None and grid.walls is not None:
             remedy = f"A wall holds no mass: use {name} * ~walls."
@@ -144,12 +167,12 @@ def _check_ends(given: Given) -> None:
                 remedy = (
                     f"Its density there is {density[over][0]:.6g}, and the limit is "
                     f"{limit[over][0]:.6g}. Density is mass over the volume of a cell, "
-                    f"{volume:.6g}. Raise the cap, or spread {name} out."
+                    f"{volume[over][0]:.6g}. Raise the cap, or spread {name} out."
                 )
                 checks.refuse(name, over, "above the cap", remedy)
     for cost in (*given.costs, *given.final) if given.growth is None else ():
         limit = _ceiling_at(cost, 1.0, grid)
-        room = volume * (limit if grid.walls is None else limit[~grid.walls]).sum()
+        room = (volume * limit)[slice(None) if grid.walls is None else ~grid.walls].sum()
         if room < 1 - _ROUNDING:
             raise ValueError(
                 f"{cost!r} has room for {room:.3g} of the mass at the end, which totals 1. "
@@ -178,12 +201,12 @@ def balanced(mu: Array, nu: Array, differences: Differences) -> Array:
     return np.where(abs(ratio - 1) < 1e-13, 1.0, ratio)[differences.regions] * nu
 
 
-def _reach(given: Given, differences: Differences) -> tuple[float, float]:
+def _reach(given: Given, setting: Setting) -> tuple[float, float]:
     """A generous top speed for a model, and the slope of Φ that goes with it."""
-    grid, d = given.grid, given.grid.ndim
-    survey(given.lagrangian, grid.length, grid.periodic)
+    grid, d, differences = given.grid, given.grid.ndim, setting.differences
+    survey(given.lagrangian, sphere.sides(grid), grid.periodic)
     steepest = defaults.steepest_slope(grid, given.lagrangian)
-    far = float(np.linalg.norm(np.divide(grid.length, np.add(grid.wraps, 1))))
+    far = float(np.linalg.norm(np.divide(sphere.sides(grid), np.add(grid.wraps, 1))))
     if differences.walled:
         source = differences.heaviest(given.mu.ravel())
         for _ in range(2):  # from the farthest node, the farthest again is about the diameter
@@ -192,6 +215,7 @@ def _reach(given: Given, differences: Differences) -> tuple[float, float]:
             way = np.nan_to_num(differences.distances(head_start), posinf=0.0)
             source = differences.heaviest(way)
         far = max(far, float(way.max()))
+    far += setting.free_speed  # mass may have to undo what carries it
     lightest = heaviest = 1.0
     if given.terrain is not None:
         ground = given.terrain if grid.walls is None else given.terrain[~grid.walls]
@@ -214,13 +238,13 @@ def _reach(given: Given, differences: Differences) -> tuple[float, float]:
 def _energy(given: Given) -> float:
     """About the widest range of prices that the costs can put on a unit of mass."""
     grid, energy = given.grid, 0.0
-    peak = max(float(end.max()) for end in (given.mu, given.nu) if end is not None)
-    dense = np.full((3, *grid.shape), peak / math.prod(grid.spacing))
+    ends = (end / sphere.cell_volumes(grid) for end in (given.mu, given.nu) if end is not None)
+    dense = np.full((3, *grid.shape), max(float(end.max()) for end in ends))
     for cost in (*given.costs, *given.final):
         sampled = cost.at(np.linspace(0, 1, 3), grid.shape)
         with np.errstate(all="ignore"):
             prices = [sampled.value(rho) / rho for rho in (dense, dense / 100)]
         energy += 2 * float(np.nan_to_num(np.ptp(prices), nan=np.inf))
         if np.any(sampled.ceiling() < math.inf):  # a queue is made up for by running
-            energy += max(grid.length) * defaults.steepest_slope(grid, given.lagrangian)
+            energy += max(sphere.sides(grid)) * defaults.steepest_slope(grid, given.lagrangian)
     return energy

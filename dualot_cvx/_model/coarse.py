@@ -9,9 +9,11 @@ import scipy.sparse as sp
 from scipy.ndimage import distance_transform_edt
 
 from .._costs.base import resampled
+from .._geometry import sphere
 from .._geometry.differences import Differences, factorised
-from .._geometry.grid import Grid, has_walls
+from .._geometry.grid import Grid, has_walls, with_shape
 from .._support.checks import Array
+from . import drift
 from .flow import Flow, Prices
 from .model import Model
 
@@ -24,11 +26,13 @@ def coarser(given: dict[str, Any]) -> dict[str, Any] | None:
     """The checked arguments of a `Problem` at half the resolution, if its walls survive that."""
     fine: Grid = given["grid"]
     finest = min(
-        dx for n, dx in zip(fine.shape, fine.spacing, strict=True) if n >= max(fine.shape) / 8
+        dx
+        for n, dx in zip(fine.shape, sphere.widths(fine), strict=True)
+        if n >= max(fine.shape) / 8
     )
     halved = [
         n >= 2 * _FEWEST_NODES and dx < 2 * finest
-        for n, dx in zip(fine.shape, fine.spacing, strict=True)
+        for n, dx in zip(fine.shape, sphere.widths(fine), strict=True)
     ]
     if not any(halved):
         return None
@@ -37,7 +41,7 @@ def coarser(given: dict[str, Any]) -> dict[str, Any] | None:
     ends: dict[str, Any] = {
         k: mean(given[k]) * fine.size / np.prod(shape) for k in ("mu", "nu") if given[k] is not None
     }
-    grid = Grid(shape, fine.length, fine.origin, fine.boundary)
+    grid = with_shape(fine, shape)
     if has_walls(fine):
         if (walled := _with_walls(fine, grid, given["mu"])) is None:
             return None
@@ -55,14 +59,16 @@ def finer(given: dict[str, Any]) -> dict[str, Any]:
     split = functools.partial(_mean, shape=shape)
     ends = {k: split(given[k]) / 2**grid.ndim for k in ("mu", "nu") if given[k] is not None}
     walls = None if grid.walls is None else split(grid.walls.astype(float)) > 0.5
-    grid = Grid(shape, grid.length, grid.origin, grid.boundary, walls)
+    grid = with_shape(grid, shape, walls)
     return given | ends | _fields(given, split) | {"grid": grid}
 
 
 def _fields(given: dict[str, Any], resample: Callable[[Array], Array]) -> dict[str, Any]:
-    """The terrain and the costs on another grid."""
+    """The terrain, the drift and the costs on another grid."""
     costs = {k: tuple(resampled(cost, resample) for cost in given[k]) for k in ("costs", "final")}
-    return costs | {"terrain": None if given["terrain"] is None else resample(given["terrain"])}
+    terrain = None if given["terrain"] is None else resample(given["terrain"])
+    current = drift.resampled(given["drift"], given["grid"].shape, resample)
+    return costs | {"terrain": terrain, "drift": current}
 
 
 def carried(prices: Sequence[Prices], source: Model, target: Model) -> list[Prices]:
@@ -97,7 +103,7 @@ def _round_walls(frame: Array, coarse: Grid, fine: Differences) -> Array:
     mixed = coarse.walls.astype(float)
     for axis, (n, wraps) in enumerate(zip(fine.grid.shape, fine.grid.wraps, strict=True)):
         mixed = _along(abs(_cubic(coarse.shape[axis], n, wraps)), mixed, axis)
-    trust = np.where(mixed.ravel() < _MIXED, 1e4, 1e-9) / min(fine.grid.spacing) ** 2
+    trust = np.where(mixed.ravel() < _MIXED, 1e4, 1e-9) / min(sphere.widths(fine.grid)) ** 2
     return factorised(sp.diags_array(trust) - fine.laplacian)(trust * frame)
 
 
@@ -110,11 +116,11 @@ def _with_walls(fine: Grid, coarse: Grid, mu: Array) -> Grid | None:
     for thickness in (0.49, 0.01, 0.99):
         if (walls := share > thickness).all():
             continue
-        grid = Grid(coarse.shape, coarse.length, coarse.origin, coarse.boundary, walls)
+        grid = with_shape(coarse, coarse.shape, walls)
         found = _ways(
             grid, np.where(walls, 0.0, -np.where(reached > 0, expected, np.inf)) - 1e300 * walls
         )
-        inside, slack = (reached > 0.999) & ~walls, 4 * max(coarse.spacing)
+        inside, slack = (reached > 0.999) & ~walls, 4 * max(sphere.widths(coarse))
         shut_out = (reached == 0) & ~walls
         if (np.abs(found - expected) <= _DETOUR * expected + slack)[inside].all() and np.isinf(
             found[shut_out]

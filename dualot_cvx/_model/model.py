@@ -8,6 +8,7 @@ from functools import cached_property
 
 import numpy as np
 
+from .._geometry import sphere
 from .._lagrangians import interface
 from .._schemes.base import Discretization
 from .._support.checks import Array
@@ -22,6 +23,9 @@ class Feature(enum.Enum):
     COSTS = "costs"
     FREE_END = "a free end"
     GROWTH = "growth"
+    DRIFT = "a drift"
+    DIFFUSION = "a diffusion"
+    SPHERE = "a sphere"
     CENTRE = "a barycentre"
 
 
@@ -94,11 +98,13 @@ class Model:
         """Costs below this count as zero: the floor under the divisor of a relative gap.
 
         It is what a shift by 1e-4 of the domain costs, or where that is lost in the rounding of
-        the clamp flux, as for large p, a multiple of that rounding.
+        the clamp flux, as for large p, a multiple of that rounding. Where mass moves for nothing,
+        it is a thousandth of about what that motion would cost.
         """
         scheme = self.scheme
         lagrangian, d, growth = scheme.setting.lagrangian, scheme.grid.ndim, self.flows[0].growth
-        side = min(scheme.grid.spacing) * max(scheme.grid.shape)  # the longest, if cells are square
+        # The longest side, if cells are square.
+        side = min(sphere.widths(scheme.grid)) * max(scheme.grid.shape)
         if growth:  # no mass travels further than πδ
             side = min(side, math.pi / math.sqrt(2 * growth.c * scheme.steps))
 
@@ -109,7 +115,12 @@ class Model:
 
         shift = interface.remember(lagrangian, ("shift", d, side), shift_cost)
         steepest = min(scheme.steepest, self.flows[0].clamp) if scheme.speed else scheme.steepest
-        return max(min(shift, 1e-6 * steepest * side), 1e-11 * steepest * side)
+        least = max(min(shift, 1e-6 * steepest * side), 1e-11 * steepest * side)
+        if not (free := scheme.setting.free_speed):
+            return least
+        return max(
+            least, 1e-3 * min(free * interface.slope_unit(lagrangian, d, free), steepest * side)
+        )
 
     @cached_property
     def constants(self) -> Array:

@@ -1,11 +1,12 @@
 """What is asked: two distributions, a cost of motion, any further costs, and a discretization."""
 
 import dataclasses
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from .._costs.base import Cost, as_costs
@@ -13,16 +14,28 @@ from .._geometry.grid import Grid, grid_for, has_walls
 from .._lagrangians import interface
 from .._lagrangians.base import Lagrangian
 from .._lagrangians.power import Power
-from .._schemes.base import Discretization, Scheme, as_scheme
+from .._schemes.base import Discretization, Scheme, as_scheme, takes_any_motion
 from .._support import checks
 from .._support.checks import Array
 from .._support.display import Table, Tabular
 from .._support.errors import AccuracyWarning, no_theorem_warnings, warn
-from .assembly import Given, assemble
+from .assembly import Given, assemble, goes_beyond_the_paper, runs_backward
+from .drift import Drift, checked_drift
 from .model import Model
 
 QUADRATIC = Power(2)
-OPTIONS = ("lagrangian", "grid", "scheme", "steps", "terrain", "costs", "final", "growth")
+OPTIONS = (
+    "lagrangian",
+    "grid",
+    "scheme",
+    "steps",
+    "terrain",
+    "costs",
+    "final",
+    "growth",
+    "drift",
+    "diffusion",
+)
 _NOT_PICKLED = ("_model", "_asked_of")
 _PAPERS_SCHEME = checks.Default("viscosity")
 
@@ -38,12 +51,16 @@ class Problem(Tabular):
             unless there is `growth`. With `nu=None` the end is free.
         lagrangian: The cost of motion L.
         grid: Where the masses sit, and any walls. By default the torus `Grid(mu.shape)`.
-        scheme: "viscosity", "upwind" or "staggered", or an instance with its own settings.
+        scheme: "viscosity", "upwind" or "staggered", or an instance with its own settings. By
+            default "viscosity", or "upwind" for a drift, a diffusion or a grid on the sphere.
         steps: The number of time steps. By default enough to keep the scheme monotone.
         terrain: A positive array w on the grid. Motion then costs w(x)·L(v).
         costs: Running costs such as `Congestion`, integrated over space and time.
         final: Costs on the last frame of a free end, integrated over space.
         growth: A length δ. Mass may grow at a rate g, for δ²g²/2 added to L.
+        drift: A current b that carries mass for nothing, so that motion costs L(v − b). Its shape
+            is (d,) or (d, *shape), or it is a function of t that returns such an array.
+        diffusion: D ≥ 0. Mass obeys ∂ρ/∂t + div(ρv) = DΔρ, and pays for v.
 
     `scheme` and `steps` read back with every default filled in.
     """
@@ -58,6 +75,8 @@ class Problem(Tabular):
     costs: tuple[Cost, ...] = ()
     final: tuple[Cost, ...] = ()
     growth: float | None = None
+    drift: Drift | None = None
+    diffusion: float | None = None
     _unnamed = False
     _asked = None  # the scheme and steps before their defaults were filled in
     _asked_of = None  # the frozen L that those defaults were for; a copy does not know it
@@ -75,7 +94,10 @@ class Problem(Tabular):
         costs: Cost | Iterable[Cost] = (),
         final: Cost | Iterable[Cost] = (),
         growth: float | None = None,
+        drift: ArrayLike | Callable[[float], ArrayLike] | None = None,
+        diffusion: float | None = None,
     ) -> None:
+        unnamed = scheme is _PAPERS_SCHEME
         given = checked_arguments(
             mu=mu,
             nu=nu,
@@ -86,11 +108,16 @@ class Problem(Tabular):
             costs=costs,
             final=final,
             growth=growth,
+            drift=drift,
+            diffusion=diffusion,
+            scheme=None if unnamed else as_scheme(scheme),
         )
-        steps = given.pop("steps")
+        steps, _ = given.pop("steps"), given.pop("scheme")
+        if unnamed and goes_beyond_the_paper(given):
+            scheme = "upwind"
         model = _assembled(given, scheme, steps)
         self._hold(**given, scheme=model.scheme.scheme, steps=model.scheme.steps)
-        self._hold(_model=model, _unnamed=scheme is _PAPERS_SCHEME)
+        self._hold(_model=model, _unnamed=unnamed)
         self._hold(_asked=(as_scheme(scheme), steps), _asked_of=model.scheme.setting.lagrangian)
 
     def __getstate__(self) -> dict[str, Any]:
@@ -102,7 +129,7 @@ class Problem(Tabular):
 
     def _hold(self, **fields: Any) -> None:
         for name, value in fields.items():
-            is_array = name in ("mu", "nu", "terrain") and value is not None
+            is_array = isinstance(value, np.ndarray)
             object.__setattr__(self, name, checks.read_only(value) if is_array else value)
 
     @cached_property
@@ -142,6 +169,11 @@ def model_of(problem: Problem) -> Model:
     return problem._model
 
 
+def direction_of(problem: Problem) -> int:
+    """−1 if the scheme's time runs against the user's. It needs no model, and so no saved code."""
+    return -1 if runs_backward(problem.nu, problem.diffusion) else 1
+
+
 def names_no_scheme(problem: Problem) -> bool:
     return problem._unnamed
 
@@ -166,7 +198,7 @@ def problem_with(given: dict[str, Any], scheme: Scheme, steps: int | None = None
 
 def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, Any]:
     """The arguments of `Problem` as it holds them. `boundary` is for a grid that is left out."""
-    growth, steps = given.get("growth"), given.get("steps")
+    growth, steps, diffusion = (given.get(name) for name in ("growth", "steps", "diffusion"))
     as_masses = checks.masses if growth is None else checks.amounts
     mu = as_masses("mu", given["mu"])
     nu = None if given["nu"] is None else as_masses("nu", given["nu"])
@@ -178,8 +210,13 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
     if given.get("grid") is None:
         warn_if_coloured("mu", mu.shape)
     grid = grid_for("mu", mu.shape, given.get("grid"), boundary)
-    if grid.latitude is not None:
-        raise ValueError("grid lies on a sphere, which no scheme takes. Leave latitude out.")
+    if not takes_any_motion(as_scheme(given.get("scheme") or "upwind")):
+        grid = _flattened(grid, as_scheme(given["scheme"]))
+    if diffusion is not None and checks.real("diffusion", diffusion) < 0:
+        raise ValueError(
+            f"diffusion must be at least 0, not {diffusion}: mass cannot unmix. To run it "
+            "backward, swap mu and nu."
+        )
     final = as_costs("final", given.get("final"))
     if final and nu is not None:
         raise ValueError(
@@ -194,7 +231,23 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
         costs=as_costs("costs", given.get("costs")),
         final=final,
         growth=None if growth is None else checks.positive("growth", growth),
+        drift=checked_drift(given.get("drift"), grid.shape),
+        diffusion=None if diffusion is None else float(diffusion),
     )
+
+
+def _flattened(grid: Grid, scheme: Scheme) -> Grid:
+    if grid.latitude is None:
+        return grid
+    cause = f"scheme {scheme.name!r} cannot take a grid on the sphere"
+    if grid.radius is not None:
+        raise ValueError(f"{cause}, and grid has a radius. Leave scheme out, or use 'upwind'.")
+    warn(
+        f"{cause}, so longitude and latitude count as flat. That overstates distances to the east "
+        "and west, twofold at 60°. For great circles, leave scheme out or use 'upwind'.",
+        AccuracyWarning,
+    )
+    return Grid(grid.shape, grid.length, grid.origin, grid.boundary, grid.walls)
 
 
 def checked_terrain(given: ArrayLike | None, grid: Grid) -> Array | None:
@@ -222,7 +275,11 @@ def rows_of(problem: Problem) -> list[tuple[str, ...]]:
     settings = "".join(f", {k} {v:.4g}" for k, v in vars(scheme).items() if v is not None)
     nodes = " × ".join(map(str, grid.shape))
     boundary = grid.boundary if isinstance(grid.boundary, str) else " × ".join(grid.boundary)
-    terrain = problem.terrain
+    terrain, drift = problem.terrain, problem.drift
+    if grid.latitude is not None:
+        boundary += ", on a sphere" + (f" of radius {grid.radius:g}" if grid.radius else "")
+    if drift is not None and not callable(drift):
+        fastest = f"up to {np.linalg.norm(drift, axis=0).max():.4g}"
     rows = {
         "grid": f"{nodes} nodes on {' × '.join(sides)}, {boundary}" + ", walls" * has_walls(grid),
         "lagrangian": repr(problem.lagrangian),
@@ -230,6 +287,8 @@ def rows_of(problem: Problem) -> list[tuple[str, ...]]:
         "costs": ", ".join(map(repr, problem.costs)),
         "free end": problem.nu is None and (", ".join(map(repr, problem.final)) or "at no cost"),
         "growth": problem.growth and f"{problem.growth:g}",
+        "drift": drift is not None and ("changes with time" if callable(drift) else fastest),
+        "diffusion": problem.diffusion and f"{problem.diffusion:g}",
         "scheme": f"{scheme.name}, {problem.steps} steps{settings}",
     }
     return [(name, str(text)) for name, text in rows.items() if text]

@@ -9,6 +9,7 @@ import cvxpy as cp
 import numpy as np
 from numpy.typing import NDArray
 
+from .._geometry import sphere
 from .._model.flow import Flow
 from .._model.terms.base import Addition, PrimalUnknowns, total
 from .._model.terms.growth import MOST_SHRINKING
@@ -21,7 +22,7 @@ _SCARCE = 1e-4  # the density above which rounding does no harm
 
 
 def fastest_local(flow: Flow) -> float:
-    return _FASTEST * max(flow.scheme.grid.length)
+    return _FASTEST * max(sphere.sides(flow.scheme.grid))
 
 
 def local_motion(flow: Flow, scheme: HamiltonJacobi, unknowns: PrimalUnknowns) -> Addition:
@@ -37,7 +38,7 @@ def local_motion(flow: Flow, scheme: HamiltonJacobi, unknowns: PrimalUnknowns) -
     )
     if unknowns.clamp_flux is None:
         return motion
-    moved = n * unknowns.clamp_flux / (_CLAMP_FLUX_CELLS * np.repeat(scheme.grid.spacing, n))
+    moved = n * unknowns.clamp_flux / (_CLAMP_FLUX_CELLS * (nodes.spacing * np.ones(n)).ravel())
     sides = (moved, nodes.ahead), (-moved, nodes.here)
     held = tuple(mass <= unknowns.density[cells.ravel()] for mass, cells in sides)
     return total([motion, Addition(constraints=held)])
@@ -56,7 +57,8 @@ def density_bounds(flow: Flow, density: cp.Expression, fastest: float) -> list[c
     That happens under growth, and when a cell may pass on more than it holds.
     """
     if fastest < math.inf:
-        passed = fastest * flow.scheme.dt / min(flow.scheme.grid.spacing)
+        passed = fastest * flow.scheme.dt / flow.scheme.differences.spacing.min()
+        passed = max(passed, 1.0) if flow.scheme.setting.free_speed else passed
         ceiling = 2 * _ceiling(flow, passed)  # twice, so that it is tight only at 0
     else:
         ceiling = np.where(out_of_reach(flow), 0.0, np.inf)

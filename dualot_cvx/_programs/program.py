@@ -5,6 +5,7 @@ from typing import Any
 
 import cvxpy as cp
 
+from .._geometry import sphere
 from .._model.problem import Problem, check_problem, model_of, up_to_date
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._schemes.size import check_cells
@@ -108,7 +109,7 @@ class Program:
         old = self._draft
         new = replace(old, constraints=old.constraints + constraints, costs=old.costs + costs)
         if new.modelled != old.modelled:
-            slowest = _SLOWEST_MODELLED * max(self.problem.grid.length)
+            slowest = _SLOWEST_MODELLED * max(sphere.sides(self.problem.grid))
             new = new.at_speed(max(old.units.speed, slowest))
         return Program(self.problem, new)
 

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._geometry import sphere
 from .._lagrangians import interface, ranges
 from .._model.flow import Flow
 from .._model.model import Model
@@ -26,7 +27,7 @@ class Units:
     @classmethod
     def at(cls, model: Model, speed: float) -> "Units":
         grid, setting = model.scheme.grid, model.scheme.setting
-        side = max(grid.length)
+        side = max(sphere.sides(grid))
         speed = min(speed if speed > _SLOWEST * side else _SLOWEST * side, 1e6 * side)
         slope = interface.slope_unit(setting.lagrangian, grid.ndim, speed)
         while speed * slope < model.negligible_cost and speed <= side:
@@ -50,11 +51,12 @@ def first_speed(model: Model) -> float:
 
 def _first_speed(flow: Flow) -> float:
     grid, nodes, nu = flow.scheme.grid, flow.scheme.differences, flow.nu
-    mu, side = nu if flow.mu is None else flow.mu, max(grid.length)
+    mu, side = nu if flow.mu is None else flow.mu, max(sphere.sides(grid))
     mu, nu = mu / mu.sum(), nu / nu.sum()
     travel = np.abs(nodes.flux_for(nu - mu)).sum()
     # Every scheme blurs by about a cell, and it takes speed to undo that.
-    blur = side * max(grid.spacing) * np.abs(nodes.forward @ (mu + nu)).sum() / 4
+    blur = side * max(sphere.widths(grid)) * np.abs(nodes.forward @ (mu + nu)).sum() / 4
     driven = _SLOWEST_DRIVEN * side if flow.running or not flow.shift_invariant else 0.0
-    farthest = flow.scheme.speed or np.linalg.norm(ranges.reach(grid.length, grid.periodic))
+    driven = max(driven, flow.scheme.setting.free_speed / 2)
+    farthest = flow.scheme.speed or np.linalg.norm(ranges.reach(sphere.sides(grid), grid.periodic))
     return float(min(max(1.5 * travel + min(blur, 0.2 * side), driven), farthest))

@@ -80,7 +80,7 @@ class ClosedMarch(NamedTuple):
             momentum=Frames(steps, replay.momentum, handy=tuple(self.snapshots)),
             made=Frames(steps, replay.made) if self.march.flow.growth else None,
             clamp_flux=self.closing.clamp_flux,
-            fades=not self.march.scheme.diffusion.nnz,
+            fades=self.march.scheme.keeps_mass_at_rest,
         )
 
 
@@ -211,6 +211,6 @@ def later_cost(march: March, marcher: Marcher) -> float:
     stepper, growth, total = marcher.stepper, march.flow.growth, 0.0
     for step, frame, before, after in marcher.steps_back(march.flow.nu):
         if step:
-            total += march.scheme.action(stepper.controls(step, frame), after)
+            total += march.scheme.at(step).action(stepper.controls(step, frame), after)
             total += growth.cost(frame, before) if growth else 0.0
     return total

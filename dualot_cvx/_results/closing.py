@@ -43,7 +43,7 @@ def corrected_steps(
     marched, mass, share = last, last, correction / len(potentials)
     for step in reversed(range(len(potentials))):
         own = stepper.follow(step, potentials[step], marched)
-        corrected = stepper.carry(own.flux, mass, share)
+        corrected = stepper.carry(step, own.flux, mass, share)
         yield own, corrected
         # Neither is negative but for rounding.
         marched, mass = np.maximum(own.before, 0), np.maximum(corrected.before, 0)
@@ -96,7 +96,9 @@ class FirstStep:
             if weighted:
                 drop = nodes.forward @ solve(arrived - target)
                 correction = Correction(of_momentum * drop, guess + of_clamp_flux * drop)
-            step = self._stepper.carry(own.flux, self._mass, correction.by_momentum, overdraw=True)
+            step = self._stepper.carry(
+                0, own.flux, self._mass, correction.by_momentum, overdraw=True
+            )
             yield self._by_momentum([(own, step)], correction, target)
 
     def _conductances(self, guess: Array) -> tuple[Array, Array]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from scipy.ndimage import distance_transform_edt
 
 from .._geometry.differences import Differences
-from .._model.problem import Problem, model_of
+from .._model.problem import Problem, direction_of, model_of
 from .._schemes.base import StepFlux, crossing
 from .._schemes.hamilton_jacobi import HamiltonJacobi
 from .._support.checks import Array
@@ -38,7 +38,7 @@ class Currents:
         self, problem: Problem, path: Callable[[str], Path], carried: Callable[[int], Array]
     ) -> None:
         self._problem, self._path, self._carried = problem, path, carried
-        self._nodes = Differences(problem.grid)
+        self._nodes = Differences(problem.grid, getattr(problem.scheme, "cosine_floor", None))
         try:
             scheme = model_of(problem).scheme
         except UnsavedCode:
@@ -47,7 +47,7 @@ class Currents:
 
     def at(self, step: int, cells: NDArray[np.intp]) -> Current:
         """For points that start the step in `cells`. A closed face has no flux."""
-        problem, nodes, free = self._problem, self._nodes, self._problem.nu is None
+        problem, nodes, direction = self._problem, self._nodes, direction_of(self._problem)
         frames, mass = self._path("mass"), np.maximum(self._carried(step).ravel(), 0)
         momentum = self._path("momentum")[step].reshape(nodes.here.shape)
         ends = np.maximum([frames[step].ravel(), frames[step + 1].ravel()], 0)
@@ -56,22 +56,24 @@ class Currents:
             drift, both_ways = self._nearest_drift(mass, momentum, faint), 0.0
         else:
             scarce = mass < _SCARCE * faint
-            drift, both_ways = self._potentials_drift(self._marched, step + free, cells, scarce)
+            drift, both_ways = self._potentials_drift(self._marched, step, cells, scarce)
             drift = np.where(scarce, drift, momentum / np.maximum(mass, faint))
         mass, momentum = mass + faint, momentum + faint * drift
         moved = StepFlux(
             mass=mass,
             forth=np.maximum(momentum, 0) + mass * both_ways,
             back=np.maximum(-momentum, 0) + mass * both_ways,
-            direction=-1 if free else 1,
+            direction=direction,
         )
         upper = crossing(problem.scheme, nodes, moved) * (nodes.ahead != nodes.here)
+        if problem.diffusion:
+            back, forth = np.split(problem.diffusion * nodes.diffusion_rates * mass, 2)
+            upper += nodes.spacing * (forth - nodes.from_ahead(back))
         lower = np.take_along_axis(upper, nodes.behind, axis=1) * (nodes.behind != nodes.here)
-        spacing = np.array(problem.grid.spacing)[:, None]
-        return Current(np.array([lower, upper]) / (problem.steps * spacing), ends + faint)
+        return Current(np.array([lower, upper]) / (problem.steps * nodes.spacing), ends + faint)
 
     def _potentials_drift(
-        self, scheme: HamiltonJacobi, frame: int, cells: NDArray[np.intp], scarce: NDArray[np.bool_]
+        self, scheme: HamiltonJacobi, step: int, cells: NDArray[np.intp], scarce: NDArray[np.bool_]
     ) -> Array:
         """Near `cells`, the velocity that Φ calls for, and the speeds that cancel in it.
 
@@ -81,18 +83,17 @@ class Currents:
         near[cells] = True
         for _ in range(_REACH):  # ∇H may be slow, so it is not taken everywhere
             near = near | near[nodes.ahead].any(axis=0) | near[nodes.behind].any(axis=0)
-        potential = scheme.setting.direction * self._path("potential")[frame].ravel()
+        backward = scheme.setting.direction < 0
+        potential = scheme.setting.direction * self._path("potential")[step + backward].ravel()
         peaks = (potential > potential[nodes.ahead]) & (potential > potential[nodes.behind])
         near &= scarce | peaks.any(axis=0)
         if not near.any():
             return np.zeros((2, *nodes.here.shape))
-        slopes = np.clip(scheme.slopes_of(potential).compress(near, 1), -scheme.cut, scheme.cut)
-        controls = scheme.admissible(
-            scheme.level_controls(slopes / scheme.terrain(len(near))[near])
+        controls = scheme.at(scheme.steps - 1 - step if backward else step).controls_near(
+            potential, near
         )
-        net, found = scheme.net(controls), np.zeros((2, *nodes.here.shape))
-        gross = np.abs(controls).reshape(-1, *net.shape).sum(axis=0)
-        found[:, :, near] = net, (gross - np.abs(net)) / 2
+        found = np.zeros((2, *nodes.here.shape))
+        found[0][:, near], found[1][:, near] = scheme.net(controls), scheme.both_ways(controls)
         return found
 
     def _nearest_drift(self, mass: Array, momentum: Array, faint: float) -> Array:

@@ -50,8 +50,11 @@ class Replay:
             return self._masses[1][place].copy()
 
     def flux(self, step: int) -> Array:
-        stepper = Stepper(self.march.scheme, 0.0, self.march.controls)
-        return stepper.controls(step, self.potential(step)) * self.mass(step + 1)
+        return self._stepper.controls(step, self.potential(step)) * self.mass(step + 1)
+
+    @cached_property
+    def _stepper(self) -> Stepper:
+        return self.march.stepper()
 
     def _find(self, frame: int) -> tuple[Marcher, int, int]:
         """The segment that holds a frame and the one before it, and the frame's place there."""

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._geometry.grid import has_walls
-from .._model.problem import Problem, model_of, rows_of
+from .._model.problem import Problem, direction_of, model_of, rows_of
 from .._model.terms.growth import GrowingStart
 from .._schemes.base import carrier
 from .._support import checks
@@ -68,7 +68,7 @@ class Solution(Tabular):
         mass: Shape (steps + 1, *shape). The first is μ and the last is ν. Without growth, each
             frame sums to 1.
         momentum: Shape (steps, d, *shape). Entry i goes with `mass[i + 1]`, or with
-            `mass[i]` if the end is free.
+            `mass[i]` if the end is free or there is a diffusion. It includes any drift.
         source: Under growth, the mass made at each node in each step, shape (steps, *shape). It
             is negative where mass is lost. Otherwise None.
         clamp_flux: η, shape (d, *shape), on the face ahead of each node.
@@ -132,7 +132,10 @@ class Solution(Tabular):
             start -= np.vdot(start, problem.mu)
             end = None if end is None else end - np.vdot(end, problem.nu)
         elif end is not None and isinstance(term := model_of(problem).flow.terms[0], GrowingStart):
-            start = -term.price_of_mu(potential[0])
+            if direction_of(problem) > 0:
+                start = -term.price_of_mu(potential[0])
+            else:
+                end = -term.price_of_mu(-end)
         return checks.read_only(start), None if end is None else checks.read_only(end)
 
     @property
@@ -264,7 +267,7 @@ def frames_of(solution: Solution, name: str) -> Path:
 def carried_at(solution: Solution, step: int) -> Array:
     """The mass that a step moves."""
     problem, masses = solution.problem, frames_of(solution, "mass")
-    frames = (step + 1, step) if problem.nu is None else (step, step + 1)
+    frames = (step, step + 1)[:: direction_of(problem)]
     return carrier(problem.scheme, *(partial(masses.__getitem__, frame) for frame in frames))
 
 

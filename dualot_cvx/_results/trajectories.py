@@ -4,7 +4,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from .._geometry.grid import Grid
-from .._model.problem import Problem
+from .._model.problem import Problem, direction_of
 from .._support import checks
 from .._support.checks import Array
 from .currents import Current, Currents
@@ -16,7 +16,7 @@ _MARGIN = 1e-7  # of a cell, kept from each face so that rounding puts no point 
 def carry(points: ArrayLike, problem: Problem, currents: Currents) -> Array:
     grid, steps = problem.grid, problem.steps
     # Between fixed ends, the first step also mends what the solver left over.
-    first = 0 if problem.nu is None else min(1, steps - 1)
+    first = min(1, steps - 1) if direction_of(problem) > 0 else 0
     start = checked_points(points, grid)
     paths = np.tile(start, (steps + 1, 1, 1))
     swarm = Swarm(in_cells(start, grid), grid)

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from .._model.problem import Problem, model_of
+from .._model.problem import Problem, direction_of, model_of
 from .._model.terms.growth import GrowingStart
 from .._support.checks import Array
 from .certificate import FlowPath
@@ -23,6 +23,7 @@ class UserPath:
         steps, grid, total = self.problem.steps, self.problem.grid, model_of(self.problem).total
         momentum = self.path.momentum
         handy = momentum.handy if isinstance(momentum, Frames) else ()
+        clamp_flux = self.path.clamp_flux.reshape(-1, *grid.shape)
         return {
             "potential": Frames(steps + 1, self._potential),
             "mass": Frames(steps + 1, self._mass),
@@ -30,7 +31,7 @@ class UserPath:
                 steps, self._momentum, tuple(sorted(self._turned(step, 1) for step in handy))
             ),
             "source": None if self.path.made is None else Frames(steps, self._source),
-            "clamp_flux": total * self.path.clamp_flux.reshape(-1, *grid.shape),
+            "clamp_flux": direction_of(self.problem) * total * clamp_flux,
         }
 
     def _potential(self, frame: int) -> Array:
@@ -49,12 +50,13 @@ class UserPath:
     def _source(self, step: int) -> Array:
         flow, frame, made = model_of(self.problem).flow, self._turned(step, 1), self.path.made
         assert made is not None
+        direction = flow.scheme.setting.direction
         if frame:
             fade = self._faded(step + 1) - self._faded(step)
-            return self._shown(flow.scheme.setting.direction * made[frame] + fade)
+            return self._shown(direction * made[frame] + fade)
         if flow.mu is None:
             return np.zeros(self.problem.grid.shape)
-        return self._shown(self.path.mass[0] - flow.mu + self._faded(1))
+        return self._shown(direction * (self.path.mass[0] - flow.mu) + self._faded(1))
 
     def _faded(self, frame: int) -> Any:
         """Mass that the model loses outright. It would cost the same to let it fade as (1 − t)²."""
@@ -71,7 +73,7 @@ class UserPath:
 
     def _turned(self, index: int, span: int = 0) -> int:
         """The model's index for one of the user's frames, or with a span of 1, steps."""
-        return self.problem.steps - span - index if self.problem.nu is None else index
+        return self.problem.steps - span - index if direction_of(self.problem) < 0 else index
 
     def _shown(self, values: Array) -> Array:
         shape = values.shape[:-1] + self.problem.grid.shape

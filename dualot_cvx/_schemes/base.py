@@ -10,6 +10,7 @@ import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
+from .._geometry import sphere
 from .._geometry.differences import Differences
 from .._geometry.grid import Grid
 from .._lagrangians import interface
@@ -19,6 +20,7 @@ from .._lagrangians.survey import survey
 from .._support.checks import Array
 
 SCHEMES: dict[str, type["Scheme"]] = {}
+FIRST_SPANS = 16  # over which a drift is averaged, before the steps are known
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,10 +34,24 @@ class Setting:
     speed: float | None = None  # the speed limit, for a model whose slopes the clamp cannot bound
     terrain: Array | None = None  # flattened
     direction: int = 1  # −1 if the scheme's time runs against the user's
+    # The mean drift over equal spans of the user's time, of shape (spans, d, n or 1). One that
+    # changes with time is a function of the number of spans, until the steps are known.
+    drift: Array | Callable[[int], Array] | None = None
+    diffusion: float = 0.0
 
     @property
     def grid(self) -> Grid:
         return self.differences.grid
+
+    @cached_property
+    def fastest_drift(self) -> float:
+        drift = self.drift(FIRST_SPANS) if callable(self.drift) else self.drift
+        return 0.0 if drift is None else float(np.linalg.norm(drift, axis=1).max())
+
+    @property
+    def free_speed(self) -> float:
+        """About how far the drift and the diffusion take mass in unit time."""
+        return self.fastest_drift + math.sqrt(self.diffusion)
 
 
 class StepFlux(NamedTuple):
@@ -51,6 +67,7 @@ class Scheme:
     """The settings of a discretization."""
 
     name: ClassVar[str]
+    _takes_any_motion: ClassVar[bool] = False  # a drift, a diffusion and the sphere
 
     def __init_subclass__(cls) -> None:
         if "name" in cls.__dict__:
@@ -58,6 +75,10 @@ class Scheme:
 
     def _discretize(self, setting: Setting) -> "Discretization":
         raise NotImplementedError
+
+    def _with_limits(self, clamp: float | None, speed: float | None) -> "Scheme":
+        kind: Any = type(self)
+        return kind(clamp=clamp, speed=speed)
 
     def _carrier(self, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:
         return later()
@@ -115,7 +136,7 @@ class Discretization:
     def least_running_cost(self) -> float:
         """min L, which is −H(0)."""
         rest, grid = np.zeros((self.grid.ndim, 1)), self.grid
-        if survey(self.setting.lagrangian, grid.length, grid.periodic).symmetric:
+        if survey(self.setting.lagrangian, sphere.sides(grid), grid.periodic).symmetric:
             return float(self.lagrangian.value(rest)[0])
         return -float(self.lagrangian.hamiltonian(rest)[0])
 
@@ -152,12 +173,22 @@ class Discretization:
 
 def discretize(scheme: Scheme | str, setting: Setting) -> Discretization:
     """The scheme on one grid, with its defaults filled in."""
-    return as_scheme(scheme)._discretize(setting)
+    scheme = as_scheme(scheme)
+    if (setting.drift is not None or setting.diffusion) and not takes_any_motion(scheme):
+        raise ValueError(
+            f"scheme {scheme.name!r} takes no drift or diffusion. Use scheme='upwind'."
+        )
+    return scheme._discretize(setting)
 
 
-def with_limits(scheme: Any, clamp: float | None, speed: float | None) -> Scheme:
+def takes_any_motion(scheme: Scheme) -> bool:
+    """Whether it takes a drift, a diffusion and a grid on the sphere."""
+    return scheme._takes_any_motion
+
+
+def with_limits(scheme: Scheme, clamp: float | None, speed: float | None) -> Scheme:
     """A monotone scheme of the same kind, whose other settings are left to follow from these."""
-    return type(scheme)(clamp=clamp, speed=speed)
+    return scheme._with_limits(clamp, speed)
 
 
 def carrier(scheme: Scheme, earlier: Callable[[], Array], later: Callable[[], Array]) -> Array:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
@@ -26,6 +27,13 @@ def at_least(value: float, bound: float) -> bool:
 
 def whole_steps(steps: float, *, exact: bool) -> int:
     return math.ceil(steps * (1 - (_ROUNDING if exact else _SAMPLING)))
+
+
+def steps_to_carry(setting: Setting, leaving: Array) -> int:
+    """The fewest in which no cell sends out more than it holds, if it sends at these rates."""
+    if setting.diffusion:
+        leaving = leaving + setting.diffusion * setting.differences.diffusion_rates.sum(axis=0)
+    return whole_steps(float(leaving.max()), exact=True)
 
 
 class Motion(NamedTuple):
@@ -50,7 +58,7 @@ def check_limits(clamp: float | None, speed: float | None) -> None:
 
 
 def surveyed(setting: Setting) -> Survey:
-    return survey(setting.lagrangian, setting.grid.length, setting.grid.periodic)
+    return survey(setting.lagrangian, sphere.sides(setting.grid), setting.grid.periodic)
 
 
 def warn_of_caveat(setting: Setting) -> None:
@@ -120,7 +128,7 @@ def _choose_speeds(
         speeds = np.nan_to_num(lagrangian.speed_bounds(slope, grid.ndim), nan=np.inf, posinf=np.inf)
     finite = bool(speeds.max() < 1e100)
     if setting.slope is None and not (finite and already_fit(speeds)):
-        displacements = ranges.displacements(lagrangian, grid.length, grid.periodic)
+        displacements = ranges.displacements(lagrangian, sphere.sides(grid), grid.periodic)
         limited = interface.limited_to(lagrangian, displacements)
         if limited is not None:
             limits = limited.speed_bounds(slope, grid.ndim)
@@ -135,7 +143,7 @@ def _choose_speeds(
 
 
 def steepest_slope(grid: Grid, lagrangian: Lagrangian) -> float:
-    slope = float(lagrangian.slope_bound(grid.length, grid.periodic))
+    slope = float(lagrangian.slope_bound(sphere.sides(grid), grid.periodic))
     if not 1e-150 < slope < 1e150:
         raise ValueError(
             f"lagrangian has the slope {slope:g} across a grid of length {max(grid.length):g}, "

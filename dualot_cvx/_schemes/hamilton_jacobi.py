@@ -5,6 +5,7 @@ the c slopes at a node. Its gradient gives c *controls*, and mass times control 
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -12,6 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
+from numpy.typing import NDArray
 
 from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
@@ -30,6 +32,7 @@ class LocalForm(NamedTuple):
 
 class Stencil(NamedTuple):
     epsilon: float | None  # the viscosity beside centred slopes, or None for upwind slopes
+    orthants: bool = False  # whether those go into the best of the orthants, and not into one H
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -41,7 +44,7 @@ class HamiltonJacobi(Discretization, Declaring):
 
     Both programs take any subclass. Two things it gets only if its own class declares them:
     `marched`, that `monotone` can be believed of its own step, gives the certificate and the sweep;
-    `stencil`, that its step is exactly one of the two that the kernels compute, gives those.
+    `stencil`, that its step is exactly one of the three that the kernels compute, gives those.
     """
 
     unless_declared: ClassVar[dict[str, Any]] = {"marched": False, "stencil": None}
@@ -65,9 +68,36 @@ class HamiltonJacobi(Discretization, Declaring):
         """How the compiled marches take this scheme, if they can."""
         return None
 
+    @property
+    def has_formula(self) -> bool:
+        """Whether the kernels compute its H with no table."""
+        return interface.as_power(self.lagrangian) is not None
+
+    @property
+    def controls_are_exact(self) -> bool:
+        """Whether `controls` attain G, so that a step costs just what Φ gains in it."""
+        return True
+
+    @property
+    def keeps_mass_at_rest(self) -> bool:
+        """Whether mass with no flux stays where it is, and pays no more than min L."""
+        return not self.diffusion.nnz
+
+    def at(self, step: int) -> "HamiltonJacobi":
+        """The scheme for one step. Given a single frame, its methods otherwise take the first."""
+        return self
+
     def blur(self, speed: float) -> tuple[float, bool]:
         """About the viscosity that mass feels at `speed`, and whether the slopes are centred."""
-        return speed * min(self.grid.spacing) / 6, False
+        raise NotImplementedError
+
+    def bending(self) -> tuple[sp.csr_array, Callable[[Array], Array]]:
+        """Slopes, and the gradient of G in them, from which to estimate its curvature."""
+        return self.slopes, self.controls
+
+    def arguments_of_h(self, slopes: Array) -> Array:
+        """The points, as columns, near which G reads H."""
+        return slopes
 
     def level_hamiltonian(self, slopes: Array) -> Array:
         """G."""
@@ -78,8 +108,12 @@ class HamiltonJacobi(Discretization, Declaring):
         raise NotImplementedError
 
     def velocity(self, controls: Array) -> Array:
-        """The d components at which L is charged."""
+        """The d components at which L is charged, on level ground."""
         return controls
+
+    def both_ways(self, controls: Array) -> Array | float:
+        """The speed along each axis that goes both up and down, and so cancels in `net`."""
+        return 0.0
 
     def admissible(self, controls: Array) -> Array:
         """Nearby controls of finite cost, under which a step back keeps masses non-negative."""
@@ -122,6 +156,11 @@ class HamiltonJacobi(Discretization, Declaring):
     def controls(self, slopes: Array) -> Array:
         level = self.setting.terrain is None
         return self.level_controls(slopes if level else slopes / self.terrain(slopes.shape[1]))
+
+    def controls_near(self, frame: Array, nodes: NDArray[np.bool_]) -> Array:
+        """Those that Φ calls for at some of the nodes."""
+        slopes = np.clip(self.slopes_of(frame)[:, nodes], -self.cut, self.cut)
+        return self.level_controls(slopes / self.terrain(len(frame))[nodes])
 
     def action(self, controls: Array, mass: Array) -> float:
         """What one step costs."""

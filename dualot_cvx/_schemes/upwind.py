@@ -1,7 +1,7 @@
 """A convex upwind scheme, which blurs far less than a viscosity."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import cvxpy as cp
@@ -9,47 +9,58 @@ import numpy as np
 import scipy.sparse as sp
 
 from .._geometry.differences import Differences
-from .._lagrangians import interface
+from .._lagrangians import interface, ranges
 from .._lagrangians.cone_form import Atom
+from .._support import checks
 from .._support.checks import Array
 from . import defaults
 from .base import Scheme, Setting, StepFlux
-from .hamilton_jacobi import HamiltonJacobi, LocalForm, Stencil
+from .hamilton_jacobi import LocalForm, Stencil
+from .one_sided import OneSided
+from .orthants import discretize_by_orthants
 
 
 @dataclass(frozen=True)
 class Upwind(Scheme):
-    """S(Φ) = Φ − Δt·H(g), with g_k = √(max(a_k, 0)² + min(b_k, 0)²).
+    """S(Φ) = Φ − Δt·G(a, b), for the backward and forward difference quotients a and b.
 
-    Here a and b are the backward and forward difference quotients. L must keep its value when
-    any one coordinate changes sign.
+    If L keeps its value when any one coordinate changes sign, and there is no drift, G is H(g) with
+    g_k = √(max(a_k, 0)² + min(b_k, 0)²). Otherwise it is the maximum over v of
+    Σ(v_k⁺·a_k − v_k⁻·b_k) − L(v − drift), the scheme of Kushner and Dupuis.
 
     Args:
         clamp: The bound R on each slope of Φ[0]. By default the least that the theorem allows.
         speed: L is infinite where |v| exceeds it. The steps then follow from it alone.
+        cosine_floor: On a sphere, no cell counts as narrower than this share of one on the equator.
+            That saves steps, and overprices motion near the poles.
     """
 
     clamp: float | None = None
     speed: float | None = None
+    cosine_floor: float | None = None
     name = "upwind"
+    _takes_any_motion = True
 
     def __post_init__(self) -> None:
         defaults.check_limits(self.clamp, self.speed)
+        if self.cosine_floor is not None and checks.positive("cosine_floor", self.cosine_floor) > 1:
+            raise ValueError(f"cosine_floor must be at most 1, not {self.cosine_floor}.")
 
-    def _discretize(self, setting: Setting) -> "DiscreteUpwind":
+    def _with_limits(self, clamp: float | None, speed: float | None) -> "Upwind":
+        return replace(self, clamp=clamp, speed=speed)
+
+    def _discretize(self, setting: Setting) -> OneSided:
         grid, lagrangian, steps = setting.grid, setting.lagrangian, setting.steps
-        if not defaults.surveyed(setting).symmetric:
-            raise ValueError(
-                "scheme 'upwind' sees only the size of each slope, so it needs a lagrangian that "
-                f"is symmetric in each coordinate, and {lagrangian!r} changes when one changes "
-                "sign. Use scheme='viscosity' or 'staggered'."
-            )
+        if setting.differences.cosine_floor != self.cosine_floor:
+            setting = replace(setting, differences=Differences(grid, self.cosine_floor))
+        if setting.drift is not None or not defaults.surveyed(setting).symmetric:
+            return discretize_by_orthants(self, setting, self.clamp, self.speed)
 
         def fewest_steps(speeds: Array) -> int:
             # At a peak, mass leaves both ways along an axis: hence √2 here and in the slope.
-            rates = math.sqrt(2) * speeds / grid.spacing
+            rates = math.sqrt(2) * speeds[:, None] / setting.differences.spacing
             if self.speed or setting.speed:  # the axes share one limit
-                return defaults.whole_steps(math.hypot(*rates), exact=True)
+                return defaults.steps_to_carry(setting, ranges.norm(rates))
             return defaults.whole_steps(rates.sum(), exact=lagrangian.exact)
 
         motion = defaults.choose_motion(
@@ -65,7 +76,7 @@ class Upwind(Scheme):
             defaults.warn_not_monotone(f"steps={used}", f"steps ≥ {fewest}")
         return DiscreteUpwind(
             setting=setting,
-            scheme=Upwind(motion.clamp, motion.speed),
+            scheme=self._with_limits(motion.clamp, motion.speed),
             steps=used,
             monotone=used >= fewest and motion.clamp < math.inf,
             **motion._asdict(),
@@ -78,20 +89,27 @@ class Upwind(Scheme):
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class DiscreteUpwind(HamiltonJacobi):
-    """The 2d slopes are (a, −b), and the controls are speeds up and down each axis."""
+class DiscreteUpwind(OneSided):
+    """For a symmetric L. Its slopes are (a, −b), and its controls the speeds across the faces."""
 
     marched = True
     stencil = Stencil(epsilon=None)
 
-    @cached_property
+    @property
     def slopes(self) -> sp.csr_array:
-        nodes = self.differences
-        return nodes.quotient(np.vstack([nodes.here] * 2), np.vstack([nodes.behind, nodes.ahead]))
+        return self.face_slopes
 
-    @cached_property
-    def diffusion(self) -> sp.csr_array:
-        return sp.csr_array((self.grid.size, self.grid.size))
+    def on_faces(self, flux: Array) -> Array:
+        return flux
+
+    def from_faces(self, on_faces: Array, mass: Array) -> Array:
+        return on_faces
+
+    def centred(self, frame: Array) -> Array:
+        return self.centred_on_faces(frame)
+
+    def arguments_of_h(self, slopes: Array) -> Array:
+        return _sizes(np.maximum(slopes, 0))
 
     def level_hamiltonian(self, slopes: Array) -> Array:
         return self.lagrangian.hamiltonian(_sizes(np.maximum(slopes, 0)))
@@ -114,28 +132,15 @@ class DiscreteUpwind(HamiltonJacobi):
 
     def admissible(self, controls: Array) -> Array:
         controls = self.restrict(controls)
-        leaving = (self.dt / np.tile(self.grid.spacing, 2)) @ controls
-        return controls / np.maximum(leaving, 1.0)
+        frames = controls.reshape(len(controls), -1, self.grid.size)
+        rates = self.dt / np.tile(self.differences.spacing, (2, 1))
+        leaving = (frames * rates[:, None]).sum(axis=0) / self._undiffused
+        return controls / np.maximum(leaving.ravel(), 1.0)
 
-    def net(self, flux: Array) -> Array:
-        return self.setting.direction * (flux[: self.grid.ndim] - flux[self.grid.ndim :])
-
-    def absorb(self, flux: Array, mass: Array, route: Array) -> Array:
-        # Across each face runs the upward flux of the cell ahead and the downward flux of the
-        # cell behind. Cancelling the opposing one comes first, since that lowers the cost.
-        d, nodes = self.grid.ndim, self.differences
-        change, room = route.reshape(d, -1) / self.dt, self.speeds[:, None] * mass
-        up, down = nodes.from_ahead(flux[:d]), flux[d:]
-        more_up = np.minimum(np.maximum(change - down, 0), nodes.from_ahead(room))
-        more_down = np.minimum(np.maximum(-change - up, 0), room)
-        up = np.maximum(up + np.minimum(change, 0), 0) + more_up
-        down = np.maximum(down - np.maximum(change, 0), 0) + more_down
-        return np.vstack([nodes.from_behind(up), down])
-
-    def unabsorbed(self, route: Array, added_flux: Array) -> Array:
-        d, nodes = self.grid.ndim, self.differences
-        down = added_flux[d:] * (nodes.ahead != nodes.here)
-        return route - self.dt * (nodes.from_ahead(added_flux[:d]) - down).ravel()
+    @cached_property
+    def _undiffused(self) -> Array:
+        """The share of each node's mass that the diffusion leaves there in a step."""
+        return np.maximum(1 + self.dt * self.diffusion.diagonal(), 1e-12)
 
     def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
         unit = interface.slope_unit(self.lagrangian, self.grid.ndim, speed)

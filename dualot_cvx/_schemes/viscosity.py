@@ -43,7 +43,8 @@ class Viscosity(Scheme):
         if not defaults.surveyed(setting).symmetric and enclosed:
             warn(
                 "A box is outside the convergence theorem unless lagrangian is symmetric in each "
-                "coordinate: mass that touches a wall moves too cheaply. Use scheme='staggered'.",
+                "coordinate: mass that touches a wall moves too cheaply. Use scheme='upwind' "
+                "or 'staggered'.",
                 TheoremWarning,
             )
 

@@ -20,6 +20,7 @@ from .._programs.program import Program, draft_of, restated
 from .._results.blur import TOO_BLURRED, blur_share
 from .._results.solution import Solution, state_of
 from .._schemes.base import with_limits
+from .._schemes.viscosity import Viscosity
 from .._support import checks, deadline
 from .._support.errors import AccuracyWarning, ConvergenceWarning, warn
 from .attempt import Attempt
@@ -75,6 +76,8 @@ def solve(
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
     check_start(start, problem.grid.shape)
+    if solver == "admm" and names_no_scheme(problem) and problem.grid.latitude is not None:
+        problem = problem_with(arguments_of(problem), Viscosity())  # which warns that it is flat
     program = program and restated(program)
     problem = program.problem if program else up_to_date(problem)
     draft = None if program is None else draft_of(program)

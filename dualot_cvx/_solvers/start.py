@@ -32,7 +32,8 @@ def guess_from(start: Solution | None, model: Model) -> list[Prices] | None:
     if state and state.prices and _kinds(model_of(start.problem)) == _kinds(model):
         prices = list(coarse.carried(state.prices, model_of(start.problem), model)[0])
     elif flow.mu is not None and start.problem.nu is not None:
-        prices[0] = np.ravel(frames_of(start, "potential")[0])
+        direction = flow.scheme.setting.direction
+        prices[0] = direction * np.ravel(frames_of(start, "potential")[min(direction, 0)])
     else:
         return None
     if flow.mu is not None and flow.shift_invariant:
@@ -52,5 +53,6 @@ def steepening(start: Solution, model: Model, speed: float) -> float:
     return float(slopes[1] / slopes[0]) if all(0 < slope < np.inf for slope in slopes) else 1.0
 
 
-def _kinds(model: Model) -> list[tuple[type, bool, bool]]:
-    return [(type(term), term.running, term.fixed) for term in model.flow.priced]
+def _kinds(model: Model) -> list[tuple[type, bool, bool, int]]:
+    direction = model.scheme.setting.direction
+    return [(type(term), term.running, term.fixed, direction) for term in model.flow.priced]

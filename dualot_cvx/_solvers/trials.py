@@ -14,7 +14,8 @@ import numpy as np
 
 from .._costs.base import Cost
 from .._costs.spatial import Potential
-from .._lagrangians import interface, ranges
+from .._geometry import sphere
+from .._lagrangians import ranges
 from .._lagrangians.base import Lagrangian
 from .._marches.marches import March
 from .._marches.model import ModelMarcher
@@ -72,6 +73,14 @@ def higher_speed(model: Model, outcome: Outcome, enough: float, allowed: float) 
         ]
         unlimited = max(unlimited, lower_bound(faster, raised).value)
     return Trial(speed, limited - unlimited, speed == wanted)
+
+
+def lower_floor(model: Model, outcome: Outcome, floor: float) -> float:
+    """On a sphere, what the lower bound would lose under this floor for the cosine."""
+    scheme, prices = model.scheme, outcome.lower.prices
+    assert scheme.speed is not None
+    held, lowered = (_marcher(model, scheme.speed, floor, held=held) for held in (True, False))
+    return held.forward(prices) - lowered.forward(prices)
 
 
 def pulse_doubt(model: Model, outcome: Outcome, costs: Sequence[Cost]) -> str | None:
@@ -132,8 +141,9 @@ def _fastest(flow: Flow, prices: Prices) -> float:
     gain = np.ptp(flow.start(prices))
     gain += np.max(terrain * at_rest) - np.min(terrain * scheme.least_running_cost)
     gain += 0.0 if running is None else np.ptp(running, axis=1).max()
-    crossings = max(_CROSSINGS * math.hypot(*grid.length), scheme.setting.speed or 0.0)
-    speed = _speed_costing(flow, gain, crossings)
+    crossings = max(_CROSSINGS * math.hypot(*sphere.sides(grid)), scheme.setting.speed or 0.0)
+    # At a wall, mass must be able to hold still against the drift.
+    speed = max(_speed_costing(flow, gain, crossings), 1.5 * scheme.setting.fastest_drift)
     for term, price in zip(flow.priced, prices, strict=True):
         if term.running and term.fixed and len(price) > 1:  # a brief well may be worth any sprint
             usual = np.minimum(np.median(price, axis=1), price @ flow.nu / flow.nu.sum())
@@ -161,31 +171,40 @@ def _affordable(flow: Flow) -> float:
     scheme, grid = flow.scheme, flow.scheme.grid
     assert scheme.speed is not None
     steps = _MAX_CELLS / max(grid.size, _FEWEST_NODES)
-    return max(steps * min(grid.spacing) / 2, 2 * scheme.speed)
+    return max(steps * scheme.differences.spacing.min() / 2, 2 * scheme.speed)
 
 
-def _marcher(model: Model, speed: float, *, held: bool = False) -> ModelMarcher:
-    """Cuts each step into as many as `speed` needs. If `held`, the mass keeps to the old limit."""
+def _marcher(
+    model: Model, speed: float, floor: float | None = None, *, held: bool = False
+) -> ModelMarcher:
+    """Cuts each step into as many as `speed` needs, and any other floor under the cosine.
+
+    If `held`, the mass keeps to the old limit and floor all the same.
+    """
     found = ModelMarcher(model, model.scheme.lagrangian, compiled=False, frugal=True)
     for flow, marcher in zip(model.flows, found.marchers, strict=True):
-        own, faster = marcher.stepper.scheme, _with_speed(marcher.stepper.scheme, speed)
-        quick = _quickest(model, own if held else faster)
-        short = March(
-            flow=replace(flow, terms=()), scheme=replace(faster, lagrangian=quick), prices=()
-        )
+        own = marcher.stepper.scheme
+        looser = _loosened(own, speed, floor)
+        if held:  # a viscosity stays that of the higher limit, so that only the speed differs
+            looser = replace(
+                looser, lagrangian=own.lagrangian, speed=own.speed, setting=own.setting
+            )
+        quick = replace(looser, lagrangian=_quickest(model, looser))
+        short = March(flow=replace(flow, terms=()), scheme=quick, prices=())
         marcher.stepper = Substeps(own, marcher.stepper.growth, short.stepper())
     return found
 
 
 def _quickest(model: Model, scheme: HamiltonJacobi) -> Lagrangian:
     """The scheme's L, or a table for its H if the kernels have no formula."""
-    if interface.as_power(scheme.lagrangian):
+    if scheme.has_formula:
         return scheme.lagrangian
     return Approximation(scheme, Units.at(model, first_speed(model)), _TABLE_TOL).sharp.lagrangian
 
 
-def _with_speed(scheme: HamiltonJacobi, speed: float) -> HamiltonJacobi:
-    faster = with_limits(scheme.scheme, scheme.clamp, speed)
+def _loosened(scheme: HamiltonJacobi, speed: float, floor: float | None) -> HamiltonJacobi:
+    faster: Any = with_limits(scheme.scheme, scheme.clamp, speed)
+    faster = faster if floor is None else replace(faster, cosine_floor=floor)
     with no_theorem_warnings():
         fewest = discretize(faster, replace(scheme.setting, steps=None)).steps
         steps = scheme.steps * math.ceil(fewest / scheme.steps)

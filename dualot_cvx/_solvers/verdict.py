@@ -159,7 +159,10 @@ def _recomputed(
 
 
 def _path(draft: Draft, flow: Flow, estimate: Estimate, mass: Array) -> FlowPath:
-    made, diffuses = None, isinstance(flow.scheme, HamiltonJacobi) and flow.scheme.diffusion.nnz
+    made, moves = (
+        None,
+        isinstance(flow.scheme, HamiltonJacobi) and not flow.scheme.keeps_mass_at_rest,
+    )
     if flow.growth and draft.maximise:
         made = flow.growth.made(estimate.potential[:-1], mass[:-1])
     elif flow.growth:
@@ -169,7 +172,7 @@ def _path(draft: Draft, flow: Flow, estimate: Estimate, mass: Array) -> FlowPath
         momentum=np.ascontiguousarray(flow.scheme.net(estimate.flux).swapaxes(0, 1)),
         made=made,
         clamp_flux=estimate.clamp_flux,
-        fades=not (draft.modelled or diffuses),
+        fades=not (draft.modelled or moves),
     )
 
 

@@ -29,6 +29,7 @@ _REFUSED = {
     "final": "it prices a free end, and every leg here ends on the barycentre",
     "costs": "the legs are plain transport, with walls and terrain at most",
     "growth": "each measure is divided by its total, and the legs keep their mass",
+    "diffusion": "half of the legs run from the barycentre back to the measures",
 }
 
 
@@ -84,14 +85,14 @@ def barycenter(
     Args:
         measures: Arrays of masses, all of one shape. Each is divided by its own total.
         weights: One non-negative number for each measure. By default they are equal.
-        options: Those of `transport`, but for `costs`, `final` and `growth`. The scheme must be
-            monotone, and the solver "sweep" or a conic one.
+        options: Those of `transport`, but for `costs`, `final`, `growth` and `diffusion`. The
+            scheme must be monotone, and the solver "sweep" or a conic one.
     """
     started = time.perf_counter()
     masses = [checks.masses("measures", mass) for mass in checked_measures(measures)]
     shares = _checked_weights(weights, len(masses))
     for name, reason in _REFUSED.items():
-        if options.get(name) not in (None, (), []):
+        if options.get(name) not in (None, (), []) and (name, options[name]) != ("diffusion", 0):
             raise ValueError(f"barycenter takes no {name}: {reason}. Leave it out.")
     transport = Transport(options)
     given = checked_arguments(mu=masses[0], nu=masses[0], boundary="box", **transport.modelling)

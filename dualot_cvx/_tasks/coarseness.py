@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._schemes.one_sided import OneSided
 from .._solvers.attempt import Attempt
 from .fit import watched
 
@@ -22,11 +23,10 @@ def is_suspect(attempt: Attempt) -> bool:
     """
     (path,), errors = attempt.outcome.upper.marches, []
     scheme = path.march.scheme
+    assert isinstance(scheme, OneSided)
     snapshots, _ = watched(attempt.model, path)
     for potential, mass in snapshots:
-        slopes = scheme.slopes_of(potential)
-        behind, ahead = np.split(slopes, 2)
-        centred = np.vstack([behind - ahead, ahead - behind]) / 2
+        slopes, centred = scheme.slopes_of(potential), scheme.centred(potential)
         errors.append(mass @ np.abs(scheme.hamiltonian(centred) - scheme.hamiltonian(slopes)))
     skipped = scheme.clamp * np.abs(path.closing.clamp_flux).sum()
     return bool(np.mean(errors) + skipped > _SUSPECT * _size(attempt))

@@ -9,6 +9,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians import ranges
 from .._marches.marches import Snapshot
@@ -32,6 +33,9 @@ _STRAINED = 3.0  # a clamp this far above what the limit needs suggests too low 
 # Past such a clamp, a sharp edge still skips about 1 % of the cost to undo the blur. To chase that
 # took 16 times the steps, and raised the error of the cost.
 _EDGE_SLACK = 5.0
+# Over what is allowed, for the floor under the cosine. A way across a pole is off by more than that
+# on a 2.5° grid as it is.
+_POLAR_SLACK = 4.0
 _WATCHED_STEPS = 48  # where speeds change; fewer are quicker, but miss brief sprints
 
 
@@ -79,10 +83,29 @@ class Evidence:
         speed = max(map(self._speed_for_the_ends, flows))
         return self._raised(trial, self._allowed, speed), trial.complete
 
+    def cosine_floor(self, finer: Grid | None = None) -> float | None:
+        """On a sphere, a lower floor to try, or the present one if it leaves the answer alone."""
+        grid, floor = self._model.scheme.grid, self._model.scheme.differences.cosine_floor
+        if floor is None or floor <= (least := float(sphere.cosines(grid).min())):
+            return floor
+        allowed = _POLAR_SLACK * self._allowed * max(np.divide((finer or grid).shape, grid.shape))
+        saving = trials.lower_floor(self._model, self._outcome, floor / 4)
+        # What a floor overprices falls about as its square does.
+        return (
+            floor
+            if saving <= allowed
+            else max(floor * max(0.8 * math.sqrt(allowed / saving), 0.25), least)
+        )
+
     def fitted(self, finer: Grid) -> Limits:
         """A guess at the lowest limits that will do for a finer grid."""
         # What the limits change at the edges of the mass shrinks with the cells.
-        allowed = 2 * self._allowed * max(self._model.scheme.grid.spacing) / max(finer.spacing)
+        allowed = (
+            2
+            * self._allowed
+            * max(sphere.widths(self._model.scheme.grid))
+            / max(sphere.widths(finer))
+        )
         # Plain transport has no wells for a coarser grid to hide, so the last check will do.
         plain = all(flow.steady and flow.mu is not None for flow in self._model.flows)
         enough = self.limits.speed if plain else self._enough.speed
@@ -122,11 +145,13 @@ class Evidence:
         A faint part that has far to go can skip there for less than the solver's gap.
         """
         (speed, clamp), grid = self.limits, flow.scheme.grid
-        if flow.mu is None or flow.growth or speed >= self._enough.speed:
+        setting = flow.scheme.setting
+        if flow.mu is None or flow.growth or setting.diffusion or speed >= self._enough.speed:
             return speed
-        cost, needed = flow.scheme.setting.lagrangian.value, speed
+        cost, needed, carried = setting.lagrangian.value, speed, setting.fastest_drift
         along_axes = moves(flow.mu.reshape(grid.shape), flow.nu.reshape(grid.shape), grid)
         for direction, (shares, lengths) in zip(np.eye(grid.ndim), along_axes, strict=True):
+            lengths = lengths - np.clip(lengths, -carried, carried)
             longest = np.argsort(-np.abs(lengths))[: np.count_nonzero(np.abs(lengths) > speed)]
             if not len(longest):
                 continue
@@ -143,13 +168,15 @@ class Evidence:
         marched, grid = path.march.scheme, path.march.scheme.grid
         cost = marched.lagrangian.value  # the quickest L, whose value ignores the limit
         rungs, rung = [self.limits.speed], on_ladder(self.limits.speed, grid)
-        while (rung := on_ladder(rung / RUNG, grid)) >= _FEWEST_CELLS * min(grid.spacing) / 2:
+        while (rung := on_ladder(rung / RUNG, grid)) >= _FEWEST_CELLS * min(
+            sphere.widths(grid)
+        ) / 2:
             rungs.append(rung)
         lost, cut_off = np.zeros((2, len(rungs)))
         terrain, (snapshots, count) = marched.terrain(grid.size), watched(self._model, path)
         for potential, mass in snapshots:
             slopes = marched.slopes_of(potential)
-            controls = marched.controls(slopes)
+            controls = marched.level_controls(slopes / terrain)  # which leaves out any drift
             velocity, push = marched.velocity(controls), (controls * slopes).sum(axis=0)
             speeds = ranges.norm(velocity)
             for k, rung in enumerate(rungs):

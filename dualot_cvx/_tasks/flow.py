@@ -3,6 +3,7 @@
 import contextlib
 import math
 from collections.abc import Iterable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -11,6 +12,7 @@ from numpy.typing import ArrayLike
 
 from .._costs.base import Cost, as_costs, check_cost
 from .._costs.rescaled import Rescaled
+from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians.survey import survey
 from .._lagrangians.tamed import tamed
@@ -51,6 +53,9 @@ def gradient_flow(
     for name in ("costs", "final"):
         if options.get(name) not in (None, (), []):
             raise ValueError(f"gradient_flow takes no {name}. Put those costs in energy.")
+    for name, instead in (("drift", "a Potential"), ("diffusion", "Entropy(D)")):
+        if options.get(name) is not None:
+            raise ValueError(f"gradient_flow takes no {name}. Add {instead} to energy.")
     steps = _Steps(mu, as_costs("energy", energy), tau, options)
     if count * steps.mass.size > _MAX_ENTRIES:
         raise ValueError(
@@ -84,8 +89,16 @@ def _blur_note(solution: Solution) -> str | None:
         return None
     return (
         "The viscosity scheme diffuses in every step, however short, and here that is a large "
-        "part of the motion. Take longer steps, or use 'upwind' with an L that is symmetric in "
-        "each coordinate."
+        "part of the motion. Take longer steps, or use scheme='upwind'."
+    )
+
+
+def _shrunk(grid: Grid, tau: float) -> Grid:
+    """The same grid with its lengths divided by τ."""
+    if grid.latitude is not None:
+        return replace(grid, radius=math.degrees(sphere.degree(grid)) / tau)
+    return replace(
+        grid, length=tuple(side / tau for side in grid.length), origin=(0.0,) * grid.ndim
     )
 
 
@@ -102,16 +115,16 @@ class _Steps:
         given = checked_arguments(mu=mu, nu=None, boundary="box", **transport.modelling)
         grid, lagrangian, terrain = given["grid"], given["lagrangian"], given["terrain"]
         self.mass, self._energy, self._tau = given["mu"], energy, tau
-        self._volume, self._tol = math.prod(grid.spacing), transport.settings.tol
-        typical = np.full((1, *grid.shape), self.mass.mean() / self._volume)
+        self._volume, self._tol = sphere.cell_volumes(grid), transport.settings.tol
+        typical = np.full((1, *grid.shape), self.mass.mean() / self._volume.mean())
         for cost in energy:  # on the user's own grid, so that a message quotes their numbers
             check_cost("energy", cost.at(np.array([tau]), grid.shape), typical)
-        survey(lagrangian, grid.spacing, False)  # refuses what is no Lagrangian
+        survey(lagrangian, sphere.widths(grid), False)  # refuses what is no Lagrangian
         at_rest = float(lagrangian.value(np.zeros((grid.ndim, 1)))[0])
         self._at_rest = at_rest * (1.0 if terrain is None else terrain)
-        lengths = tuple(side / tau for side in grid.length)
+        lengths = tuple(side / tau for side in sphere.sides(grid))
         self._options = options | {
-            "grid": Grid(grid.shape, lengths, 0.0, grid.boundary, grid.walls),
+            "grid": _shrunk(grid, tau),
             "lagrangian": tamed(lagrangian, math.hypot(*lengths), grid.ndim),
             "growth": given["growth"] and given["growth"] / tau,
             "progress": False,
@@ -123,11 +136,12 @@ class _Steps:
         """Move `mass` on, by a step that ends at `time`."""
         mass, tau = self.mass, self._tau
         costs = [cost.at(np.array([time]), mass.shape) for cost in self._energy]
-        before = self._densities(costs, mass)
-        size = self._volume * float(np.abs(before).sum()) / tau
+        before = self._energies(costs, mass)
+        size = float(np.abs(before).sum()) / tau
         floor = max(_FLOOR * self._greatest_gain, _ROUNDING * size / self._tol)
         # Staying put is made to be worth −floor, so that the gap is relative to what moving gains.
-        level = tau * (floor + float(np.sum(self._at_rest * mass))) / self._volume + before.sum()
+        level = tau * (floor + float(np.sum(self._at_rest * mass))) + before.sum()
+        level /= self._volume.mean()
         rescaled = partial(Rescaled, price=1 / tau, density=tau**mass.ndim, time=time)
         final = [rescaled(base=cost, level=level / before.size) for cost in self._energy]
         found = self._solve(final)
@@ -137,7 +151,7 @@ class _Steps:
         may_stay = all(np.all(mass <= room * cost.ceiling()) for cost in costs)
         # A scheme that diffuses cannot stay put, so there the energy may truly rise.
         at_rest = found.solution.lower <= -floor * (1 - self._tol) or found.shortfall
-        if not (may_stay and at_rest and self._densities(costs, moved).sum() > before.sum()):
+        if not (may_stay and at_rest and self._energies(costs, moved).sum() > before.sum()):
             self.mass = moved
         return found
 
@@ -154,6 +168,6 @@ class _Steps:
             tol = 0.5 * allowed / model_of(found.solution.problem).negligible_cost
         return found
 
-    def _densities(self, costs: list[Cost], mass: Array) -> Array:
+    def _energies(self, costs: list[Cost], mass: Array) -> Array:
         """Each cost at each node."""
-        return np.array([cost.value(mass[None] / self._volume) for cost in costs])
+        return self._volume * np.array([cost.value(mass[None] / self._volume) for cost in costs])

@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
@@ -27,7 +28,7 @@ class Limits(NamedTuple):
 
 def on_ladder(speed: float, grid: Grid) -> float:
     """The next rung up. Rungs are multiples of the longest side, so units do not matter."""
-    side = max(grid.length)
+    side = max(sphere.sides(grid))
     return side * 2 ** (math.ceil(4 * math.log2(speed / side) - 1e-9) / 4)
 
 
@@ -42,15 +43,17 @@ def steepness(lagrangian: Lagrangian, dimension: int, speed: float) -> float:
 
 
 def limits_of_plan(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> Limits:
-    """Limits that cover the moves of the exact static plan, for an L that is symmetric."""
+    """Limits that cover the moves of the exact static plan."""
     plan = between_nodes(mu, nu, grid, lagrangian, None, tol=_PLAN_TOL)[0].plan.tocoo()
-    nodes, sides = grid.nodes.reshape(grid.ndim, -1), np.array(grid.length)[:, None]
-    gaps = np.abs(nodes[:, plan.col] - nodes[:, plan.row])
-    gaps = np.where(np.array(grid.wraps)[:, None], np.minimum(gaps, sides - gaps), gaps)
+    nodes, sides = grid.nodes.reshape(grid.ndim, -1), np.array(sphere.sides(grid))[:, None]
+    gaps = nodes[:, plan.col] - nodes[:, plan.row]
+    gaps -= np.array(grid.wraps)[:, None] * sides * np.round(gaps / sides)
     speeds, at_rest = ranges.norm(gaps), lagrangian.value(np.zeros((grid.ndim, 1)))
     order = np.argsort(speeds)
-    spent = np.cumsum((plan.data * (lagrangian.value(gaps) - at_rest))[order])
-    speed = speeds[order[np.searchsorted(spent, (1 - CUT_OFF) * spent[-1])]] + max(grid.spacing)
+    spent = np.cumsum((plan.data * np.abs(lagrangian.value(gaps) - at_rest))[order])
+    speed = speeds[order[np.searchsorted(spent, (1 - CUT_OFF) * spent[-1])]] + max(
+        sphere.widths(grid)
+    )
     clamp = CLAMP_MARGIN * slope_at(lagrangian, grid.ndim, speed)
     return Limits(on_ladder(RUNG * speed, grid), clamp)
 
@@ -71,7 +74,7 @@ def within_long_cells(limits: Limits, given: dict[str, Any]) -> Limits:
     One limit serves all axes, and one that crosses the longest side could take millions of steps.
     """
     grid, mu, nu = given["grid"], given["mu"], given["nu"]
-    speed = _LONG_CELL * limits.speed * min(grid.spacing) / max(grid.spacing)
+    speed = _LONG_CELL * limits.speed * min(sphere.widths(grid)) / max(sphere.widths(grid))
     for shares, lengths in moves(mu, nu, grid) if nu is not None and speed < limits.speed else ():
         speed = max(speed, _LONG_CELL * math.sqrt(shares @ lengths**2))
     if (speed := on_ladder(speed, grid)) >= limits.speed:

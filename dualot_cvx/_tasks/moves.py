@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import maximum_flow
 
+from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians.base import Lagrangian
 from .._support.checks import Array
@@ -24,6 +25,8 @@ class Moves(NamedTuple):
 
 def moves(mu: Array, nu: Array, grid: Grid) -> list[Moves]:
     """For each axis, the cheapest moves between the marginals, which match their quantiles."""
+    if grid.latitude is not None:
+        return _on_sphere(mu, nu, grid)
     found = []
     for axis, (edges, wraps) in enumerate(zip(grid.edges, grid.wraps, strict=True)):
         others = tuple(k for k in range(grid.ndim) if k != axis)
@@ -40,6 +43,28 @@ def moves(mu: Array, nu: Array, grid: Grid) -> list[Moves]:
         felt = np.diff(cuts) > _ROUNDING
         found.append(Moves(np.diff(cuts)[felt], lengths[felt]))
     return found
+
+
+def _on_sphere(mu: Array, nu: Array, grid: Grid) -> list[Moves]:
+    """No way is shorter than its change of latitude, or than its shadow on the equator's plane."""
+    assert grid.latitude is not None
+    shadows = np.degrees(sphere.unit_vectors(grid, grid.nodes)[:2])
+    across = [_matched(mu, nu, sphere.degree(grid) * shadow) for shadow in shadows]
+    east = max(across, key=lambda each: each.shares @ each.lengths**2)
+    north = _matched(mu, nu, sphere.degree(grid) * grid.nodes[grid.latitude])
+    return [east, north] if grid.latitude else [north, east]
+
+
+def _matched(mu: Array, nu: Array, places: Array) -> Moves:
+    """Between masses at these places on a line."""
+    order = np.argsort(places, axis=None)
+    left, arrived = (np.cumsum(mass.ravel()[order]) / mass.sum() for mass in (mu, nu))
+    cuts = np.union1d(0.0, np.minimum([left, arrived], min(left[-1], arrived[-1])))
+    start, end = (
+        places.ravel()[order[np.searchsorted(total, cuts[1:])]] for total in (left, arrived)
+    )
+    felt = np.diff(cuts) > _ROUNDING
+    return Moves(np.diff(cuts)[felt], (end - start)[felt])
 
 
 def least_cost_in_a_box(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> float:

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians import ranges
 from .._lagrangians.base import Lagrangian
@@ -47,7 +48,12 @@ _HOPELESS = 0.5  # a refit that stops at a wider gap says less than the solve be
 _MAX_PULSE_STEPS, _MAX_PULSE_CELLS = 2048, 10_000_000  # taken unasked: some seconds
 _SKIPPING = 0.2  # the clamp flux's share of the cost, past which the path is no real one
 # For each node of a side, where time matters itself.
-_FEWEST_STEPS = {Feature.COSTS: 0.5, Feature.GROWTH: 0.25}
+_FEWEST_STEPS = {Feature.COSTS: 0.5, Feature.GROWTH: 0.25, Feature.DRIFT: 0.25}
+_FIRST_FLOOR = 0.5  # of the widest cell: on a globe it leaves all within 60° of the equator true
+_POLAR = (
+    "Cells near a pole were widened to save steps, and that may still overprice the motion there. "
+    "Pass scheme=Upwind(cosine_floor=...) with a lower value, and leave steps out."
+)
 _UNSHOWN = (
     "The speed limit {speed:.3g} could not be shown to leave the answer alone: the costs could "
     "repay speeds that would take too long to try. If mass may need them, pass "
@@ -81,13 +87,13 @@ class Fit:
     ) -> None:
         grid, lagrangian = given["grid"], given["lagrangian"]
         self._given, self._model_for = given, model_for
-        scheme = given.pop("scheme", None)
-        facts = survey(lagrangian, grid.length, grid.periodic)
-        if scheme is None:
-            scheme = "upwind" if facts.symmetric else "viscosity"
-        self._scheme = as_scheme(scheme)
+        facts = survey(lagrangian, sphere.sides(grid), grid.periodic)
+        self._scheme: Any = as_scheme(given.pop("scheme", None) or "upwind")
         self._stated = {k: v for k, v in vars(self._scheme).items() if v is not None}
-        farthest = ranges.radius(ranges.displacements(lagrangian, grid.length, grid.periodic))
+        self._fits_floor = not self._stated.pop("cosine_floor", None) and grid.latitude is not None
+        farthest = ranges.radius(
+            ranges.displacements(lagrangian, sphere.sides(grid), grid.periodic)
+        )
         start = self._scheme
         if not facts.regular and not self._stated and start.name != "staggered":
             start = with_limits(start, *reversed(irregular_limits(lagrangian, grid, farthest)))
@@ -99,7 +105,10 @@ class Fit:
             self.generous = Problem(**given, scheme=start)
         first = Limits(on_ladder(model.scheme.speed or farthest, grid), model.scheme.clamp)
         self._first = within_long_cells(first, given)
-        bounded = set(model.features) <= {Feature.WALLS}  # then no way is longer than the longest
+        if self._fits_floor and self.fits:
+            self._use_floor(_FIRST_FLOOR * float(sphere.cosines(grid).max()))
+        # With no more than these, no way is longer than the longest.
+        bounded = set(model.features) <= {Feature.WALLS, Feature.SPHERE}
         self._enough = first if bounded else Limits(math.inf, math.inf)
         self._features, self._fewest_steps = model.features, 0
         self._ends_early = not facts.regular and not _finite_across(lagrangian, grid)
@@ -124,6 +133,7 @@ class Fit:
         if start is not None:
             scheme = start.model.scheme
             limits = Limits(scheme.speed or self._first.speed, scheme.clamp)
+            self._use_floor(scheme.differences.cosine_floor)
         else:  # even after `earlier`, whose limits would make the answer depend on it
             limits, start = self._from_coarse_grids()
         found = self._solve(limits, start, earlier)
@@ -192,6 +202,8 @@ class Fit:
         if (limits := limits._replace(**self._stated)) != evidence.limits:
             stuck = self._given["steps"] and limits.clamp == evidence.limits.clamp
             return found._replace(doubt=_limits_doubt(evidence)), None if stuck else limits
+        if self._fits_floor and self._use_floor(evidence.cosine_floor()):
+            return found._replace(doubt=_POLAR), limits
         if doubt := pulse_doubt(model, outcome, found.problem.costs):
             self._fewest_steps = min(4 * steps, _MAX_PULSE_STEPS)
             cells = self._fewest_steps * model.scheme.grid.size
@@ -203,14 +215,24 @@ class Fit:
         doubt = _limits_doubt(evidence) if evidence.skipped_share >= _SKIPPING else None
         return found._replace(doubt=doubt, settled=True), None
 
+    def _use_floor(self, floor: float | None) -> bool:
+        """From now on, if the floor under the cosine is ours to fit. Say whether that is new."""
+        if new := self._fits_floor and floor != self._scheme.cosine_floor:
+            self._scheme = replace(self._scheme, cosine_floor=floor)
+        return new
+
     def _stranded_doubt(self, model: Model) -> str | None:
         """Under an L that ends at some speed, the clamp flux carries what no path can."""
         flow, grid, lagrangian = model.flows[0], self._given["grid"], self._given["lagrangian"]
         if flow.mu is None or flow.growth or not self._ends_early:
             return None
+        if flow.scheme.setting.free_speed or grid.latitude is not None:  # moves are not straight
+            return None
         others = [each.mu for each in model.flows[1 : model.inward]] if model.inward else [flow.nu]
         if model.inward:  # two measures can meet half way
-            grid = Grid(grid.shape, [side / 2 for side in grid.length], boundary=grid.boundary)
+            grid = Grid(
+                grid.shape, [side / 2 for side in sphere.sides(grid)], boundary=grid.boundary
+            )
         mu, *others = (mass.reshape(grid.shape) for mass in (flow.mu, *others))
         share = max((stranded_share(mu, nu, grid, lagrangian) for nu in others), default=0.0)
         if not share:
@@ -235,6 +257,8 @@ class Fit:
             if planned is None and not deadline.passed():
                 evidence = Evidence(model, attempt.outcome, self._enough._replace(**self._stated))
                 limits = evidence.fitted(self._given["grid"])
+                if self._fits_floor:
+                    self._use_floor(evidence.cosine_floor(self._given["grid"]))
         return limits, start
 
     def _planned(self, levels: list[dict[str, Any]]) -> Limits | None:
@@ -271,7 +295,7 @@ class Fit:
 
 def _finite_across(lagrangian: Lagrangian, grid: Grid) -> bool:
     with np.errstate(all="ignore"):
-        return bool(np.isfinite(lagrangian.value(ranges.faces(np.array(grid.length)))).all())
+        return bool(np.isfinite(lagrangian.value(ranges.faces(np.array(sphere.sides(grid))))).all())
 
 
 def _solved(model: Model, settings: Settings, start: Start | None) -> Attempt:

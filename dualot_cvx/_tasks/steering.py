@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._geometry import sphere
 from .._model import coarse
 from .._model.model import Model
 from .._model.problem import Problem, model_of, problem_with, up_to_date
@@ -120,7 +121,7 @@ class SteeredFit(Fit):
             return limits, lambda model: guess_from(earlier, model)
         limits, start = self._from_coarse_grids()
         grid, lagrangian = self._given["grid"], self._given["lagrangian"]
-        speed = on_ladder(max(RUNG**2 * limits.speed, _SLOWEST * max(grid.length)), grid)
+        speed = on_ladder(max(RUNG**2 * limits.speed, _SLOWEST * max(sphere.sides(grid))), grid)
         if (slope := slope_at(lagrangian, grid.ndim, speed)) < math.inf:
             limits = Limits(speed, max(limits.clamp, CLAMP_MARGIN * slope))
 
@@ -185,17 +186,19 @@ class SteeredFit(Fit):
         grid, speed = self._given["grid"], 2 * limits.speed
         slope = slope_at(self._given["lagrangian"], grid.ndim, speed)
         fixed = self._given["steps"] or "speed" in self._stated
-        if fixed or speed > _FASTEST * max(grid.length):
+        if fixed or speed > _FASTEST * max(sphere.sides(grid)):
             return None
         return Limits(speed, max(limits.clamp, CLAMP_MARGIN * slope if slope < math.inf else 0.0))
 
 
 def _are_equal(new: Problem, old: Problem) -> bool:
-    """Costs may be functions that have changed since, so problems that have them never are."""
+    """A function may have changed since, so problems with costs or a changing drift never are."""
     if new.costs or new.final or old.costs or old.final or new.lagrangian is not old.lagrangian:
         return False
+    if callable(new.drift) or new.diffusion != old.diffusion:
+        return False
     settings = ((each.grid, each.scheme, each.steps, each.growth) for each in (new, old))
-    arrays = ((getattr(new, name), getattr(old, name)) for name in ("mu", "nu", "terrain"))
+    arrays = ((getattr(new, name), getattr(old, name)) for name in ("mu", "nu", "terrain", "drift"))
     alike = operator.eq(*settings) and all(np.array_equal(*pair) for pair in arrays)
     return alike and up_to_date(old) is old
 

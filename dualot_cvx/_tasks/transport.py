@@ -12,7 +12,6 @@ from .._lagrangians.base import Lagrangian
 from .._model.flow import Prices
 from .._model.problem import OPTIONS, QUADRATIC, Problem, checked_arguments, model_of
 from .._programs.program import Program
-from .._results.blur import TOO_BLURRED, blur_share
 from .._results.solution import Solution, amended
 from .._solvers.solve import Hurried
 from .._solvers.start import check_start
@@ -36,10 +35,10 @@ def transport(
 ) -> Solution:
     """The transport cost and path from `mu` to `nu`, on a discretization that is fitted to them.
 
-    The scheme is upwind, or viscosity if L is not symmetric in each coordinate. Its speed limit,
-    clamp and steps come from coarse solves. They are checked on the final grid, and raised if they
-    changed the answer. `solution.problem` shows what was chosen. An `AccuracyWarning` says if they
-    may still matter, or if the grid is so coarse that the value is probably over a fifth off.
+    The scheme is upwind. Its speed limit, clamp and steps come from coarse solves. They are checked
+    on the final grid, and raised if they changed the answer. `solution.problem` shows what was
+    chosen. An `AccuracyWarning` says if they may still matter, or if the grid is so coarse that the
+    value is probably over a fifth off.
 
     Args:
         mu, nu: Arrays of non-negative masses, as for `Problem`.
@@ -110,21 +109,9 @@ class Transport:
                 problem, attempt, doubt, _ = found = fit.run(start, earlier)
                 doubt = (fit.grid_doubt(found) if judge_grid else None) or doubt
         solution = replace(attempt, seconds=time.perf_counter() - started).solution(problem)
-        # Blur comes first, since it is also what makes mass skip.
-        doubt = (None if "scheme" in self.modelling else _blur_doubt(solution)) or doubt
         return Fitted(solution, attempt.shortfall, doubt, attempt.outcome.lower.prices)
 
     def generous(self, mu: ArrayLike, nu: ArrayLike | None) -> Problem:
         """The problem before any fit. Making it checks the arguments."""
         given = checked_arguments(mu=mu, nu=nu, boundary="box", **self.modelling)
         return Fit(given, self.settings).generous
-
-
-def _blur_doubt(solution: Solution) -> str | None:
-    if (share := blur_share(solution)) <= TOO_BLURRED:
-        return None
-    return (
-        "lagrangian is not symmetric in each coordinate, so it needs the viscosity scheme, whose "
-        f"blur accounts for roughly {min(share, 1):.0%} of the cost here. Use static(solution) for "
-        "the exact cost, a finer grid, or on a small one scheme='staggered'."
-    )

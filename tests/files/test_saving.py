@@ -213,8 +213,8 @@ def test_foreign_newer_and_overdeclared_files_are_named(tmp_path):
         dc.load(tmp_path / "foreign.npz")
 
     header, newer, huge = json.loads(str(np.load(VERSION_1)["header"])), io.BytesIO(), io.BytesIO()
-    np.save(newer, json.dumps(header | {"version": 3}))
-    with pytest.raises(ValueError, match="version 3.*upgrade"):
+    np.save(newer, json.dumps(header | {"version": 4}))
+    with pytest.raises(ValueError, match="version 4.*upgrade"):
         dc.load(rewritten(tmp_path / "newer.npz", header=newer.getvalue()))
 
     declared = {"descr": "<f8", "fortran_order": False, "shape": (10**6, 10**6)}

@@ -128,10 +128,9 @@ def test_upwind_costs_nothing_between_equal_measures(solver):
     assert solution.converged and solution.value == solution.upper == 0
 
 
-def test_asymmetric_lagrangians_are_refused_by_upwind_and_doubted_in_a_box():
+def test_asymmetric_lagrangians_are_doubted_in_a_box_under_viscosity_alone():
     drift = dc.Quadratic(drift=0.1)
-    with pytest.raises(ValueError, match="symmetric in each coordinate"):
-        random_problem((8,), scheme="upwind", lagrangian=drift)
+    assert random_problem((8,), boundary="box", scheme="upwind", lagrangian=drift).scheme.speed == 1
     with pytest.warns(dc.TheoremWarning, match="staggered"):
         random_problem((8,), boundary="box", lagrangian=drift)
 

@@ -121,15 +121,15 @@ def test_the_fit_does_not_change_the_answer(shape):
     assert dc.solve(fitted.problem, solver="sweep").value == pytest.approx(fitted.value, rel=1e-3)
 
 
-def test_an_asymmetric_lagrangian_gets_the_viscosity_scheme():
+def test_an_asymmetric_lagrangian_gets_the_upwind_scheme():
     case, drift = dc.cases.bump(0.2, w=0.1), dc.Quadratic(drift=0.05)
     solution = dc.transport(**case.arguments(512), lagrangian=drift)
-    assert solution.certified and solution.problem.scheme.name == "viscosity"
-    assert solution.value == pytest.approx(case.cost(drift), rel=0.03)
+    assert solution.certified and solution.problem.scheme.name == "upwind"
+    assert solution.value == pytest.approx(case.cost(drift), rel=0.003)
 
 
 def test_the_blur_that_an_asymmetric_lagrangian_brings_is_not_passed_over():
-    with pytest.warns(dc.AccuracyWarning, match="viscosity.*static"):
+    with pytest.warns(dc.AccuracyWarning, match="too coarse.*static"):
         dc.transport(
             **dc.cases.bump(0.2, w=0.05).arguments(32), lagrangian=dc.Quadratic(drift=0.15)
         )

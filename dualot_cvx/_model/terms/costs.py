@@ -23,12 +23,13 @@ class DensityCost(PricedTerm):
 
     marched = shift_invariant = is_added_cost = True
 
-    def __init__(self, scheme: Discretization, cost: Cost, volume: float, frames: range) -> None:
+    def __init__(self, scheme: Discretization, cost: Cost, volume: Any, frames: range) -> None:
         super().__init__(scheme)
-        self._cost, self._volume, self.frames = cost, volume, frames
+        self._cost, self.frames = cost, frames
+        self._volume = volume if np.size(volume) > 1 else np.asarray(volume).item()
         self._grid_shape = (len(frames), *scheme.grid.shape)
         self.low, self.high = map(self._flat, cost.price_range())
-        self.ceiling = self._flat(cost.ceiling()) * volume
+        self.ceiling = self._flat(cost.ceiling() * self._volume)
 
     def primal(self, unknowns: PrimalUnknowns) -> Addition:
         density, n = unknowns.first, self.n
@@ -38,8 +39,9 @@ class DensityCost(PricedTerm):
         own = cp.Variable(density.size, nonneg=True)
         link, ceiling = density == own, self._spread(self.ceiling) * n
         capped = np.flatnonzero(ceiling < math.inf)
+        per_volume = cp.multiply(self._each(1 / (n * self._volume)), self._on_grid(own))
         return Addition(
-            cost=self._sum(self._cost.expression(self._on_grid(own / (n * self._volume)))),
+            cost=self._sum(self._cost.expression(per_volume)),
             constraints=(link, own[capped] <= ceiling[capped]) if self.capped else (link,),
             read_price=lambda unit, _: self._clipped(n * unit / self.weight * link.dual_value),
         )
@@ -56,15 +58,15 @@ class DensityCost(PricedTerm):
 
     def cost(self, mass: Array) -> float:
         density = np.maximum(mass, 0).reshape(self._grid_shape) / self._volume
-        return self.weight * self._volume * float(self._cost.value(density).sum())
+        return self.weight * float((self._volume * self._cost.value(density)).sum())
 
     def conjugate(self, price: Array) -> float:
         values = self._cost.conjugate(price.reshape(self._grid_shape))
-        return self.weight * self._volume * float(values.sum())
+        return self.weight * float((self._volume * values).sum())
 
     def demand(self, price: Array) -> Array:
         density = self._cost.conjugate_gradient(price.reshape(self._grid_shape))
-        return self._volume * density.reshape(price.shape)
+        return (self._volume * density).reshape(price.shape)
 
     def demand_slope(self, price: Array, mass: Array) -> Any:
         """1/F″, by a second difference over a tenth of the density."""
@@ -74,7 +76,7 @@ class DensityCost(PricedTerm):
         second = below + above - 2 * here
         curved = second > 1e-12 * np.abs(here)  # elsewhere the price has a bound to stop at
         slope = np.divide((0.1 * rho) ** 2, second, out=np.zeros(rho.shape), where=curved)
-        return self._volume * slope.reshape(price.shape)
+        return (self._volume * slope).reshape(price.shape)
 
     def excess(self, mass: Array, price: Array) -> tuple[float, float]:
         if not self.capped:
@@ -113,4 +115,8 @@ class DensityCost(PricedTerm):
         return cp.reshape(values, self._grid_shape, order="C")
 
     def _sum(self, values: cp.Expression) -> cp.Expression:
-        return self.weight * self._volume * cp.sum(values)
+        return self.weight * cp.sum(cp.multiply(self._each(self._volume), values))
+
+    def _each(self, values: Any) -> Any:
+        """A number as it is, and on a sphere an entry for each cell of each frame."""
+        return np.broadcast_to(values, self._grid_shape) if np.ndim(values) else values

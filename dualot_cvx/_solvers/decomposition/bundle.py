@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._geometry import sphere
 from ..._programs.units import Units, first_speed
 from ..._results.certificate import LowerBound, UpperBound
 from ..._support.checks import Array
@@ -67,7 +68,7 @@ class Bundle:
         self._task, self._terms, self._monitor = task, terms, task.monitor
         self._model = model = with_speed_limit(task.model)
         self._paths, self._nodes = Paths(task, model, terms), model.scheme.grid.size
-        speed = max(first_speed(model), _SLOWEST * max(model.scheme.grid.length))
+        speed = max(first_speed(model), _SLOWEST * max(sphere.sides(model.scheme.grid)))
         self._units = Units.at(model, speed)
         self._scale = self._units.cost
         self._best = _NONE

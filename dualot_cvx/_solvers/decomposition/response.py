@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import scipy.sparse as sp
 
+from ..._geometry import sphere
 from ..._model.model import Model
 from ..._programs.units import Units
 from ..._support.checks import Array
@@ -32,13 +33,13 @@ class Response:
         on_faces = (mass[:, nodes.here] + mass[:, nodes.ahead]).ravel() / 2
         slopes = sp.diags_array(np.sqrt(on_faces)) @ sp.kron(sp.eye_array(count), nodes.forward)
         self._fluxes = sp.csr_array(terms.measure @ slopes.T)
-        level = _LEVEL / max(scheme.grid.length) ** 2
+        level = _LEVEL / max(sphere.sides(scheme.grid)) ** 2
         if model.flow.growth:  # there a level price makes or destroys mass
             level += 2 * model.flow.growth.c * scheme.steps * units.slope / units.speed
         squares = terms.measure.multiply(terms.measure)
         self._diagonal = level * (squares @ mass.ravel())
         # A scheme's blur wipes out fine detail, so no row answers by more than this.
-        blur = _BLUR * min(scheme.grid.spacing) * units.slope
+        blur = _BLUR * min(sphere.widths(scheme.grid)) * units.slope
         self.most = squares @ (rho + FLOOR / n) / blur
 
     def factor(self, rows: Any) -> sp.csr_array:

@@ -43,7 +43,7 @@ class Terms:
         read = [(v, entries) for v, entries in parts.read if v.id in form.columns]
         columns = _joined([form.columns[v.id] + np.arange(v.size) for v, _ in read])
         frame, node = np.divmod(_joined([entries for _, entries in read]), n)
-        frame = steps - frame if flow.mu is None else frame
+        frame = steps - frame if model.scheme.setting.direction < 0 else frame
         given = (frame == steps) | ((frame == 0) & (flow.mu is not None))
         self.frames: list[int] = np.unique(frame[~given]).tolist()
 

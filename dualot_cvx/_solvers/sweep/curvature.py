@@ -31,6 +31,7 @@ class Curvature:
         scheme = self.scheme = state.hamiltonian.true
         self.state, self.units, self.nodes = state, state.units, scheme.differences
         self.blur, self.centred = scheme.blur(state.units.speed)
+        self.viscous = self.centred or bool(scheme.setting.diffusion)  # its blur is strong
         self.gradient = self.nodes.centred if self.centred else self.nodes.forward
         self.updates = 0  # so far; the preconditioner counts them
 
@@ -118,7 +119,7 @@ class Laplacian(Curvature):
         system = transposed @ weighted
         # Next to the clamp the stiffness is so great that rounding would make pivots negative.
         system.data[system.data > 0] *= 1 + 1e-14
-        return _first_half(factorised(system)) if self.centred else factorised(system)
+        return _first_half(factorised(system)) if self.viscous else factorised(system)
 
     @cached_property
     def _springs(self) -> tuple[sp.csc_array, sp.csc_array, sp.csc_array]:
@@ -126,7 +127,7 @@ class Laplacian(Curvature):
         series with the first, joined at n more unknowns. The copy is there to be weighted."""
         same = sp.eye_array(self.nodes.grid.size)
         rows = [[self.gradient], [self.nodes.forward], [same]]
-        if self.centred:
+        if self.viscous:
             rows = [[None, self.gradient], [self.nodes.forward, None], [same, None], [same, -same]]
         springs = sp.block_array(rows, format="csc")
         springs.eliminate_zeros()
@@ -152,16 +153,19 @@ class Anisotropic(Curvature):
         mass = mean_mass(marched) + tuning.FACTORISED_FLOOR / len(diagonal)
         kink_width = self.state.hamiltonian.rounding / units.speed
         span = kink_width / 2 or tuning.SECANT_SPAN * units.slope
-        slopes = np.clip(scheme.slopes_of(marched.march.start), -scheme.cut, scheme.cut)
+        operator, gradient = scheme.bending()
+        slopes = np.clip(
+            (operator @ marched.march.start).reshape(-1, len(mass)), -scheme.cut, scheme.cut
+        )
         least = tuning.LEAST_CURVATURE * units.speed / units.slope / max(units.exponent - 1, 1)
-        blocks = _definite(_secants(scheme.controls, slopes, span), least) * mass
+        blocks = _definite(_secants(gradient, slopes, span), least) * mass
         weights = sp.block_array([[sp.diags_array(part) for part in row] for row in blocks])
-        moving = scheme.slopes.T @ (sp.csr_array(weights) @ scheme.slopes)
+        moving = operator.T @ (sp.csr_array(weights) @ operator)
 
         level, forward = np.trace(blocks) / (2 * self.blur * len(blocks)), self.nodes.forward
         system = forward.T @ sp.diags_array(stiffness) @ forward
         system += sp.diags_array(_pinned(marched, diagonal, level))
-        if not self.centred:
+        if not self.viscous:
             return factorised(system + moving)
         spring = sp.diags_array(level)  # the viscosity is strong, and acts in series
         return _first_half(

@@ -32,7 +32,7 @@ class Approximation:
     def __init__(self, true: HamiltonJacobi, units: Units, tol: float) -> None:
         self.true, self.sharp, self.rounding = true, true, 0.0
         self._table, self._refinements = None, 0
-        if not interface.as_power(true.lagrangian):
+        if not true.has_formula:
             slope = units.slope / float(np.mean(true.terrain(true.grid.size)))
             scales = interface.Scales(true.speeds, units.speed, slope)
             self._table = interface.tabulated(true.lagrangian, scales, tuning.TABLE_LOSS * tol)
@@ -50,7 +50,7 @@ class Approximation:
 
     @property
     def exact(self) -> bool:
-        return self.marched is self.true
+        return self.marched is self.true and self.true.controls_are_exact
 
     def can_round(self, rounding: float) -> bool:
         return self.sharp.rounded(rounding) is not self.sharp
@@ -90,9 +90,7 @@ class Approximation:
         """Hold the table to the user's own function, at the slopes that the mass meets."""
         if self._table is not None:
             slopes, _ = _sampled(march, snapshots, tuning.CHECKED_NODES)
-            # Upwind sees only the rising slopes, and the centred scheme sees all.
-            seen = [self.true.velocity(part) for part in (np.maximum(slopes, 0), slopes)]
-            self._table.check(np.hstack(seen))
+            self._table.check(self.true.arguments_of_h(slopes))
 
 
 def _fenchel_gap(scheme: HamiltonJacobi, slopes: Array) -> Array:

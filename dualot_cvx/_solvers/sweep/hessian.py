@@ -4,6 +4,7 @@ With A the Jacobian of a step and B its slopes, P = −∇²J builds up from the
 P ← AᵀPA + Δt·Bᵀ(mass·∇²G)B. A is sparse, so a step takes time in proportion to the entries of P.
 """
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -60,7 +61,7 @@ class Hessian:
         self._stencils = np.column_stack([np.arange(n), *self._nodes.behind, *self._nodes.ahead])
         # Every node has the weights of an inner one, since a ghost cell repeats a neighbour.
         inner = int(np.ravel_multi_index((1,) * scheme.grid.ndim, scheme.grid.shape))
-        self._slopes = scheme.slopes[inner::n].toarray()[:, self._stencils[inner]]
+        self._slopes = scheme.bending()[0][inner::n].toarray()[:, self._stencils[inner]]
         self._diffusion = scheme.diffusion[[inner]].toarray()[:, self._stencils[inner]]
         self.matrix, self._scratch = np.zeros((n, n)), np.zeros((n, n))
 
@@ -74,16 +75,17 @@ class Hessian:
         offsets, which = np.unique((stencils - stencils[:, :1]).ravel(), return_inverse=True)
         places = which * n + stencils.ravel()
         self.matrix[:] = 0
-        for step, frame, _, mass in marcher.steps_back(state.model.flow.nu):
+        operator, gradient = scheme.bending()
+        for _, frame, _, mass in marcher.steps_back(state.model.flow.nu):
             if state.monitor.exhausted():
                 raise TimeoutError
-            controls = marcher.stepper.controls(step, frame)
-            weights = scheme.dt * (self._diffusion - controls.T @ self._slopes)
+            slopes = np.clip((operator @ frame).reshape(-1, n), -scheme.cut, scheme.cut)
+            weights = scheme.dt * (self._diffusion - gradient(slopes).T @ self._slopes)
             weights[:, 0] += 1
             diagonals = np.bincount(places, weights.ravel(), len(offsets) * n).reshape(-1, n)
             sandwich(offsets, diagonals, self.matrix, self._scratch)
             self.matrix, self._scratch = self._scratch, self.matrix
-            bends = _bends(scheme, frame) * (scheme.dt * mass)[:, None, None]
+            bends = _bends(gradient, slopes, scheme.clamp) * (scheme.dt * mass)[:, None, None]
             np.add.at(self.matrix.ravel(), pairs, (self._slopes.T @ bends @ self._slopes).ravel())
 
     def inverse(self, stiffness: Array, pinned: Any) -> Inverse:
@@ -98,12 +100,11 @@ class Hessian:
         return lambda gradient: cho_solve(factors, gradient, check_finite=False)
 
 
-def _bends(scheme: HamiltonJacobi, frame: Array) -> Array:
+def _bends(gradient: Callable[[Array], Array], slopes: Array, clamp: float) -> Array:
     """∇²G at each node, of shape (n, c, c), by central differences."""
-    slopes = np.clip(scheme.slopes_of(frame), -scheme.cut, scheme.cut)
     c, n = slopes.shape
-    span = _NUDGE * (ranges.norm(slopes) + 1e-12 * scheme.clamp)
+    span = _NUDGE * (ranges.norm(slopes) + 1e-12 * clamp)
     nudges = np.hstack([np.eye(c), -np.eye(c)])[:, :, None] * span
-    controls = scheme.controls((slopes[:, None] + nudges).reshape(c, -1)).reshape(c, 2, c, n)
+    controls = gradient((slopes[:, None] + nudges).reshape(c, -1)).reshape(c, 2, c, n)
     rises = ((controls[:, 0] - controls[:, 1]) / (4 * span)).T
     return rises + rises.swapaxes(1, 2)

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..._geometry import sphere
 from ..._lagrangians import interface
 from ..._model.model import Model
 from ..._programs.units import Units, first_speed
@@ -100,8 +101,8 @@ def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
             brief = factorised._replace(iterations=tuning.SPECTRAL_ITERATIONS)
             return [brief, Stage(Penalty, Laplacian, tuning.BARRIER_ITERATIONS, SpaceTime)]
         return [last(factorised)]
-    # Waves know nothing of walls, and in 1-D a factorisation is as cheap.
-    waves = not (uneven or grid.ndim == 1 or model.scheme.differences.walled)
+    # Waves know nothing of walls or the sphere, and in 1-D a factorisation is as cheap.
+    waves = model.scheme.differences.regular and not (uneven or grid.ndim == 1)
     if flow.mu is None:  # its prices rest on their bounds over whole regions, which waves blur
         return [spectral, last(factorised)] if waves and grid.ndim == 3 else [last(factorised)]
     if uneven:
@@ -136,7 +137,9 @@ def _may_start_in_single_precision(model: Model, tol: float) -> bool:
     scheme, flow, power = model.scheme, model.flows[0], interface.as_power(model.scheme.lagrangian)
     if power is None or flow.running or flow.clamp == math.inf or model.inward:
         return False
+    if scheme.differences.curved or scheme.setting.free_speed:
+        return False
     (low, high), (shortest, longest) = tuning.SINGLE_POWERS, tuning.SINGLE_LENGTHS
-    in_range = low <= power.p <= high and shortest < max(scheme.grid.length) < longest
+    in_range = low <= power.p <= high and shortest < max(sphere.sides(scheme.grid)) < longest
     worthwhile = scheme.cells >= tuning.SINGLE_FROM_CELLS and tol >= tuning.SINGLE_TOL
     return in_range and worthwhile and scheme.grid.ndim > 1

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from ..._geometry import sphere
 from ..._marches.model import ModelMarcher
 from ..._model.flow import Prices
 from ..._programs.units import Units
@@ -113,7 +114,7 @@ class State:
         start = self.here.prices[0][0]
         if not (empty := model.flow.mu < tuning.EMPTY / len(start)).any():
             return
-        far = start.max() + clamp * sum(model.scheme.grid.length)
+        far = start.max() + clamp * sum(sphere.sides(model.scheme.grid))
         highest = model.scheme.differences.envelope(np.where(empty, far, start), clamp)
         raised = np.where(empty & (highest < far), np.maximum(start, highest), start)
         point = np.concatenate([raised, self.here.point[len(start) :]])

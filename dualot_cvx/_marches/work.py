@@ -1,0 +1,10 @@
+"""The rows of `work`, the array in which a march and its law pass a row of nodes to each other."""
+
+SLOPES, RESPONSE = 0, 3  # each has a row for each of three axes
+HAMILTONIAN, SQUARES = 6, 7
+
+# Only the scheme of orthants has the rest.
+UP, DOWN, DRIFT = 8, 11, 14  # again for three axes
+CORNERS = 17  # RESPONSE and HAMILTONIAN at each of eight
+POINT = 49  # room for the first eight rows at one node
+WORK_ROWS = 57

@@ -1,0 +1,92 @@
+"""A current that carries mass for nothing: a vector, a field, or a function of time."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._support import checks
+from .._support.checks import Array
+
+Drift = Array | Callable[[float], ArrayLike]
+Shape = tuple[int, ...]
+
+_READINGS = 256  # the fewest in all, so that a gust between two steps is felt
+
+
+def checked_drift(drift: Any, shape: Shape) -> Drift | None:
+    if callable(drift) and not isinstance(drift, Resampled):
+        _checked("drift(0)", drift(0.0), shape)
+    return drift if drift is None or callable(drift) else _checked("drift", drift, shape)
+
+
+def _checked(name: str, given: ArrayLike, shape: Shape) -> Array:
+    values, d = checks.finite_array(name, given), len(shape)
+    if d == 1 and values.shape in ((), shape):
+        values = values[None]
+    if values.shape not in ((d,), (d, *shape)):
+        raise ValueError(
+            f"{name} has shape {values.shape}, but this grid needs {(d,)} or {(d, *shape)}. Put "
+            "one component for each axis first, as in numpy.stack([...])."
+        )
+    return values
+
+
+def for_a_scheme(drift: Drift | None, shape: Shape) -> Array | Callable[[int], Array] | None:
+    """As `Setting` holds it. One that is 0 everywhere is none."""
+    if callable(drift):
+        return partial(means, drift, shape)
+    return None if drift is None or not drift.any() else drift.reshape(1, len(shape), -1)
+
+
+def means(drift: Callable[[float], Any], shape: Shape, spans: int) -> Array:
+    """Over each of so many equal spans of time: shape (spans, d, n or 1)."""
+    if isinstance(drift, Resampled):
+        return drift.means(spans)
+    readings, frames = math.ceil(_READINGS / spans), []
+    for span in range(spans):
+        times = (span + (np.arange(readings) + 0.5) / readings) / spans
+        read = (_checked(f"drift({t:.4g})", drift(t), shape) for t in times.tolist())
+        frames.append(sum(values.reshape(len(shape), -1) for values in read) / readings)
+    return np.array(np.broadcast_arrays(*frames))
+
+
+def resampled(drift: Drift | None, shape: Shape, resample: Callable[[Array], Array]) -> Any:
+    """The drift for another grid, from one for this `shape`."""
+    if callable(drift):
+        return Resampled(drift, shape, resample)
+    return drift if drift is None or drift.ndim == 1 else np.array(list(map(resample, drift)))
+
+
+@dataclass(frozen=True)
+class Resampled:
+    """It takes its means on the user's grid, since there are fewer of those than readings."""
+
+    drift: Callable[[float], Any]
+    shape: Shape
+    resample: Callable[[Array], Array]
+
+    def __call__(self, t: float) -> Array:
+        return resampled(_checked("drift", self.drift(t), self.shape), self.shape, self.resample)
+
+    def means(self, spans: int) -> Array:
+        frames = means(self.drift, self.shape, spans)
+        if frames.shape[2] == 1:
+            return frames
+        fields = [self.resample(field) for field in frames.reshape(-1, *self.shape)]
+        return np.reshape(fields, (spans, len(self.shape), -1))
+
+
+@dataclass(frozen=True, eq=False)
+class Stepwise:
+    """A function of t that is constant over each of some equal spans, as a saved file holds it."""
+
+    frames: Array
+
+    def __call__(self, t: float) -> Array:
+        spans = len(self.frames)
+        return self.frames[min(int(checks.unit_time("t", t) * spans), spans - 1)].copy()

@@ -1,0 +1,301 @@
+"""Upwind for any convex L and any drift: the scheme of Kushner and Dupuis.
+
+The mass of a cell splits into 2^d *parts*, one for each orthant of velocities. A part has d + 1
+controls: its share of the mass times the speed limit, and its share times its speed along each
+axis. Its slopes are 0 and those of the faces that it crosses. G is the best that any part can gain.
+
+Velocities are in the user's time. L is charged at the velocity less the drift, and the speed limit
+applies to that too.
+"""
+
+import copy
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+import scipy.sparse as sp
+
+from .._geometry import sphere
+from .._lagrangians import interface, ranges
+from .._lagrangians.cone_form import Atom
+from .._support.checks import Array
+from .._support.sizes import check_size
+from . import best_velocity, defaults
+from .base import FIRST_SPANS, Scheme, Setting, with_limits
+from .hamilton_jacobi import LocalForm, Stencil
+from .one_sided import OneSided
+
+_READINGS = 12  # of a drift; each but the last raises the steps, to cover a peak that it has found
+_NO_SHARE = 1e-12  # a part with less of the mass has a velocity that is only rounding
+
+
+def discretize_by_orthants(
+    scheme: Scheme, setting: Setting, clamp: float | None, speed: float | None
+) -> "DiscreteOrthants":
+    """It always has a speed limit, by default the longest move that an optimal path can make."""
+    grid, lagrangian, d = setting.grid, setting.lagrangian, setting.grid.ndim
+    if not (speed := speed or setting.speed):
+        defaults.warn_of_caveat(setting)
+        speed = ranges.radius(ranges.displacements(lagrangian, sphere.sides(grid), grid.periodic))
+    motion = defaults.choose_motion(
+        setting, clamp=clamp, speed=speed, corner=1.0, already_fit=lambda _: False
+    )
+    limited = interface.limited_simply(lagrangian, speed, d)
+
+    rates = 1 / setting.differences.spacing
+    own = speed * (rates.sum(axis=0) if interface.limits_each_axis(limited) else ranges.norm(rates))
+    steps = setting.steps
+    for _ in range(_READINGS):
+        drift = _drift_over(setting, steps)
+        carried = 0.0 if drift is None else (np.abs(drift) * rates).sum(axis=1)
+        fewest = defaults.steps_to_carry(setting, own + carried)
+        if steps and (setting.steps or steps >= fewest):
+            break
+        steps = max(fewest, 2, math.ceil(1.1 * (steps or 0)))
+    else:
+        raise ValueError("drift has no bound: shorter steps keep finding it faster. Clip it.")
+    if steps < fewest:
+        defaults.warn_not_monotone(f"steps={steps}", f"steps ≥ {fewest}")
+
+    setting = replace(setting, drift=drift)
+    fastest = math.sqrt(d) * max(speed, setting.fastest_drift)
+    return DiscreteOrthants(
+        setting=setting,
+        scheme=with_limits(scheme, motion.clamp, speed),
+        steps=steps,
+        monotone=steps >= fewest and motion.clamp < math.inf,
+        wall_price=min(2 * defaults.slope_at(lagrangian, d, fastest), 1e6 * motion.steepest),
+        **motion._replace(lagrangian=limited)._asdict(),
+    )
+
+
+def _drift_over(setting: Setting, steps: int | None) -> Array | None:
+    if not callable(setting.drift):
+        return setting.drift
+    spans, remedy = steps or FIRST_SPANS, "Use a coarser grid, a lower speed or a steady drift."
+    check_size("drift, which changes with time,", spans * setting.grid.size, "cells", remedy)
+    return setting.drift(spans)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DiscreteOrthants(OneSided):
+    """The methods for level ground also leave out the drift and the closed faces."""
+
+    # For each unit of speed into a closed face, which moves nothing. It is more than L asks for
+    # holding still against the drift, so mass pays it only if the speed limit forbids that.
+    wall_price: float
+    step_number: int = 0  # of the first frame that its methods are given
+    marched = True
+    stencil = Stencil(epsilon=None, orthants=True)
+
+    @property
+    def limit(self) -> float:
+        assert self.speed is not None
+        return self.speed
+
+    @property
+    def has_formula(self) -> bool:
+        return self.controls_are_exact or super().has_formula
+
+    @property
+    def controls_are_exact(self) -> bool:
+        return interface.as_quadratic(self.lagrangian, self.grid.ndim) is not None
+
+    @property
+    def keeps_mass_at_rest(self) -> bool:
+        return False
+
+    def at(self, step: int) -> "DiscreteOrthants":
+        same = copy.copy(self)  # which shares what is cached
+        object.__setattr__(same, "step_number", step)
+        return same
+
+    @cached_property
+    def drifts(self) -> Array:
+        """Over equal spans of the scheme's time: shape (spans, d, n)."""
+        drift, shape = self.setting.drift, self.differences.here.shape
+        assert not callable(drift)
+        drift = np.zeros((1, 1, 1)) if drift is None else drift[:: self.setting.direction]
+        return np.broadcast_to(drift, (len(drift), *shape))
+
+    def drift(self, count: int) -> Array:
+        """At each of `count` nodes, which are whole frames end to end."""
+        steps = self.step_number + np.arange(count // self.grid.size)
+        return np.hstack(list(self.drifts[steps * len(self.drifts) // self.steps]))
+
+    @cached_property
+    def face_prices(self) -> Array:
+        """`wall_price` on each closed face, and 0 on the others: shape (2d, n)."""
+        nodes = self.differences
+        return self.wall_price * self.terrain(self.grid.size) * (nodes.beside == nodes.here[0])
+
+    @cached_property
+    def slopes(self) -> sp.csr_array:
+        each_node = sp.kron(self._faces_of_rows, sp.eye_array(self.grid.size), format="csr")
+        return sp.csr_array(each_node @ self.face_slopes)
+
+    def on_faces(self, flux: Any) -> Any:
+        if isinstance(flux, cp.Expression):
+            return self._faces_of_rows.T @ flux
+        return np.tensordot(self._faces_of_rows.T, flux, 1)
+
+    def from_faces(self, on_faces: Array, mass: Array) -> Array:
+        """Along each axis the mass splits by itself, and both ways have one speed."""
+        up, down = self._up_and_down(on_faces)
+        both = up + down
+        upward = np.divide(up, both, out=np.ones(up.shape), where=both > 0)
+        shares = np.where(self._signs > 0, upward, 1 - upward).prod(axis=1, keepdims=True)
+        return (shares * np.vstack([self.limit * mass, both])).reshape(-1, len(mass))
+
+    def centred(self, frame: Array) -> Array:
+        return self._faces_of_rows @ self.centred_on_faces(frame)
+
+    def bending(self) -> tuple[sp.csr_array, Callable[[Array], Array]]:
+        def speeds_across(on_faces: Array) -> Array:
+            return self.on_faces(self.controls(self._faces_of_rows @ on_faces))
+
+        return self.face_slopes, speeds_across
+
+    def arguments_of_h(self, slopes: Array) -> Array:
+        up, down = self._of_parts(slopes)
+        return np.hstack([up, -down])
+
+    def velocity(self, controls: Array) -> Array:
+        return self.net(controls)
+
+    def hamiltonian(self, slopes: Array) -> Array:
+        return self._best(slopes)[0]
+
+    def controls(self, slopes: Array) -> Array:
+        return self.moving_at(self._best(slopes)[1])
+
+    def controls_near(self, frame: Array, nodes: Any) -> Array:
+        return self.moving_at(self._best(self.slopes_of(frame), nodes)[1])
+
+    def level_hamiltonian(self, slopes: Array) -> Array:
+        return self._level_best(slopes, np.zeros((self.grid.ndim, slopes.shape[1])))[0]
+
+    def level_controls(self, slopes: Array) -> Array:
+        still = np.zeros((self.grid.ndim, slopes.shape[1]))
+        return self.moving_at(self._level_best(slopes, still)[1])
+
+    def moving_at(self, velocities: Array) -> Array:
+        """The controls of cells that each move as one."""
+        count = velocities.shape[1]
+        return self._joined(np.arange(count), np.ones(count), velocities, count)
+
+    def running_cost(self, controls: Array) -> Array:
+        count, (nodes, shares, velocities) = controls.shape[1], self._split(controls)
+        costs = shares * self.lagrangian.value(velocities - self.drift(count)[:, nodes])
+        pressed = (self._row_prices(count) * controls).sum(axis=0)
+        return self.terrain(count) * _totals(nodes, costs, count) + pressed
+
+    def level_cost(self, controls: Array) -> Array:
+        nodes, shares, velocities = self._split(controls)
+        return _totals(nodes, shares * self.lagrangian.value(velocities), controls.shape[1])
+
+    def restrict(self, controls: Array) -> Array:
+        count, (nodes, shares, velocities) = controls.shape[1], self._split(controls)
+        drift = self.drift(count)[:, nodes]
+        velocities = interface.restrict(self.lagrangian, velocities - drift) + drift
+        return self._joined(nodes, shares, velocities, count)
+
+    def admissible(self, controls: Array) -> Array:
+        return self.restrict(controls)  # the steps cover every velocity within the limit
+
+    def hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
+        # In one orthant, G is the least of H(q) + drift·q over the q that are steeper that way.
+        d, count = self.grid.ndim, slopes.shape[1]
+        terrain, drift = self.terrain(count), self.drift(count)
+        unit = interface.slope_unit(self.lagrangian, d, speed)
+        gains, bound = slopes - self._row_prices(count), cp.Variable(count)
+        constraints = []
+        for k, signs in enumerate(self._signs):
+            first, q = k * (d + 1), unit * cp.Variable((d, count))
+            value, cones = self.lagrangian.hamiltonian_atom(q, speed=speed)
+            value = cp.multiply(terrain, value + cp.sum(cp.multiply(drift, q), axis=0))
+            steeper = cp.multiply(signs * terrain, q) - gains[first + 1 : first + d + 1]
+            constraints += [*cones, steeper / unit >= 0]
+            constraints.append((value + self.limit * gains[first]) / (speed * unit) <= bound)
+        return Atom(speed * unit * bound, constraints)
+
+    def action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
+        d, count = self.grid.ndim, mass.size
+        masses, drift, total = flux[:: d + 1] / self.limit, self.drift(count), 0.0
+        constraints = [flux / speed >= 0, cp.sum(masses, axis=0) == mass]
+        for k, signs in enumerate(self._signs):
+            first = k * (d + 1)
+            momentum = cp.multiply(signs * np.ones(count), flux[first + 1 : first + d + 1])
+            carried = cp.multiply(drift, cp.vstack([masses[k]] * d))
+            value, cones = self.lagrangian.perspective_atom(
+                masses[k], momentum - carried, speed=speed
+            )
+            total, constraints = total + value, constraints + cones
+        pressed = cp.sum(cp.multiply(self._row_prices(count), flux), axis=0)
+        return Atom(cp.multiply(self.terrain(count), total) + pressed, constraints)
+
+    def local_form(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> LocalForm:
+        return LocalForm(np.zeros(self.cells), 0.0, [])  # the speed limit has seen to it
+
+    @cached_property
+    def _signs(self) -> Array:
+        return best_velocity.orthant_signs(self.grid.ndim)
+
+    @cached_property
+    def _faces_of_rows(self) -> Array:
+        """Shape (c, 2d): a 1 for the face that each control crosses, and none for a share."""
+        d = self.grid.ndim
+        faces = np.arange(d) + d * (self.setting.direction * self._signs[..., 0] < 0)
+        return np.pad(np.eye(2 * d)[faces], ((0, 0), (1, 0), (0, 0))).reshape(-1, 2 * d)
+
+    def _row_prices(self, count: int) -> Array:
+        return np.tile(self._faces_of_rows @ self.face_prices, count // self.grid.size)
+
+    def _up_and_down(self, on_faces: Array) -> list[Array]:
+        return np.split(on_faces, 2)[:: self.setting.direction]
+
+    def _of_parts(self, slopes: Array) -> tuple[Array, Array]:
+        """The slopes up and down each axis, which the first and the last part have."""
+        return slopes[1 : self.grid.ndim + 1], slopes[-self.grid.ndim :]
+
+    def _best(self, slopes: Array, nodes: Any = slice(None)) -> tuple[Array, Array]:
+        count = slopes.shape[1]
+        terrain, gains = self.terrain(count), slopes - self._row_prices(count)
+        values, velocities = self._level_best(
+            (gains / terrain)[:, nodes], self.drift(count)[:, nodes]
+        )
+        return terrain[nodes] * values, velocities
+
+    def _level_best(self, slopes: Array, drift: Array) -> tuple[Array, Array]:
+        up, down = self._of_parts(slopes)
+        if form := interface.as_quadratic(self.lagrangian, self.grid.ndim):
+            return best_velocity.for_quadratic(form, self.limit, up, down, drift)
+        hamiltonian = partial(interface.hamiltonian_and_velocity, self.lagrangian)
+        return best_velocity.for_any(hamiltonian, self.limit, up, down, drift)
+
+    def _split(self, controls: Array) -> tuple[Any, Array, Array]:
+        """The node, share and velocity of each part that has mass. Every node has one."""
+        parts = controls.reshape(len(self._signs), -1, controls.shape[1])
+        weights = np.where(parts[:, 0] > _NO_SHARE * self.limit, parts[:, 0], 0.0)
+        weights[0, ~weights.any(axis=0)] = self.limit
+        orthants, nodes = np.nonzero(weights)
+        own = weights[orthants, nodes]
+        speeds = np.maximum(parts[orthants, 1:, nodes].T, 0) * (self.limit / own)
+        return nodes, own / weights.sum(axis=0)[nodes], self._signs[orthants, :, 0].T * speeds
+
+    def _joined(self, nodes: Any, shares: Array, velocities: Array, count: int) -> Array:
+        """The inverse of `_split`. Parts that are in one orthant merge, which costs no more."""
+        d = self.grid.ndim
+        orthants = 2 ** np.arange(d)[::-1] @ (velocities < 0)
+        rows = (d + 1) * orthants + np.arange(d + 1)[:, None]
+        entries = shares * np.vstack([np.full(len(nodes), self.limit), np.abs(velocities)])
+        size = len(self._faces_of_rows) * count
+        return _totals((rows * count + nodes).ravel(), entries.ravel(), size).reshape(-1, count)
+
+
+def _totals(places: Any, values: Array, size: int) -> Array:
+    return np.asarray(np.bincount(places, values, size), float)
