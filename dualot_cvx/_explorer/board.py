@@ -59,6 +59,7 @@ class Board:
         self._exact = None if morph or grid.ndim > 1 else _exact_path(answer, grid)
         if grid.ndim > 1:
             trajectories(path, _TRACKS, ax=whole)
+            whole.set_ylabel("")  # it would run into the label of the colour bar
         else:
             density(path, morph=morph, ax=whole)
         if self._exact is not None:
@@ -95,6 +96,7 @@ def _mark(ax: Axes, name: str, rows: tuple[float, float], columns: tuple[float, 
 
 def _draw_lagrangian(ax: Axes, lagrangian: Lagrangian, grid: Grid) -> None:
     """Up to the speed that crosses half the domain. In 3-D it is cut at v₃ = 0."""
+    ax.ticklabel_format(scilimits=(-4, 4))
     speeds = np.linspace(-0.5, 0.5, 201 if grid.ndim == 1 else 41) * max(grid.length) * degree(grid)
     if grid.ndim == 1:
         ax.plot(speeds, lagrangian.value(speeds[None]))

@@ -27,7 +27,8 @@ def quick_plan(question: Question) -> Static | None:
 
 
 def between_nodes(plan: Static) -> Exact:
-    return Exact(plan.lower, plan.upper, "static, between nodes", continuous=False)
+    source = f"static, between points at {_shape(plan)} nodes"
+    return Exact(plan.lower, plan.upper, source, continuous=False)
 
 
 def closed_form(question: Question) -> Exact | None:
@@ -45,8 +46,12 @@ def between_cells(question: Question) -> Exact | None:
         return None
     source = "static, between cells"
     if isinstance(question.subject, Own) and found.grid.size < question.subject.grid.size:
-        source += f", for your data merged to {' × '.join(map(str, found.grid.shape))}"
+        source += f", for your data merged to {_shape(found)}"
     return Exact(found.lower, found.upper, source)
+
+
+def _shape(result: Static) -> str:
+    return " × ".join(map(str, result.grid.shape))
 
 
 def _static(given: dict[str, Any], **options: Any) -> Static | None:

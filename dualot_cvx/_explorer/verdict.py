@@ -14,6 +14,7 @@ from .._support.display import Table
 from . import advice
 from .answers import Answer
 from .question import ACCURATE
+from .subjects import Own
 
 _LARGE_ERROR = 0.15
 _LARGE_RIPPLE = 0.02  # as a share of the mass that the path displaces
@@ -68,6 +69,12 @@ def cautions(answer: Answer) -> list[str]:
         ]
     if fitted is None:
         return []
+    subject, solved_on = question.subject, fitted.solution.problem.grid
+    if isinstance(subject, Own) and subject.grid.latitude != solved_on.latitude:
+        return [
+            "This scheme takes longitude and latitude as flat, which overstates distances to the "
+            f"east and west. Set scheme to {ACCURATE}."
+        ]
     if fitted.shortfall:
         return [
             f"The solve stopped at a gap of {fitted.solution.gap:.1e}, so the scheme's cost and "

@@ -205,6 +205,27 @@ def test_a_move_that_l_forbids_is_named():
     assert "the exact cost is infinite" in text(explorer)
 
 
+@pytest.mark.slow
+def test_a_lagrangian_that_is_not_symmetric_is_solved_without_viscosity():
+    explorer = dc.explore(dc.cases.bump(0.2), lagrangian=dc.Quadratic([[1]], [0.1]))
+    assert explorer.solution.problem.scheme.name == "upwind"
+    assert explorer.solution.value == pytest.approx((0.2 - 0.1) ** 2 / 2, rel=0.02)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("rows", [24, 25], ids=["between the poles", "with nodes at the poles"])
+def test_on_a_sphere_mass_crosses_the_date_line(rows):
+    globe = dc.Grid((rows, 48), (7.5 * rows, 360), (-3.75 * rows, -180), latitude=0)
+    mu = globe.project(lambda north, east: np.exp(-(north**2 + (east - 150) ** 2) / 200))
+    explorer = dc.explore(mu, np.roll(mu, 8, axis=1), grid=globe)
+    assert row(explorer, "exact")[1][-1] == pytest.approx(60, rel=0.03)
+    assert explorer.solution.distance == pytest.approx(60, rel=0.06)
+    explorer.controls["n"].value = 48
+    with pytest.warns(dc.AccuracyWarning, match="flat"):
+        explorer.controls["scheme"].value = "viscosity"
+    assert "as flat" in text(explorer) and "blur" not in text(explorer)
+
+
 def test_a_thin_wall_survives_a_coarser_grid():
     walls, mu = np.zeros((24, 24), dtype=bool), np.zeros((24, 24))
     walls[:18, 11], mu[2:6, 2:6] = True, 1
