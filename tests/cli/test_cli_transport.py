@@ -258,3 +258,11 @@ def test_a_door_that_closes_is_reported(run):
 def test_bad_input_exits_with_2_before_solving(refusal, flags, message):
     np.save("w.npy", np.eye(5))
     assert message in refusal(f"transport a.npy b.npy {flags}")
+
+
+@pytest.mark.filterwarnings("ignore:The grid is too coarse")
+def test_diffusion_is_that_of_transport(run, refusal):
+    value = run("transport a.npy b.npy --diffusion 0.002")["value"]
+    assert value == pytest.approx(dc.transport(MU, NU, diffusion=0.002).value, rel=2e-3)
+    assert value != pytest.approx(dc.transport(MU, NU).value, rel=2e-3)
+    assert "--diffusion" in refusal("transport a.npy b.npy --diffusion 1 --static")

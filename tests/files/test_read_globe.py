@@ -2,6 +2,7 @@
 
 import json
 import shlex
+import warnings
 
 import numpy as np
 import pytest
@@ -23,7 +24,8 @@ def _in_scratch(tmp_path, monkeypatch):
 @pytest.fixture
 def run(capsys):
     def run(command, status=0):
-        assert main([*shlex.split(command), "--json"]) == status
+        with warnings.catch_warnings(action="default", category=UserWarning):
+            assert main([*shlex.split(command), "--json"]) == status
         out, err = capsys.readouterr()
         return json.loads(out or "{}") | {"said": err}
 
@@ -205,3 +207,28 @@ def test_the_headings_of_a_table_say_which_way_they_count(headings, sign):
     mu, nu, grid = dc.read_pair("a.csv", a)
     assert_allclose([mu, nu], [a.T, a.T])
     assert grid.latitude == 1
+
+
+def test_a_path_goes_round_a_wall_across_the_date_line(run):
+    lat, lon = np.arange(-9.0, 10, 2), np.arange(161.0, 200, 2)
+    spot(-5, 168, lat, lon, 2.0).to_netcdf("a.nc")
+    signed(spot(-5, 192, lat, lon, 2.0)).to_netcdf("b.nc")
+    globe = np.arange(-179.0, 180, 2)
+    field(1.0 * ((lat[:, None] < 4) & (globe == -179)), lat, globe).to_netcdf("w.nc")
+    free = run("static a.nc b.nc")
+    walled = run("transport a.nc b.nc --walls w.nc --output out.npz")
+    assert free["distance"] == pytest.approx(24, rel=0.05) and walled["distance"] > 29
+    path = dc.load("out.npz").to_xarray()
+    assert not path.mass.sel(lon=181, lat=slice(None, 3)).any()
+    assert dc.read_pair(path.mass[0], path.mass[0])[2].latitude == 0
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "command", ["transport --scheme viscosity", "transport --scheme staggered", "solve --length 12"]
+)
+def test_what_the_sphere_cannot_take_is_flat(run, command):
+    lat, lon = np.arange(57.0, 64), np.arange(0.0, 12)
+    spot(60, 3, lat, lon, 1.0).to_netcdf("a.nc"), spot(60, 8, lat, lon, 1.0).to_netcdf("b.nc")
+    result = run(f"{command} a.nc b.nc --tol 1e-2 --boundary box")
+    assert "flat" in result["said"] and result["distance"] > 4  # 2.5 on the sphere
