@@ -1,8 +1,8 @@
 """Transport problems with closed-form answers, for testing and for convergence studies.
 
-All lie on [−1/2, 1/2) along each axis. `cosine`, `triangle` and `split` are the three test cases
-of Ishida and Lavenant. `between` makes a case of your own, in a box. Those from `wall` on are
-models for L = |v|²/2, in a box.
+All but `great_circle` lie on [−1/2, 1/2) along each axis. `cosine`, `triangle` and `split` are the
+three test cases of Ishida and Lavenant. `between` makes a case of your own, in a box. Those from
+`wall` on are models for L = |v|²/2, in a box or on the sphere.
 """
 
 import math
@@ -14,7 +14,9 @@ from numpy.typing import ArrayLike
 
 from ._geometry.grid import Grid as _Grid
 from ._studies import between as _between
+from ._studies import carried as _carried
 from ._studies import crowds as _crowds
+from ._studies import globe as _globe
 from ._studies import growing as _growing
 from ._studies import motions as _motions
 from ._studies import places as _places
@@ -24,15 +26,18 @@ from ._support import checks as _checks
 __all__ = [
     "Case",
     "between",
+    "bridge",
     "bump",
     "cap",
     "congestion",
     "cosine",
     "diracs",
     "entropy",
+    "great_circle",
     "growing_diracs",
     "growth",
     "product",
+    "rotation",
     "split",
     "terrain",
     "triangle",
@@ -162,6 +167,44 @@ def growing_diracs(ratio: float = 2.0, delta: float = 0.25, shift: float = 0.5) 
         )
     label = _label("growing_diracs", given | {"shift": shift})
     return _growing.Growing(label, motion=_motions.Translation(shift, 0), **given)
+
+
+def rotation(angle: float = 1.2, shift: float = 0.25) -> Case:
+    """In 2-D, a drift turns the plane by `angle` radians, and a Gaussian crosses it by `shift`.
+
+    The Gaussian starts at (0.2, 0) and heads for the centre. With `shift=0` it only drifts.
+    """
+    given: dict[str, Any] = {
+        "angle": _checks.real("angle", angle),
+        "shift": _checks.real("shift", shift),
+    }
+    if not 0 <= shift <= (limit := 2 * _carried.START):
+        raise ValueError(f"shift must be from 0 to {limit:g} to stay in the box, not {shift}.")
+    return _carried.Rotation(_label("rotation", given), **given)
+
+
+def bridge(
+    diffusion: float = 0.002, shift: float = 0.25, first: float = 0.05, last: float = 0.07
+) -> Case:
+    """The Schrödinger bridge between Gaussians of the widths `first` and `last`, `shift` apart."""
+    given = _positive(diffusion=diffusion)
+    given["shift"] = _checks.real("shift", shift)
+    given |= _positive(first=first, last=last)
+    return _carried.Bridge(_label("bridge", given), **given)
+
+
+def great_circle(
+    start: Sequence[float] = (10, -20), end: Sequence[float] = (45, 50), w: float = 24
+) -> Case:
+    """On the sphere, a bump of half-width w moves between two (latitude, longitude) in degrees.
+
+    Its distance is the angle between them, in degrees. n counts the nodes of longitude.
+    """
+    first, last = _globe.checked_place("start", start), _globe.checked_place("end", end)
+    width = _checks.positive("w", w)
+    places = ", ".join(f"({north:g}, {east:g})" for north, east in (first, last))
+    label = f"great_circle({places}, w={width:g})"
+    return _globe.GreatCircle(label, start=first, end=last, width=width)
 
 
 def _positive(**given: float) -> dict[str, Any]:

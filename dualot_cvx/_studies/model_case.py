@@ -1,4 +1,4 @@
-"""What the closed forms for walls, terrain, costs and growth share."""
+"""What the closed forms for models other than plain transport share."""
 
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
