@@ -12,7 +12,9 @@ from matplotlib.quiver import Quiver
 
 from .._geometry.grid import Grid
 from .._geometry.sphere import cosines
+from .._model.problem import direction_of
 from .._results.solution import Solution, flow_at, frames_of
+from .._results.trajectories import nearest_clean_step
 from .._support import checks
 from .._support.checks import Array
 from .canvas import (
@@ -73,16 +75,16 @@ def velocity(solution: Solution, t: float = 0.5, *, ax: Any = None) -> Artist:
         colour_bar(image, [axes], "velocity", values)
         return image
 
-    free = solution.problem.nu is None  # otherwise the first step is the solver's leftovers
-    step = min(max(round(time * steps) - (not free), not free), steps - 1)
-    carried, v = flow_at(solution, int(step))
+    forward = direction_of(solution.problem) > 0  # a step then moves the mass of its later frame
+    step = nearest_clean_step(solution.problem, round(time * steps) - forward)
+    carried, v = flow_at(solution, step)
     mass, momentum = as_density(carried, grid), as_density(carried * v, grid)[:2]
     top = _typical(mass, mass, 0.99) or 1.0
     image = picture(axes, mass, grid, cmap=MASS_COLOURS, vmin=0, vmax=top)
     draw_ground(axes, scene)
     colour_bar(image, [axes], "density", mass)
     arrows, label = _arrows(axes, grid, mass, momentum)
-    axes.set_title(f"$t$ = {solution.times[step + (not free)]:.2f}, {label}")
+    axes.set_title(f"$t$ = {solution.times[step + forward]:.2f}, {label}")
     return arrows
 
 
@@ -155,7 +157,8 @@ def _arrows(ax: Axes, grid: Grid, mass: Array, momentum: Array) -> tuple[Quiver,
         linewidth=0.3,
     )
     cut = "≥ " if speed[shown].max() > longest else ""
-    return arrows, f"longest arrow: speed {cut}{longest:.2g}"
+    rounded = float(f"{longest:.2g}")  # so that 140 is not shown as 1.4e+02
+    return arrows, f"longest arrow: speed {cut}{rounded:g}"
 
 
 def _typical(values: Array, weights: Array, share: float = 0.5) -> float:

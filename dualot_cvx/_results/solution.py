@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._geometry.grid import has_walls
+from .._lagrangians.interface import is_radial
 from .._model.problem import Problem, direction_of, model_of, rows_of
 from .._model.terms.growth import GrowingStart
 from .._schemes.base import carrier
@@ -158,7 +159,8 @@ class Solution(Tabular):
         Points move with the mass, so those drawn from μ end up spread as ν. Where there is no
         mass they follow Φ. They stay in a box, and neither they nor the straight lines between
         their places touch a wall. On a periodic axis they are not wrapped back, so that
-        `paths[-1] - paths[0]` is the displacement.
+        `paths[-1] - paths[0]` is the displacement. With a diffusion they follow the whole current
+        of the mass, and so spread smoothly with it, unlike random walkers.
         """
         return carry(points, self.problem, self._currents())
 
@@ -195,7 +197,10 @@ class Solution(Tabular):
     @cached_property
     def _morph(self) -> Morph:
         problem, mass = self.problem, frames_of(self, "mass")
-        ways = ways_of_flow(problem.grid, mass, self._currents(), straight=_goes_straight(self))
+        straight, stirred = _goes_straight(self), _is_stirred(problem)
+        ways = ways_of_flow(
+            problem.grid, mass, self._currents(), straight=straight, stirred=stirred
+        )
         total = None if problem.growth is None else lambda t: float(self.interpolate(t).sum())
         return Morph(ways, self.interpolate(0), self.interpolate(1), total)
 
@@ -251,12 +256,21 @@ def is_plain_transport(solution: Solution) -> bool:
 
 
 def _goes_straight(solution: Solution) -> bool:
-    """Whether each bit of mass would keep one velocity, but for the blur of the scheme."""
+    """Whether each bit of mass would keep to a line or a great circle, but for the blur."""
     problem = solution.problem
     is_level = problem.terrain is None and not has_walls(problem.grid)
     # A user's own terms may bend the path. Only the decomposition certifies a solve that has them.
     is_free = solution.certified and solution.solver != "decomposition"
-    return is_free and is_level and not problem.costs and problem.growth is None
+    is_level &= problem.grid.latitude is None or is_radial(problem.lagrangian)
+    is_still = not _is_stirred(problem) and not problem.diffusion
+    return is_free and is_level and is_still and not problem.costs and problem.growth is None
+
+
+def _is_stirred(problem: Problem) -> bool:
+    """Whether there is a drift, other than one that is constant on a flat grid."""
+    if (drift := problem.drift) is None:
+        return False
+    return callable(drift) or drift.ndim > 1 or problem.grid.latitude is not None
 
 
 def frames_of(solution: Solution, name: str) -> Path:

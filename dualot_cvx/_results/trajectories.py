@@ -11,19 +11,27 @@ from .currents import Current, Currents
 
 Cells = NDArray[np.int64]  # shape (points, d), and not wrapped
 _MARGIN = 1e-7  # of a cell, kept from each face so that rounding puts no point in a wall
+_POLAR_ROWS = 2
+_STALLED = 0.25  # of the flux out of the cell, along the parallel
 
 
 def carry(points: ArrayLike, problem: Problem, currents: Currents) -> Array:
     grid, steps = problem.grid, problem.steps
-    # Between fixed ends, the first step also mends what the solver left over.
-    first = min(1, steps - 1) if direction_of(problem) > 0 else 0
     start = checked_points(points, grid)
     paths = np.tile(start, (steps + 1, 1, 1))
     swarm = Swarm(in_cells(start, grid), grid)
     for step in range(steps if len(start) else 0):
-        swarm.advance(currents.at(max(step, first), swarm.nodes()))
+        swarm.advance(currents.at(nearest_clean_step(problem, step), swarm.nodes()))
         paths[step + 1] = in_coordinates(swarm.places(), grid)
     return paths
+
+
+def nearest_clean_step(problem: Problem, step: int) -> int:
+    """Between fixed ends, the step at one end also mends what the solver left over."""
+    first, last = 0, problem.steps - 1
+    if problem.nu is not None and last:
+        first, last = (1, last) if direction_of(problem) > 0 else (0, last - 1)
+    return min(max(step, first), last)
 
 
 def checked_points(points: ArrayLike, grid: Grid) -> Array:
@@ -83,6 +91,22 @@ class Swarm:
 
         shape = np.array(self._grid.shape, np.int64)
         advance(self._cells, self._within, self._owed, *current, shape, self._walls)
+        if self._grid.latitude is not None:
+            self._pass_the_poles(current, self._grid.latitude)
+
+    def _pass_the_poles(self, current: Current, north: int) -> None:
+        """No face leads over a pole, so the mass parts and goes round it.
+
+        A point on the very meridian where it parts would stall. So it joins the stronger side,
+        which in cells so narrow is a small step.
+        """
+        grid, east = self._grid, 1 - north
+        is_polar = np.abs(grid.axes[north]) > 90 - _POLAR_ROWS * grid.spacing[north]
+        near = np.flatnonzero(is_polar[self._cells[:, north]])
+        lower, upper = current.fluxes[:, east, flat(self._cells[near], grid)]
+        flux = lower + (upper - lower) * self._within[near, east]
+        stalled = np.abs(flux) < _STALLED * np.maximum(upper, -lower)
+        self._within[near[stalled], east] = (upper > -lower)[stalled]
 
 
 def _to_shares(places: Array, grid: Grid) -> Array:

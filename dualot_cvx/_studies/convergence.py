@@ -119,7 +119,8 @@ def convergence(
         case: One of `cases`, or a solution.
         sizes: Nodes along the longest side. For a solution, by default its own and finer ones.
         solution: In place of `case`. Its model is solved again on the same data, taken as constant
-            on each cell. Its speed limit and clamp stay, and its steps shrink with the cells.
+            on each cell. Its speed limit, its clamp and any `cosine_floor` stay, and its steps
+            shrink with the cells.
         options: Those of `solve`, with `scheme` and `steps`, and for a case also `lagrangian` and
             `boundary`. `tol` is by default `case.tol`, or for a solution 1e-4 in 1-D and else 1e-3.
     """
@@ -179,7 +180,8 @@ def _of_solution(
     rows.reverse()
     if not changes and size_of(grid) in counts:
         _warn_if_another_model(solution, rows[counts.index(size_of(grid))], options["tol"])
-    return _study(None, counts, rows, _continuous_cost(problem, options) if is_plain else None)
+    exact = _continuous_cost(problem, options) if is_plain and grid.latitude is None else None
+    return _study(None, counts, rows, exact)
 
 
 def _continuous_cost(problem: Problem, options: dict[str, Any]) -> float | None:

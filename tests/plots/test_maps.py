@@ -62,3 +62,15 @@ def test_tracks_are_great_circles_that_break_at_the_seam_and_the_pole(latitude, 
         way = vectors(piece[:, 1], piece[:, 0])
         legs = degrees_between(way[1:], way[:-1]).sum()
         assert legs == pytest.approx(degrees_between(way[0], way[-1]))
+
+
+@pytest.mark.parametrize("latitude", [0, 1])
+def test_arrows_point_along_the_ways_on_the_map(latitude):
+    order = -1 if latitude else 1
+    grid = dc.Grid((12, 12)[::order], (48, 96)[::order], (30, 0)[::order], latitude=latitude)
+    wind = [3, 4][::order]  # northward and eastward
+    solution = dc.transport(cap(grid, 48, 30, 12), None, grid=grid, drift=wind, scheme="upwind")
+    arrows = dc.plot.velocity(solution, 0.1, ax=(ax := axes()))
+    assert arrows.U * np.cos(np.radians(arrows.Y)) / arrows.V == pytest.approx(4 / 3, rel=0.02)
+    assert np.hypot(arrows.U, ax.get_aspect() * arrows.V) == pytest.approx(5, rel=0.02)
+    assert arrows.Y.mean() > arrows.X.mean()

@@ -32,9 +32,12 @@ class Curves(Ways):
 
     times: Array
     places: Singles
+    stirred: bool  # by a drift. A patch that turns shrinks on straight lines, so they are no guide.
 
     def at(self, t: float) -> Singles:
         places = self._on_trajectories(t)
+        if self.stirred:
+            return places
         grid, sharp = self.lattice.grid, places + self._unblurring(t, places)
         if has_walls(grid):
             cells = cells_of(places)

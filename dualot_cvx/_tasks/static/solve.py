@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..._geometry.grid import Grid, has_walls
 from ..._lagrangians.base import Lagrangian
+from ..._model.model import Feature
 from ..._model.problem import QUADRATIC, Problem, checked_arguments, model_of
 from ..._results.solution import Solution, check_solution, frames_of
 from ..._solvers.monitor import Monitor
@@ -80,9 +81,6 @@ def _checked(mu: Any, nu: Any, grid: Grid | None) -> tuple[Array, Array, Grid]:
             f"{'mu' if mu is None else 'nu'} is missing: static needs two arrays of masses, or a "
             "Solution. Call static(mu, nu), or static(transport(mu, nu))."
         )
-    if isinstance(grid, Grid) and grid.latitude is not None:  # which no scheme takes
-        flat = Grid(grid.shape, walls=grid.walls)
-        return *_checked(mu, nu, flat)[:2], grid
     given = checked_arguments(mu=mu, nu=nu, grid=grid, boundary="box")
     if has_walls(given["grid"]):
         _refuse(["walls"], "static", "Use transport, whose paths go round them.")
@@ -184,14 +182,14 @@ def check_plain(solution: Solution) -> None:
 
 
 def check_plain_problem(problem: Problem, caller: str, remedy: str) -> None:
-    if features := model_of(problem).features:
+    if features := [each for each in model_of(problem).features if each is not Feature.SPHERE]:
         _refuse([feature.value for feature in features], caller, remedy)
 
 
 def _refuse(features: Iterable[str], caller: str, remedy: str) -> None:
     raise ValueError(
         f"{caller} cannot take {' or '.join(features)}: it carries all of mu to a given nu, "
-        f"and prices each move by L(y − x) alone, whatever lies on the way. {remedy}"
+        f"and prices each move by its two ends alone, whatever happens on the way. {remedy}"
     )
 
 
