@@ -56,6 +56,7 @@ def test_a_constant_drift_leaves_the_morph_straight_and_sharp():
     assert np.abs(solution.morph(0.5) - gaussian((0, 0), 0.06)).sum() < 0.05
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("last_width", [None, 0.05])
 def test_points_follow_the_probability_flow_of_a_diffusion(last_width):
     """Between Gaussians, a point keeps its number of deviations from the mean."""

@@ -46,7 +46,7 @@ def check(result, mu, nu, costs):
     assert np.allclose([plan.sum(axis=1), plan.sum(axis=0)], [mu.ravel(), nu.ravel()], 0, 1e-12)
 
 
-@pytest.mark.parametrize("p", [1, 2, 5])
+@pytest.mark.parametrize("p", [2, *(pytest.param(p, marks=pytest.mark.slow) for p in (1, 5))])
 @pytest.mark.parametrize("name", GRIDS)
 def test_the_cost_is_that_of_pot_with_great_circles(name, p):
     grid = GRIDS[name]

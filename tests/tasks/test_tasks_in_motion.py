@@ -41,7 +41,7 @@ def test_pairwise_and_the_static_bound_work_on_the_sphere():
     assert 0.9 * exact < dc.static_lower_bound(dc.transport(*ends, grid=grid)) <= exact
 
 
-@pytest.mark.parametrize("latitude", [0, 1])
+@pytest.mark.parametrize("latitude", [pytest.param(0, marks=pytest.mark.slow), 1])
 def test_a_study_on_the_sphere_approaches_great_circles(latitude):
     order = -1 if latitude else 1
     grid = dc.Grid(
@@ -62,6 +62,7 @@ def test_a_study_keeps_an_even_density_even_at_the_poles():
     assert np.abs(study.values).max() < 1e-4 * 30**2 / 2
 
 
+@pytest.mark.slow
 def test_a_study_refines_the_drift_and_the_steps_of_a_diffusion():
     options = dict(grid=LINE, diffusion=0.01, scheme="upwind")
     field = dc.convergence(dc.transport(LEFT, RIGHT, drift=np.full(16, -0.1), **options), tol=1e-3)
