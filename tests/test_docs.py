@@ -9,7 +9,7 @@ import dualot_cvx as dc
 
 ROOT = Path(__file__).parent.parent
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
-SLOW_PAGES = {"lagrangians.md", "places.md", "tutorial.md"}
+SLOW_PAGES = {"README.md", "convergence.md", "lagrangians.md", "places.md", "tutorial.md"}
 NOTEBOOKS = sorted((ROOT / "notebooks").glob("*.ipynb"))
 
 
