@@ -129,6 +129,8 @@ GLOBE = dc.Grid(SHAPE, (160, 360), (-70, 0), latitude=0, radius=0.2)
 MOTIONS = {
     "skewed": {"lagrangian": SKEWED},
     "skewed, free end": {"lagrangian": SKEWED, **PARTS["free end"]},
+    "drift, walls, terrain": {"drift": WIND, **WALLED, "terrain": 1 + FIELD},
+    "diffusion, drift in time": {"diffusion": 0.01, "drift": lambda t: t * WIND},
     "drift that outruns the limit": {"drift": [1.1, 0], "grid": dc.Grid(SHAPE, boundary="box")},
     "drift in time, cubic": {"drift": lambda t: np.cos(4 * t) * WIND, "lagrangian": dc.Power(3)},
     "diffusion, walls": {"diffusion": 0.01, **WALLED},

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -21,17 +22,16 @@ _CELLS_PER_THREAD = 1_000_000  # below this, handing work over costs more than i
 _POWER_COST, _TABLE_COST = 4, 10  # about what a cell takes, beside one under the quadratic law
 _PLANES_PER_THREAD = 8  # with fewer, the threads would meet more often than every four steps
 _QUADRATIC_FROM_NODES = 4000  # below this, NumPy closes a path in too little time to compile for
-_NODES_AT_ONCE = 1000  # so that a law's work stays in the cache
 
 
 def compiled_stepper(scheme: HamiltonJacobi, growth: float, single: bool = False) -> Stepper | None:
     """None if the kernels cannot take the scheme or its Lagrangian."""
     law = laws.law_of(scheme, _axes(scheme)) if scheme.stencil and jit.available() else None
-    if law is None or scheme.stencil is None:
+    if law is None or (stencil := scheme.stencil) is None:
         return None
-    if scheme.stencil.orthants:
-        return CompiledOrthants(scheme, growth, law, single)
-    quadratic_upwind = not law.address and scheme.stencil.epsilon is None and _is_even(scheme)
+    if isinstance(scheme, DiscreteOrthants):  # NumPy is slow at that, and may settle elsewhere
+        scheme = scheme.finding_candidates_by(partial(orthants.candidates, law, _axes(scheme)))
+    quadratic_upwind = not law.address and stencil.epsilon is None and _is_even(scheme)
     if quadratic_upwind and scheme.grid.size >= _QUADRATIC_FROM_NODES:
         return CompiledQuadratic(scheme, growth, law, single)
     return Compiled(scheme, growth, law, single)
@@ -119,28 +119,6 @@ class Compiled(Stepper):
             kernel(march, (tasks, done, thread), self._scenes[thread], *self._variant)
 
         self._team.march(len(frames) - 1, go_on)
-
-
-class CompiledOrthants(Compiled):
-    """NumPy would take far longer over its controls, and might settle a search elsewhere."""
-
-    scheme: DiscreteOrthants
-
-    def controls(self, step: int, frame: Array) -> Array:
-        scheme, nodes, n = self.scheme, self.scheme.differences, len(frame)
-        law, _, axes, *_ = self._variant
-        gains = (frame - frame[nodes.beside]) * np.tile(1 / nodes.spacing, (2, 1))
-        up, down = np.split(gains - scheme.face_prices, 2)[:: scheme.setting.direction]
-        drift, terrain = scheme.at(step).drift(n), scheme.setting.terrain
-        velocities = np.empty(up.shape)
-        for start in range(0, n, _NODES_AT_ONCE):
-            part = slice(start, start + _NODES_AT_ONCE)
-            rows = np.zeros((work.WORK_ROWS, min(_NODES_AT_ONCE, n - start)))
-            for first, values in ((work.UP, up), (work.DOWN, down), (work.DRIFT, drift)):
-                rows[first : first + len(axes)] = values[axes, part]
-            orthants.respond(law, np.zeros(0) if terrain is None else _plain(terrain[part]), rows)
-            velocities[axes, part] = rows[work.RESPONSE : work.RESPONSE + len(axes)]
-        return scheme.moving_at(velocities)
 
 
 class CompiledQuadratic(Compiled):

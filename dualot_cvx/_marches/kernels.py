@@ -17,10 +17,10 @@ import numpy as np
 
 from .._support.checks import Array
 from .._support.jit import bare_kernel, inlined
-from .passes import HALF, ONE, TWO, ZERO
+from .passes import HALF, ONE, ZERO
 from .primitives import all_reach, at, call_at, copy, publish
 from .rows import OWN, PAD, SPREAD, Numbers, Scene, beside, neighbours, node, on_face, rate_along
-from .work import DOWN, DRIFT, HAMILTONIAN, RESPONSE, SLOPES, UP
+from .work import DOWN, DRIFT, FALLING, HAMILTONIAN, RESPONSE, SLOPES, UP
 
 
 @bare_kernel
@@ -128,14 +128,16 @@ def backward(
                         if epsilon is not None:
                             u = gain * x.behind, gain * y.behind, gain * z.behind
                     whole, place = held[k], (i, j, k)
-                    gone = _send(sent, 0, place, (whole, x, u[0]), numbers, epsilon, faces, drift)
+                    gone = _send(
+                        sent, 0, place, (whole, x, u[0], work), numbers, epsilon, faces, drift
+                    )
                     if len(axes) > 1:
                         gone += _send(
-                            sent, 1, place, (whole, y, u[1]), numbers, epsilon, faces, drift
+                            sent, 1, place, (whole, y, u[1], work), numbers, epsilon, faces, drift
                         )
                     if len(axes) > 2:
                         gone += _send(
-                            sent, 2, place, (whole, z, u[2]), numbers, epsilon, faces, drift
+                            sent, 2, place, (whole, z, u[2], work), numbers, epsilon, faces, drift
                         )
                     kept[k] = whole - gone
                 for face in range(len(scene.closed) if passes.turn_back else 0):
@@ -203,12 +205,12 @@ def _send(
     drift: Any,
 ) -> float:
     """Send some of a node's mass both ways along an axis, on which the law's response is u."""
-    (_, j, k), (mass, slopes, u) = place, load
+    (_, j, k), (mass, slopes, u, work) = place, load
     rate = rate_along(axis, place, numbers, faces)
     moving = mass * (numbers.dt * rate)
     if drift is not None:
-        carried = moving * (TWO * numbers.sign) * u
-        behind, ahead = max(carried, ZERO), max(-carried, ZERO)
+        rising, falling = moving * u, moving * work[FALLING + axis, k]
+        behind, ahead = (rising, falling) if numbers.sign > 0 else (falling, rising)
     elif epsilon is None:
         behind, ahead = moving * u * slopes.behind, moving * u * slopes.ahead
     else:

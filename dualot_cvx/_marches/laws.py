@@ -48,6 +48,8 @@ class Law(NamedTuple):
     table: lookup.Lookup = lookup.EMPTY
     # The rest are for the scheme of orthants.
     limit: float = 0.0
+    blend: float = 0.0
+    stiffness: float = 0.0
     quadratic: QuadraticLaw = QuadraticLaw()
     hamiltonian: int = 0  # the address of the law for H, if L is not quadratic
 
@@ -59,18 +61,16 @@ def law_of(scheme: HamiltonJacobi, axes: tuple[int, ...]) -> Law | None:
     """None if L has neither a formula nor a table. `axes` are the grid's in the kernels' order."""
     if not isinstance(scheme, DiscreteOrthants):
         return _law_of_h(scheme, in_place=scheme.setting.terrain is None)
-    d = len(axes)
+    d, own = len(axes), (float(scheme.limit), float(scheme.blend), float(scheme.stiffness))
     if form := interface.as_quadratic(scheme.lagrangian, d):
         slope, matrix = np.zeros(3), np.eye(3)
         slope[:d], matrix[:d, :d] = form.slope[axes, 0], form.matrix[np.ix_(axes, axes)]
         numbers = QuadraticLaw(form.constant, tuple(slope), tuple(matrix[np.triu_indices(3)]))
         respond = orthants.quadratic_in_space if d == 3 else orthants.quadratic_on_plane
-        return Law(_address(respond), d, limit=scheme.limit, quadratic=numbers)
+        return Law(_address(respond), d, PowerLaw(), lookup.EMPTY, *own, numbers)
     if (law := _law_of_h(scheme, in_place=False)) is None:
         return None
-    return law._replace(
-        address=_address(orthants.godunov), limit=scheme.limit, hamiltonian=law.address
-    )
+    return Law(_address(orthants.godunov), d, law.power, law.table, *own, hamiltonian=law.address)
 
 
 def _law_of_h(scheme: HamiltonJacobi, *, in_place: bool) -> Law | None:

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from .._lagrangians.base import Lagrangian
 from .._model.flow import Flow, Prices
 from .._model.model import Model
 from .._schemes.hamilton_jacobi import HamiltonJacobi
@@ -25,29 +25,25 @@ class ModelMarcher:
     def __init__(
         self,
         model: Model,
-        lagrangian: Lagrangian,
+        like: HamiltonJacobi | None = None,
         *,
         compiled: bool = True,
         single: bool = False,
         frugal: bool = False,
     ) -> None:
         self.model, self._compiled, self._single = model, compiled, single
-        pairs = zip(model.flows, self._steppers(lagrangian), strict=True)
+        self.like: Any = like or model.scheme  # the scheme whose H is marched
+        pairs = zip(model.flows, self._steppers(), strict=True)
         self.marchers = [Marcher(flow, stepper, frugal=frugal) for flow, stepper in pairs]
         self.marches: list[March] = []  # these three are from the last call of `forward`
         self.last_potentials: list[Array] = []
         self._last: tuple[object, float] = None, 0.0
 
-    @property
-    def lagrangian(self) -> Lagrangian:
-        return self.marchers[0].stepper.scheme.lagrangian
-
-    def use(self, lagrangian: Lagrangian) -> None:
-        """From now on, march the H of this one in place of the model's."""
-        if lagrangian is not self.lagrangian:
-            self._last = None, 0.0
-            for marcher, stepper in zip(self.marchers, self._steppers(lagrangian), strict=True):
-                marcher.stepper = stepper
+    def use(self, like: HamiltonJacobi) -> None:
+        """From now on, march the H of this scheme in place of the model's."""
+        self.like, self._last = like, (None, 0.0)
+        for marcher, stepper in zip(self.marchers, self._steppers(), strict=True):
+            marcher.stepper = stepper
 
     def forward(self, prices: Sequence[Prices]) -> float:
         """March Φ, unless these very prices were the last. An overflow gives −inf."""
@@ -95,13 +91,11 @@ class ModelMarcher:
             flow=flow, scheme=scheme, prices=prices, compiled=self._compiled, single=self._single
         )
 
-    def _steppers(self, lagrangian: Lagrangian) -> list[Stepper]:
+    def _steppers(self) -> list[Stepper]:
         """Flows that share a scheme share a stepper."""
         steppers: dict[object, Stepper] = {}
         for flow in self.model.flows:
             if (scheme := flow.scheme) not in steppers:
                 assert isinstance(scheme, HamiltonJacobi)
-                same = lagrangian is scheme.lagrangian
-                marched = scheme if same else replace(scheme, lagrangian=lagrangian)
-                steppers[scheme] = self._march(flow, marched, ()).stepper()
+                steppers[scheme] = self._march(flow, scheme.with_h_of(self.like), ()).stepper()
         return [steppers[flow.scheme] for flow in self.model.flows]

@@ -1,6 +1,7 @@
 """The kernels' form of `_schemes/best_velocity.py`, a row of nodes at a time.
 
-Each law here reads the rows UP, DOWN and DRIFT of `work`, and fills in G and the velocity.
+Each law here reads the rows UP, DOWN and DRIFT of `work`. It fills in the candidates, and then G
+and the speeds up and down each axis.
 """
 
 from typing import Any
@@ -8,18 +9,47 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._schemes.best_velocity import AT_REST, SECANTS, SWEEPS, TIE
+from .._schemes.best_velocity import AT_REST, NOTHING, SECANTS, SWEEPS, TIE, Candidates
 from .._support.checks import Array
 from .._support.jit import bare_kernel, inlined
 from .primitives import at, call_at, copy
-from .work import CORNERS, DOWN, DRIFT, HAMILTONIAN, POINT, RESPONSE, SLOPES, UP
+from .work import (
+    CANDIDATES,
+    DOWN,
+    DRIFT,
+    FALLING,
+    HAMILTONIAN,
+    POINT,
+    RESPONSE,
+    SLOPES,
+    SQUARES,
+    UP,
+    WORK_ROWS,
+)
 
-_NONE = -1e300  # what an orthant gains that is out of reach
+GAIN = 3  # the row of a candidate's gain, after the three of its velocity
+_NODES_AT_ONCE = 1000  # so that `work` stays in the cache
+
+
+def candidates(law: Any, axes: tuple[int, ...], up: Array, down: Array, drift: Array) -> Candidates:
+    """For NumPy. `axes` are the grid's in the kernels' order."""
+    d, n = up.shape
+    found = Candidates(np.empty((2**d, n)), np.empty((2**d, d, n)))
+    for start in range(0, n, _NODES_AT_ONCE):
+        part, work = (
+            slice(start, start + _NODES_AT_ONCE),
+            np.zeros((WORK_ROWS, min(_NODES_AT_ONCE, n - start))),
+        )
+        for first, values in ((UP, up), (DOWN, down), (DRIFT, drift)):
+            work[first : first + d] = values[axes, part]
+        _respond(law, np.zeros(0), work)
+        rows = work[CANDIDATES:POINT].reshape(8, 4, -1)[: 2**d]
+        found.gains[:, part], found.velocities[:, axes, part] = rows[:, GAIN], rows[:, :d]
+    return found
 
 
 @bare_kernel
-def respond(law: Any, terrain: Array, work: Array) -> None:
-    """Call a law from Python."""
+def _respond(law: Any, terrain: Array, work: Array) -> None:
     call_at(law.address, (law, False, terrain, work))
 
 
@@ -27,56 +57,64 @@ def quadratic_on_plane(law: Any, upwind: bool, terrain: Array, work: Array) -> N
     """It serves a line too, whose second axis has no slope."""
     constant, slope, (xx, xy, _, yy, _, _) = law.quadratic
     _to_level(law, terrain, work)
-    for k in range(work.shape[1]):
-        best, velocity = _NONE, (0.0, 0.0)
-        for i in range(2):
-            x = _side(law, work, 0, i, k)
-            for j in range(2):
-                y = _side(law, work, 1, j, k)
-                pull = x[0] - slope[0], y[0] - slope[1]
-                u, v = _best_pair((xx, xy, yy), pull, x, y)
-                gain = u * (pull[0] - xx * u / 2 - xy * v) + v * (pull[1] - yy * v / 2)
-                gain = (
-                    gain + x[0] * x[3] + y[0] * y[3] if (x[1] <= x[2]) & (y[1] <= y[2]) else _NONE
-                )
-                velocity = (u + x[3], v + y[3]) if gain - best > TIE * abs(gain) else velocity
-                best = max(best, gain)
-        work[HAMILTONIAN, k] = best - constant
-        work[RESPONSE, k], work[RESPONSE + 1, k] = velocity
-    _from_level(terrain, work)
+    for orthant in range(1 << law.dimension):
+        first, second, _, gains = _candidate(work, orthant)
+        along, across = _way(work, 0, orthant), _way(work, 1, orthant)
+        for k in range(work.shape[1]):
+            x, y = _side(along, law.limit, k), _side(across, law.limit, k)
+            a, b = x[0] - slope[0], y[0] - slope[1]
+            u, v = _best_pair((xx, xy, yy), (a, b), x, y)
+            gain = u * (a - xx * u / 2 - xy * v) + v * (b - yy * v / 2) - constant
+            within_reach = (x[1] <= x[2]) & (y[1] <= y[2])
+            gains[k] = gain + x[0] * x[3] + y[0] * y[3] if within_reach else NOTHING
+            first[k], second[k] = u + x[3], v + y[3]
+    _choose(law, terrain, work)
 
 
 def quadratic_in_space(law: Any, upwind: bool, terrain: Array, work: Array) -> None:
     constant, slope, (xx, xy, xz, yy, yz, zz) = law.quadratic
     if_free = xx - xz * xz / zz, xy - xz * yz / zz, yy - yz * yz / zz
     _to_level(law, terrain, work)
-    for k in range(work.shape[1]):
-        work[HAMILTONIAN, k] = _NONE
     for orthant in range(8):
+        first, second, third, gains = _candidate(work, orthant)
+        ways = _way(work, 0, orthant), _way(work, 1, orthant), _way(work, 2, orthant)
         for k in range(work.shape[1]):
-            x, y = _side(law, work, 0, orthant & 1, k), _side(law, work, 1, orthant >> 1 & 1, k)
-            z = _side(law, work, 2, orthant >> 2, k)
+            x, y = _side(ways[0], law.limit, k), _side(ways[1], law.limit, k)
+            z = _side(ways[2], law.limit, k)
             a, b, c = x[0] - slope[0], y[0] - slope[1], z[0] - slope[2]
             u, v = _best_pair(if_free, (a - xz * c / zz, b - yz * c / zz), x, y)
             w = min(max((c - xz * u - yz * v) / zz, z[1]), z[2])
             a, b = a - xz * w, b - yz * w
             u, v = _best_pair((xx, xy, yy), (a, b), x, y)
             gain = u * (a - xx * u / 2 - xy * v) + v * (b - yy * v / 2) + w * (c - zz * w / 2)
-            if x[1] <= x[2] and y[1] <= y[2] and z[1] <= z[2]:
-                gain += x[0] * x[3] + y[0] * y[3] + z[0] * z[3]
-                _offer(work, k, gain, (u + x[3], v + y[3], w + z[3]))
-    for k in range(work.shape[1]):
-        work[HAMILTONIAN, k] -= constant
-    _from_level(terrain, work)
+            gain += x[0] * x[3] + y[0] * y[3] + z[0] * z[3] - constant
+            gains[k] = gain if (x[1] <= x[2]) & (y[1] <= y[2]) & (z[1] <= z[2]) else NOTHING
+            first[k], second[k], third[k] = u + x[3], v + y[3], w + z[3]
+    _choose(law, terrain, work)
 
 
 @inlined
-def _side(law: Any, work: Array, axis: int, downward: int, k: int) -> Any:
-    """One way along an axis: the slope, the least and greatest relative velocity, and the drift."""
-    drift, limit = work[DRIFT + axis, k], law.limit
-    if downward:
-        return -work[DOWN + axis, k], -limit, min(-drift, limit), drift
-    return work[UP + axis, k], max(-drift, -limit), limit, drift
+def _candidate(work: Array, number: int) -> Any:
+    row = CANDIDATES + 4 * number
+    return at(work, (row,)), at(work, (row + 1,)), at(work, (row + 2,)), at(work, (row + GAIN,))
+
+
+@inlined
+def _way(work: Array, axis: int, orthant: int) -> Any:
+    """Along one axis: the orthant's sign, and the rows of its slope and of the drift."""
+    downward = orthant >> axis & 1
+    slopes = at(work, ((DOWN if downward else UP) + axis,))
+    return 1.0 - 2 * downward, slopes, at(work, (DRIFT + axis,))
+
+
+@inlined
+def _side(way: Any, limit: float, k: int) -> Any:
+    """The slope, the least and the greatest velocity less the drift, and the drift."""
+    sign, slopes, drifts = way
+    drift = drifts[k]
+    low = max(-drift, -limit) if sign > 0 else -limit
+    high = limit if sign > 0 else min(-drift, limit)
+    return sign * slopes[k], low, high, drift
 
 
 @inlined
@@ -88,60 +126,67 @@ def _best_pair(matrix: Any, pull: Any, x: Any, y: Any) -> tuple[float, float]:
 
 
 def godunov(law: Any, upwind: bool, terrain: Array, work: Array) -> None:
-    """The answer is nearly always at a corner, so H is first read at all of them.
-
-    Bit j of a corner is set if it has the downward slope along axis j.
-    """
+    """A candidate nearly always has q at a corner, so H is first read at all of those."""
     d, n, level = law.dimension, work.shape[1], terrain[:0]
     _to_level(law, terrain, work)
     for corner in range(1 << d):
         for axis in range(d):
-            q = at(work, (SLOPES + axis,))
+            (sign, slopes, _), q = _way(work, axis, corner), at(work, (SLOPES + axis,))
             for k in range(n):
-                q[k] = _end(work, axis, corner, k)
+                q[k] = sign * slopes[k]
         call_at(law.hamiltonian, (law, False, level, work))
-        for row in range(4):  # the three of RESPONSE, and HAMILTONIAN
-            copy(n, at(work, (RESPONSE + row,)), at(work, (CORNERS + 4 * corner + row,)))
+        gains = _candidate(work, corner)[GAIN]
+        copy(n, at(work, (HAMILTONIAN,)), gains)
         for axis in range(d):
+            drift, q = at(work, (DRIFT + axis,)), at(work, (SLOPES + axis,))
+            relative, v = at(work, (RESPONSE + axis,)), at(work, (CANDIDATES + 4 * corner + axis,))
             for k in range(n):
-                work[CORNERS + 4 * corner + axis, k] += work[DRIFT + axis, k]
-                work[CORNERS + 4 * corner + 3, k] += work[DRIFT + axis, k] * work[SLOPES + axis, k]
+                v[k], gains[k] = relative[k] + drift[k], gains[k] + drift[k] * q[k]
 
     for k in range(n):
-        concave, work[HAMILTONIAN, k] = 0, _NONE
+        concave = 0
         for axis in range(d):
             concave |= (work[UP + axis, k] + work[DOWN + axis, k] > 0) << axis
         for choice in range(concave + 1):
             if choice & concave == choice:
-                _offer_least(law, level, work, k, (choice, concave))
-    _from_level(terrain, work)
+                _keep_least(law, level, work, k, (choice, concave))
+    _choose(law, terrain, work)
 
 
 @inlined
-def _offer_least(law: Any, level: Array, work: Array, k: int, ends: Any) -> None:
-    """The least value over the convex axes, for one choice of ends along the concave ones."""
+def _keep_least(law: Any, level: Array, work: Array, k: int, ends: Any) -> None:
+    """Of the corners with this choice of ends along the concave axes, make one candidate."""
     (choice, concave), d = ends, law.dimension
-    corner, value = choice, work[CORNERS + 4 * choice + 3, k]
-    for other in range(choice + 1, 1 << d):
-        if other & concave == choice and work[CORNERS + 4 * other + 3, k] < value:
-            corner, value = other, work[CORNERS + 4 * other + 3, k]
-    if value <= work[HAMILTONIAN, k]:
-        return
-    row, settled = CORNERS + 4 * corner, True
-    velocity = work[row, k], work[row + 1, k], work[row + 2, k]
+    corner, gain = choice, -NOTHING
+    for other in range(choice, 1 << d):
+        if other & concave == choice:
+            gains = _candidate(work, other)[GAIN]
+            corner, gain, gains[k] = (
+                other if gains[k] < gain else corner,
+                min(gains[k], gain),
+                NOTHING,
+            )
+    row, settled = CANDIDATES + 4 * corner, True
     for axis in range(d):
-        outward = -velocity[axis] if corner >> axis & 1 else velocity[axis]
-        settled &= concave >> axis & 1 == 1 or outward >= -AT_REST * law.limit
+        outward = (1 - 2 * (corner >> axis & 1)) * work[row + axis, k]
+        settled &= (concave >> axis & 1 == 1) | (outward >= -AT_REST * law.limit)
     if not settled:
         point = numba.carray(at(work, (POINT,)), (UP, 1))  # the `work` of a row of one node
         for axis in range(d):
-            point[SLOPES + axis, 0] = _end(work, axis, corner, k)
-            point[RESPONSE + axis, 0] = velocity[axis]
-        point[HAMILTONIAN, 0] = value
+            sign, slopes, _ = _way(work, axis, corner)
+            point[SLOPES + axis, 0], point[RESPONSE + axis, 0] = (
+                sign * slopes[k],
+                work[row + axis, k],
+            )
+        point[HAMILTONIAN, 0] = gain
         _descend(law, level, work, (k, concave), point)
-        value = point[HAMILTONIAN, 0]
-        velocity = point[RESPONSE, 0], point[RESPONSE + 1, 0], point[RESPONSE + 2, 0]
-    _offer(work, k, value, velocity)
+        gain = point[HAMILTONIAN, 0]
+        for axis in range(d):
+            work[row + axis, k] = point[RESPONSE + axis, 0]
+    for axis in range(d):
+        against = min((1 - 2 * (choice >> axis & 1)) * work[row + axis, k], 0.0)
+        gain -= law.stiffness / 2 * against * against * (concave >> axis & 1)
+    work[row + GAIN, k] = gain
 
 
 @inlined
@@ -176,18 +221,6 @@ def _evaluate(law: Any, level: Array, work: Array, k: int, point: Array) -> None
 
 
 @inlined
-def _end(work: Array, axis: int, corner: int, k: int) -> float:
-    return -work[DOWN + axis, k] if corner >> axis & 1 else work[UP + axis, k]
-
-
-@inlined
-def _offer(work: Array, k: int, value: float, velocity: Any) -> None:
-    if value - work[HAMILTONIAN, k] > TIE * np.abs(value):
-        work[RESPONSE, k], work[RESPONSE + 1, k], work[RESPONSE + 2, k] = velocity
-    work[HAMILTONIAN, k] = max(work[HAMILTONIAN, k], value)
-
-
-@inlined
 def _to_level(law: Any, terrain: Array, work: Array) -> None:
     for axis in range(law.dimension):
         for k in range(len(terrain)):
@@ -196,6 +229,24 @@ def _to_level(law: Any, terrain: Array, work: Array) -> None:
 
 
 @inlined
-def _from_level(terrain: Array, work: Array) -> None:
+def _choose(law: Any, terrain: Array, work: Array) -> None:
+    n, blend = work.shape[1], law.blend
+    best, shares = at(work, (HAMILTONIAN,)), at(work, (SQUARES,))
+    for k in range(n):
+        best[k] = NOTHING
+    for number in range(1 << law.dimension):
+        gains = _candidate(work, number)[GAIN]
+        for k in range(n):
+            lead = gains[k] - best[k]
+            share = 1.0 if lead > TIE * np.abs(gains[k]) else 0.0
+            if blend:
+                share = min(max(lead, -blend), blend) * (0.5 / blend) + 0.5
+            shares[k], best[k] = share, max(best[k], gains[k]) + blend * min(share, 1 - share) ** 2
+        for axis in range(law.dimension):
+            v = at(work, (CANDIDATES + 4 * number + axis,))
+            rising, falling = at(work, (RESPONSE + axis,)), at(work, (FALLING + axis,))
+            for k in range(n):
+                rising[k] = (1 - shares[k]) * rising[k] + shares[k] * max(v[k], 0.0)
+                falling[k] = (1 - shares[k]) * falling[k] + shares[k] * max(-v[k], 0.0)
     for k in range(len(terrain)):
-        work[HAMILTONIAN, k] *= terrain[k]
+        best[k] *= terrain[k]

@@ -5,6 +5,7 @@ HAMILTONIAN, SQUARES = 6, 7
 
 # Only the scheme of orthants has the rest.
 UP, DOWN, DRIFT = 8, 11, 14  # again for three axes
-CORNERS = 17  # RESPONSE and HAMILTONIAN at each of eight
-POINT = 49  # room for the first eight rows at one node
-WORK_ROWS = 57
+FALLING = 17  # the speeds down each axis; RESPONSE then has those up each
+CANDIDATES = 20  # for each of eight, a velocity and a gain
+POINT = 52  # room for the first eight rows at one node
+WORK_ROWS = 60

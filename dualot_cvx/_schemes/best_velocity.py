@@ -1,11 +1,12 @@
 """G = max over v of Σ(v_k⁺·up_k + v_k⁻·down_k) − L(v − drift), and the v that gives it.
 
-`up` and `down` are the slopes that mass gains by moving each way along an axis. All arrays have
-shape (d, n). The kernels in `_marches/orthants.py` do the same.
+`up` and `down` are the slopes that mass gains by moving each way along an axis, of shape (d, n).
+There are 2^d candidates for v. Bit k of a candidate's number is set if it goes down axis k. The
+kernels in `_marches/orthants.py` do the same.
 """
 
-import itertools
 from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,62 +16,85 @@ from .._support.checks import Array
 
 Hamiltonian = Callable[[Array], tuple[Array, Array]]  # H and ∇H
 
-TIE = 1e-12  # a velocity must be better by this share, so that rounding cannot break a tie
+NOTHING = -1e300  # what a candidate gains that is out of reach
+TIE = 1e-12  # a candidate must be better by this share, so that rounding cannot break a tie
 AT_REST = 1e-9  # of the speed limit
 SWEEPS, SECANTS = 24, 24  # to stop short only raises G, which keeps every bound true
 
 
+class Candidates(NamedTuple):
+    gains: Array  # shape (2^d, n)
+    velocities: Array  # shape (2^d, d, n)
+
+
+class Choice(NamedTuple):
+    value: Array  # G
+    shares: Array  # of the mass, for each candidate
+    excess: Array  # of G over what those shares gain
+
+
 def orthant_signs(dimension: int) -> Array:
     """Shape (2^d, d, 1). The first orthant is up every axis, and the last is down."""
-    return np.array(list(itertools.product((1.0, -1.0), repeat=dimension)))[..., None]
+    return 1.0 - 2 * (np.arange(2**dimension)[:, None, None] >> np.arange(dimension)[:, None] & 1)
+
+
+def choose(gains: Array, blend: float) -> Choice:
+    """The best candidate. Those within `blend` of each other share the mass, which raises G by up
+    to a quarter of that and rounds its kinks off."""
+    best, shares, excess = gains[0], np.ones(gains.shape), np.zeros(gains.shape[1])
+    for k, gain in enumerate(gains[1:], 1):
+        if blend:
+            share = np.clip(gain - best, -blend, blend) / (2 * blend) + 0.5
+        else:
+            share = 1.0 * (gain - best > TIE * np.abs(gain))
+        best = np.maximum(best, gain) + blend * np.minimum(share, 1 - share) ** 2
+        shares[k], excess = share, (1 - share) * (excess + blend * share)
+        shares[:k] *= 1 - share
+    return Choice(best, shares, excess)
 
 
 def for_quadratic(
     form: QuadraticForm, limit: float, up: Array, down: Array, drift: Array
-) -> tuple[Array, Array]:
+) -> Candidates:
     """Within each orthant, v − drift ranges over a box."""
-    best = _Best(up.shape)
-    for signs in orthant_signs(len(up)):
+    found = _none_yet(up.shape)
+    for k, signs in enumerate(orthant_signs(len(up))):
         slopes = np.where(signs > 0, up, -down)
         low = np.where(signs > 0, np.maximum(-drift, -limit), -limit)
         high = np.where(signs > 0, limit, np.minimum(-drift, limit))
         values, relative = form.conjugate(slopes, low, high)
         within_reach = (low <= high).all(axis=0)
-        values = np.where(
-            within_reach, values + form.constant + (slopes * drift).sum(axis=0), -1e300
-        )
-        best.offer(np.arange(up.shape[1]), values, relative + drift)
-    return best.values - form.constant, best.velocities
+        found.gains[k] = np.where(within_reach, values + (slopes * drift).sum(axis=0), NOTHING)
+        found.velocities[k] = relative + drift
+    return found
 
 
 def for_any(
-    hamiltonian: Hamiltonian, limit: float, up: Array, down: Array, drift: Array
-) -> tuple[Array, Array]:
+    hamiltonian: Hamiltonian, limit: float, stiffness: float, up: Array, down: Array, drift: Array
+) -> Candidates:
     """By Godunov's formula for H(q) + drift·q, in which q_k lies between up_k and −down_k.
 
-    Where Φ is concave along an axis, q_k is the end with the higher value. Where it is convex, q_k
-    minimises the value. Any q gives a value that is not too low.
+    Where Φ is concave along an axis, each end gives a candidate. Where it is convex, q_k minimises
+    the value, and any q gives a value that is not too low.
+
+    A candidate that moves against its own end gains less than the one at the other end. It is set
+    back further, as by an L of that `stiffness`, so that it takes no share in a blend.
     """
-    best, concave = _Best(up.shape), up + down > 0
-    for signs in orthant_signs(len(up)):
-        nodes = np.flatnonzero(
-            ((signs > 0) | concave).all(axis=0)
-        )  # the others have had their turn
+    found, concave = _none_yet(up.shape), up + down > 0
+    for k, signs in enumerate(orthant_signs(len(up))):
+        nodes = np.flatnonzero(((signs > 0) | concave).all(axis=0))  # the rest have had their turn
         end = np.where(signs > 0, up, -down)[:, nodes]
         high = np.where(concave[:, nodes], end, -down[:, nodes])
-        search = _Descent(hamiltonian, drift[:, nodes], end, high, AT_REST * limit)
-        best.offer(nodes, *search.least())
-    return best.values, best.velocities
+        values, v = _Descent(hamiltonian, drift[:, nodes], end, high, AT_REST * limit).least()
+        against = np.minimum(signs * v, 0) * concave[:, nodes]
+        found.gains[k, nodes] = values - stiffness / 2 * (against**2).sum(axis=0)
+        found.velocities[k][:, nodes] = v
+    return found
 
 
-class _Best:
-    def __init__(self, shape: tuple[int, ...]) -> None:
-        self.values, self.velocities = np.full(shape[1], -1e300), np.zeros(shape)
-
-    def offer(self, nodes: Indices, values: Array, velocities: Array) -> None:
-        better = values - self.values[nodes] > TIE * np.abs(values)
-        self.velocities[:, nodes[better]] = velocities[:, better]
-        self.values[nodes] = np.maximum(self.values[nodes], values)
+def _none_yet(shape: tuple[int, ...]) -> Candidates:
+    count = 2 ** shape[0]
+    return Candidates(np.full((count, shape[1]), NOTHING), np.zeros((count, *shape)))
 
 
 class _Descent:

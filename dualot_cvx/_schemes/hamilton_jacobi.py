@@ -96,7 +96,7 @@ class HamiltonJacobi(Discretization, Declaring):
         return self.slopes, self.controls
 
     def arguments_of_h(self, slopes: Array) -> Array:
-        """The points, as columns, near which G reads H."""
+        """The point at which G reads H, or about which, for each column of `slopes`."""
         return slopes
 
     def level_hamiltonian(self, slopes: Array) -> Array:
@@ -106,10 +106,6 @@ class HamiltonJacobi(Discretization, Declaring):
     def level_controls(self, slopes: Array) -> Array:
         """∇G."""
         raise NotImplementedError
-
-    def velocity(self, controls: Array) -> Array:
-        """The d components at which L is charged, on level ground."""
-        return controls
 
     def both_ways(self, controls: Array) -> Array | float:
         """The speed along each axis that goes both up and down, and so cancels in `net`."""
@@ -176,6 +172,19 @@ class HamiltonJacobi(Discretization, Declaring):
         steepest = 1.0 if self.setting.terrain is None else self.setting.terrain.max()
         lagrangian = interface.rounded(self.lagrangian, rounding / steepest, self.grid.ndim)
         return self if lagrangian is self.lagrangian else replace(self, lagrangian=lagrangian)
+
+    def blended(self, width: float) -> "HamiltonJacobi":
+        """The same scheme with any kinks of its own rounded, which raises G by up to `width`."""
+        return self
+
+    def excess(self, frame: Array) -> Array | float:
+        """At each node, how far such a G lies above what its controls gain."""
+        return 0.0
+
+    def with_h_of(self, other: "HamiltonJacobi") -> "HamiltonJacobi":
+        """With the approximations of a scheme that may run the other way in time."""
+        same = other.lagrangian is self.lagrangian
+        return self if same else replace(self, lagrangian=other.lagrangian)
 
     def slopes_of(self, frame: Array) -> Array:
         return (self.slopes @ frame).reshape(-1, self.grid.size)

@@ -39,17 +39,13 @@ class OneSided(HamiltonJacobi):
         """The 2d components of a flux. This also takes a CVXPY expression."""
         raise NotImplementedError
 
-    def from_faces(self, on_faces: Array, mass: Array) -> Array:
-        """A flux with those components."""
+    def changed_to(self, flux: Array, on_faces: Array, mass: Array) -> Array:
+        """A flux near this one that has those components."""
         raise NotImplementedError
 
-    def centred(self, frame: Array) -> Array:
-        """The scheme's slopes, if each pair of faces had the centred one."""
+    def blur_of(self, frame: Array) -> Array:
+        """At each node, about how far G lies from the H of the centred slopes."""
         raise NotImplementedError
-
-    def centred_on_faces(self, frame: Array) -> Array:
-        centred = (self.differences.centred @ frame).reshape(self.grid.ndim, -1)
-        return np.vstack([centred, -centred])
 
     def net(self, flux: Array) -> Array:
         on_faces, d = self.on_faces(flux), self.grid.ndim
@@ -61,14 +57,14 @@ class OneSided(HamiltonJacobi):
     def absorb(self, flux: Array, mass: Array, route: Array) -> Array:
         # Across each face runs the upward flux of the cell ahead and the downward flux of the
         # cell behind. Cancelling the opposing one comes first, since that lowers the cost.
-        d, nodes, flux = self.grid.ndim, self.differences, self.on_faces(flux)
+        d, nodes, across = self.grid.ndim, self.differences, self.on_faces(flux)
         change, room = route.reshape(d, -1) / self.dt, self.speeds[:, None] * mass
-        up, down = nodes.from_ahead(flux[:d]), flux[d:]
+        up, down = nodes.from_ahead(across[:d]), across[d:]
         more_up = np.minimum(np.maximum(change - down, 0), nodes.from_ahead(room))
         more_down = np.minimum(np.maximum(-change - up, 0), room)
         up = np.maximum(up + np.minimum(change, 0), 0) + more_up
         down = np.maximum(down - np.maximum(change, 0), 0) + more_down
-        return self.from_faces(np.vstack([nodes.from_behind(up), down]), mass)
+        return self.changed_to(flux, np.vstack([nodes.from_behind(up), down]), mass)
 
     def unabsorbed(self, route: Array, added_flux: Array) -> Array:
         d, nodes, added = self.grid.ndim, self.differences, self.on_faces(added_flux)

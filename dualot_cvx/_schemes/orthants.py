@@ -8,10 +8,9 @@ Velocities are in the user's time. L is charged at the velocity less the drift, 
 applies to that too.
 """
 
-import copy
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property, partial
 from typing import Any
 
@@ -26,7 +25,8 @@ from .._support.checks import Array
 from .._support.sizes import check_size
 from . import best_velocity, defaults
 from .base import FIRST_SPANS, Scheme, Setting, with_limits
-from .hamilton_jacobi import LocalForm, Stencil
+from .best_velocity import Candidates, Choice
+from .hamilton_jacobi import HamiltonJacobi, LocalForm, Stencil
 from .one_sided import OneSided
 
 _READINGS = 12  # of a drift; each but the last raises the steps, to cover a peak that it has found
@@ -83,12 +83,14 @@ def _drift_over(setting: Setting, steps: int | None) -> Array | None:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DiscreteOrthants(OneSided):
-    """The methods for level ground also leave out the drift and the closed faces."""
+    """Its methods take whole frames, since the drift and the faces differ from node to node."""
 
     # For each unit of speed into a closed face, which moves nothing. It is more than L asks for
     # holding still against the drift, so mass pays it only if the speed limit forbids that.
     wall_price: float
-    step_number: int = 0  # of the first frame that its methods are given
+    blend: float = 0.0  # on level ground: see `best_velocity.choose`
+    _step = 0  # of the first frame that its methods are given
+    _find_candidates = None  # a compiled form, if the marches have lent one
     marched = True
     stencil = Stencil(epsilon=None, orthants=True)
 
@@ -96,6 +98,11 @@ class DiscreteOrthants(OneSided):
     def limit(self) -> float:
         assert self.speed is not None
         return self.speed
+
+    @property
+    def stiffness(self) -> float:
+        """About the curvature of L."""
+        return min(self.clamp, self.steepest) / self.limit
 
     @property
     def has_formula(self) -> bool:
@@ -110,9 +117,22 @@ class DiscreteOrthants(OneSided):
         return False
 
     def at(self, step: int) -> "DiscreteOrthants":
-        same = copy.copy(self)  # which shares what is cached
-        object.__setattr__(same, "step_number", step)
-        return same
+        return self if len(self.drifts) == 1 else self._copy(_step=step)
+
+    def finding_candidates_by(self, find: Callable[..., Candidates]) -> "DiscreteOrthants":
+        """A copy that has this function of the slopes and the drift. `replace` drops it again."""
+        return self._copy(_find_candidates=find)
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)}
+
+    def blended(self, width: float) -> "DiscreteOrthants":
+        return replace(self, blend=width / float(self.terrain(self.grid.size).max()))
+
+    def with_h_of(self, other: HamiltonJacobi) -> "DiscreteOrthants":
+        assert isinstance(other, DiscreteOrthants)
+        same = other.lagrangian is self.lagrangian and other.blend == self.blend
+        return self if same else replace(self, lagrangian=other.lagrangian, blend=other.blend)
 
     @cached_property
     def drifts(self) -> Array:
@@ -124,7 +144,7 @@ class DiscreteOrthants(OneSided):
 
     def drift(self, count: int) -> Array:
         """At each of `count` nodes, which are whole frames end to end."""
-        steps = self.step_number + np.arange(count // self.grid.size)
+        steps = self._step + np.arange(count // self.grid.size)
         return np.hstack(list(self.drifts[steps * len(self.drifts) // self.steps]))
 
     @cached_property
@@ -143,60 +163,58 @@ class DiscreteOrthants(OneSided):
             return self._faces_of_rows.T @ flux
         return np.tensordot(self._faces_of_rows.T, flux, 1)
 
-    def from_faces(self, on_faces: Array, mass: Array) -> Array:
-        """Along each axis the mass splits by itself, and both ways have one speed."""
-        up, down = self._up_and_down(on_faces)
+    def changed_to(self, flux: Array, on_faces: Array, mass: Array) -> Array:
+        # The parts keep their shares and change their speeds, unless that would double one.
+        before = self.on_faces(flux)
+        ratios = np.divide(on_faces, before, out=np.ones(before.shape), where=before > 0)
+        changed = flux * (1 + self._faces_of_rows @ (ratios - 1))
+        # Then the mass splits along each axis by itself, and both ways have one speed.
+        anew = np.flatnonzero((on_faces > 2 * before).any(axis=0))
+        up, down = self._up_and_down(on_faces[:, anew])
         both = up + down
         upward = np.divide(up, both, out=np.ones(up.shape), where=both > 0)
         shares = np.where(self._signs > 0, upward, 1 - upward).prod(axis=1, keepdims=True)
-        return (shares * np.vstack([self.limit * mass, both])).reshape(-1, len(mass))
-
-    def centred(self, frame: Array) -> Array:
-        return self._faces_of_rows @ self.centred_on_faces(frame)
+        parts = shares * np.vstack([self.limit * mass[anew], both])
+        changed[:, anew] = parts.reshape(len(flux), len(anew))
+        return changed
 
     def bending(self) -> tuple[sp.csr_array, Callable[[Array], Array]]:
         def speeds_across(on_faces: Array) -> Array:
-            return self.on_faces(self.controls(self._faces_of_rows @ on_faces))
+            choice, velocities = self._best(*self._up_and_down(on_faces - self.face_prices))
+            each_way = np.maximum([velocities, -velocities], 0)[:: self.setting.direction]
+            return np.einsum("cn,wckn->wkn", choice.shares, each_way).reshape(on_faces.shape)
 
         return self.face_slopes, speeds_across
 
     def arguments_of_h(self, slopes: Array) -> Array:
         up, down = self._of_parts(slopes)
-        return np.hstack([up, -down])
+        return (up - down) / 2
 
-    def velocity(self, controls: Array) -> Array:
-        return self.net(controls)
+    def blur_of(self, frame: Array) -> Array:
+        # To first order, G differs from the H of the centred slopes by |v|·(up + down)/2.
+        slopes, d = self.slopes_of(frame), self.grid.ndim
+        (up, down), closed = self._of_parts(slopes), self.face_prices.reshape(2, d, -1).any(axis=0)
+        return np.abs((np.abs(self.net(self.controls(slopes))) * (up + down) / 2 * ~closed).sum(0))
+
+    def excess(self, frame: Array) -> Array | float:
+        if not self.blend:
+            return 0.0
+        return self.terrain(len(frame)) * self._best_for(self.slopes_of(frame))[0].excess
 
     def hamiltonian(self, slopes: Array) -> Array:
-        return self._best(slopes)[0]
+        return self.terrain(slopes.shape[1]) * self._best_for(slopes)[0].value
 
     def controls(self, slopes: Array) -> Array:
-        return self.moving_at(self._best(slopes)[1])
+        return self._controls_of(*self._best_for(slopes))
 
     def controls_near(self, frame: Array, nodes: Any) -> Array:
-        return self.moving_at(self._best(self.slopes_of(frame), nodes)[1])
-
-    def level_hamiltonian(self, slopes: Array) -> Array:
-        return self._level_best(slopes, np.zeros((self.grid.ndim, slopes.shape[1])))[0]
-
-    def level_controls(self, slopes: Array) -> Array:
-        still = np.zeros((self.grid.ndim, slopes.shape[1]))
-        return self.moving_at(self._level_best(slopes, still)[1])
-
-    def moving_at(self, velocities: Array) -> Array:
-        """The controls of cells that each move as one."""
-        count = velocities.shape[1]
-        return self._joined(np.arange(count), np.ones(count), velocities, count)
+        return self._controls_of(*self._best_for(self.slopes_of(frame), nodes))
 
     def running_cost(self, controls: Array) -> Array:
         count, (nodes, shares, velocities) = controls.shape[1], self._split(controls)
         costs = shares * self.lagrangian.value(velocities - self.drift(count)[:, nodes])
         pressed = (self._row_prices(count) * controls).sum(axis=0)
         return self.terrain(count) * _totals(nodes, costs, count) + pressed
-
-    def level_cost(self, controls: Array) -> Array:
-        nodes, shares, velocities = self._split(controls)
-        return _totals(nodes, shares * self.lagrangian.value(velocities), controls.shape[1])
 
     def restrict(self, controls: Array) -> Array:
         count, (nodes, shares, velocities) = controls.shape[1], self._split(controls)
@@ -262,20 +280,34 @@ class DiscreteOrthants(OneSided):
         """The slopes up and down each axis, which the first and the last part have."""
         return slopes[1 : self.grid.ndim + 1], slopes[-self.grid.ndim :]
 
-    def _best(self, slopes: Array, nodes: Any = slice(None)) -> tuple[Array, Array]:
-        count = slopes.shape[1]
-        terrain, gains = self.terrain(count), slopes - self._row_prices(count)
-        values, velocities = self._level_best(
-            (gains / terrain)[:, nodes], self.drift(count)[:, nodes]
-        )
-        return terrain[nodes] * values, velocities
+    def _copy(self, **attributes: Any) -> "DiscreteOrthants":
+        _ = self.face_prices, self.drifts, self._transposes  # cached first, to be shared
+        same = object.__new__(type(self))
+        vars(same).update(vars(self) | attributes)
+        return same
 
-    def _level_best(self, slopes: Array, drift: Array) -> tuple[Array, Array]:
-        up, down = self._of_parts(slopes)
-        if form := interface.as_quadratic(self.lagrangian, self.grid.ndim):
-            return best_velocity.for_quadratic(form, self.limit, up, down, drift)
-        hamiltonian = partial(interface.hamiltonian_and_velocity, self.lagrangian)
-        return best_velocity.for_any(hamiltonian, self.limit, up, down, drift)
+    def _best_for(self, slopes: Array, nodes: Any = slice(None)) -> tuple[Choice, Array]:
+        prices = np.tile(self.face_prices, slopes.shape[1] // self.grid.size)
+        up, down = np.subtract(self._of_parts(slopes), self._up_and_down(prices))
+        return self._best(up, down, nodes)
+
+    def _best(self, up: Array, down: Array, nodes: Any = slice(None)) -> tuple[Choice, Array]:
+        """On level ground, the choice among the candidates at those nodes, and their velocities."""
+        terrain, drift = self.terrain(up.shape[1]), self.drift(up.shape[1])
+        given = (up / terrain)[:, nodes], (down / terrain)[:, nodes], drift[:, nodes]
+        if self._find_candidates:
+            found = self._find_candidates(*given)
+        elif form := interface.as_quadratic(self.lagrangian, self.grid.ndim):
+            found = best_velocity.for_quadratic(form, self.limit, *given)
+        else:
+            hamiltonian = partial(interface.hamiltonian_and_velocity, self.lagrangian)
+            found = best_velocity.for_any(hamiltonian, self.limit, self.stiffness, *given)
+        return best_velocity.choose(found.gains, self.blend), found.velocities
+
+    def _controls_of(self, choice: Choice, velocities: Array) -> Array:
+        chosen, nodes = np.nonzero(choice.shares)
+        shares, count = choice.shares[chosen, nodes], len(choice.value)
+        return self._joined(nodes, shares, velocities[chosen, :, nodes].T, count)
 
     def _split(self, controls: Array) -> tuple[Any, Array, Array]:
         """The node, share and velocity of each part that has mass. Every node has one."""
@@ -290,7 +322,7 @@ class DiscreteOrthants(OneSided):
     def _joined(self, nodes: Any, shares: Array, velocities: Array, count: int) -> Array:
         """The inverse of `_split`. Parts that are in one orthant merge, which costs no more."""
         d = self.grid.ndim
-        orthants = 2 ** np.arange(d)[::-1] @ (velocities < 0)
+        orthants = 2 ** np.arange(d) @ (velocities < 0)
         rows = (d + 1) * orthants + np.arange(d + 1)[:, None]
         entries = shares * np.vstack([np.full(len(nodes), self.limit), np.abs(velocities)])
         size = len(self._faces_of_rows) * count

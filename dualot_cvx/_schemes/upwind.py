@@ -102,11 +102,14 @@ class DiscreteUpwind(OneSided):
     def on_faces(self, flux: Array) -> Array:
         return flux
 
-    def from_faces(self, on_faces: Array, mass: Array) -> Array:
+    def changed_to(self, flux: Array, on_faces: Array, mass: Array) -> Array:
         return on_faces
 
-    def centred(self, frame: Array) -> Array:
-        return self.centred_on_faces(frame)
+    def blur_of(self, frame: Array) -> Array:
+        slopes = self.slopes_of(frame)
+        behind, ahead = np.split(slopes, 2)
+        centred = np.vstack([behind - ahead, ahead - behind]) / 2
+        return np.abs(self.hamiltonian(centred) - self.hamiltonian(slopes))
 
     def arguments_of_h(self, slopes: Array) -> Array:
         return _sizes(np.maximum(slopes, 0))
@@ -121,9 +124,6 @@ class DiscreteUpwind(OneSided):
 
     def level_cost(self, controls: Array) -> Array:
         return self.lagrangian.value(_sizes(controls))
-
-    def velocity(self, controls: Array) -> Array:
-        return _sizes(controls)
 
     def restrict(self, controls: Array) -> Array:
         controls = np.maximum(controls, 0)

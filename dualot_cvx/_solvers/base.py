@@ -91,7 +91,7 @@ def certified(
     The mass is marched back under those controls, and again under the ones that Φ calls for.
     """
     prices = [_centred(flow, own) for flow, own in zip(model.flows, prices, strict=True)]
-    marcher = ModelMarcher(model, model.scheme.lagrangian, compiled=False)
+    marcher = ModelMarcher(model, compiled=False)
     # Standing still settles μ = ν exactly.
     lowers = [certificate.lower_bound(marcher, trial) for trial in (model.first_prices(), prices)]
     lower = max(reversed(lowers), key=lambda bound: bound.value)

@@ -181,7 +181,7 @@ def _marcher(
 
     If `held`, the mass keeps to the old limit and floor all the same.
     """
-    found = ModelMarcher(model, model.scheme.lagrangian, compiled=False, frugal=True)
+    found = ModelMarcher(model, compiled=False, frugal=True)
     for flow, marcher in zip(model.flows, found.marchers, strict=True):
         own = marcher.stepper.scheme
         looser = _loosened(own, speed, floor)

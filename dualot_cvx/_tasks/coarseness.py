@@ -21,13 +21,10 @@ def is_suspect(attempt: Attempt) -> bool:
 
     That seldom falls far short of the error of the cost, but may be ten times too high.
     """
-    (path,), errors = attempt.outcome.upper.marches, []
-    scheme = path.march.scheme
+    (path,) = attempt.outcome.upper.marches
+    scheme, (snapshots, _) = path.march.scheme, watched(attempt.model, path)
     assert isinstance(scheme, OneSided)
-    snapshots, _ = watched(attempt.model, path)
-    for potential, mass in snapshots:
-        slopes, centred = scheme.slopes_of(potential), scheme.centred(potential)
-        errors.append(mass @ np.abs(scheme.hamiltonian(centred) - scheme.hamiltonian(slopes)))
+    errors = [mass @ scheme.blur_of(potential) for potential, mass in snapshots]
     skipped = scheme.clamp * np.abs(path.closing.clamp_flux).sum()
     return bool(np.mean(errors) + skipped > _SUSPECT * _size(attempt))
 

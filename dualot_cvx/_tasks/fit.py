@@ -175,10 +175,9 @@ class Evidence:
         lost, cut_off = np.zeros((2, len(rungs)))
         terrain, (snapshots, count) = marched.terrain(grid.size), watched(self._model, path)
         for potential, mass in snapshots:
-            slopes = marched.slopes_of(potential)
-            controls = marched.level_controls(slopes / terrain)  # which leaves out any drift
-            velocity, push = marched.velocity(controls), (controls * slopes).sum(axis=0)
-            speeds = ranges.norm(velocity)
+            slopes = marched.arguments_of_h(marched.slopes_of(potential))
+            velocity = marched.lagrangian.hamiltonian_gradient(slopes / terrain)
+            speeds, push = ranges.norm(velocity), (velocity * slopes).sum(axis=0)
             for k, rung in enumerate(rungs):
                 if not k or not len(cut := np.flatnonzero(speeds > rung)):
                     continue

@@ -19,6 +19,7 @@ from .._model.problem import Problem, model_of, problem_with
 from .._results.certificate import certifiable
 from .._results.solution import Solution
 from .._schemes.base import as_scheme, with_limits
+from .._schemes.orthants import DiscreteOrthants
 from .._schemes.size import check_cells
 from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
@@ -172,6 +173,7 @@ class Fit:
         # Split cells measure the error better, but their solve takes eight times as long or more.
         grid, lagrangian = scheme.grid, self._given["lagrangian"]
         is_dear = grid.size > _PLANNED_NODES and steepness(lagrangian, grid.ndim, scheme.speed) > 1
+        is_dear = is_dear or isinstance(scheme, DiscreteOrthants)
         is_hard = (is_dear or attempt.iterations > _HARD_ITERATIONS) and grid.ndim > 1
         merged = coarse.coarser(self._given) if is_hard else None
         steps = (scheme.steps + 1) // 2 if merged else 2 * scheme.steps

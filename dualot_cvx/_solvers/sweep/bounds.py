@@ -99,16 +99,15 @@ class Bounds:
 
     def march_true_h(self) -> None:
         """A table's error is of first order in the lower bound only, so one march can shed it."""
-        marcher = ModelMarcher(self._model, self._hamiltonian.true.lagrangian, frugal=True)
+        marcher = ModelMarcher(self._model, frugal=True)
         found = certificate.lower_bound(marcher, self.lower.prices)
         self.lower = max(self.lower, found, key=lambda bound: bound.value)
 
     def _lower_marcher(self) -> ModelMarcher:
-        if not self._hamiltonian.deficit:
+        if self._hamiltonian.tabulated or not self._hamiltonian.rounding:
             return self._dual.marcher
         if self._true_marcher is None:
-            lagrangian = self._hamiltonian.true.lagrangian
-            self._true_marcher = ModelMarcher(self._model, lagrangian, frugal=True)
+            self._true_marcher = ModelMarcher(self._model, frugal=True)
         return self._true_marcher
 
     def _shared(

@@ -31,6 +31,7 @@ class Approximation:
 
     def __init__(self, true: HamiltonJacobi, units: Units, tol: float) -> None:
         self.true, self.sharp, self.rounding = true, true, 0.0
+        self.blends = False  # whether to round the scheme's own kinks too
         self._table, self._refinements = None, 0
         if not true.has_formula:
             slope = units.slope / float(np.mean(true.terrain(true.grid.size)))
@@ -46,7 +47,8 @@ class Approximation:
     @property
     def deficit(self) -> float:
         """The most by which the marched H lies below the true one."""
-        return 0.0 if self.tabulated else self.rounding
+        lowered = not self.tabulated and self.marched.lagrangian is not self.true.lagrangian
+        return self.rounding if lowered else 0.0
 
     @property
     def exact(self) -> bool:
@@ -58,6 +60,7 @@ class Approximation:
     def round_off(self, rounding: float) -> None:
         """Smooth H, at about that price in the gap, if it has a kink to smooth."""
         self.marched = self.sharp.rounded(rounding)
+        self.marched = self.marched.blended(rounding) if self.blends else self.marched
         self.rounding = 0.0 if self.marched is self.sharp else rounding
 
     def refine(self) -> bool:
@@ -83,6 +86,9 @@ class Approximation:
             slopes, masses = _sampled(each.march, each.snapshots, tuning.SAMPLED_NODES)
             masses *= each.march.flow.weight
             total += float(masses @ _fenchel_gap(self.marched, slopes))
+            for frame, mass in each.snapshots.values() if self.blends else ():
+                excess = np.sum(mass * each.march.scheme.excess(frame))
+                total += each.march.flow.weight * float(excess) / len(each.snapshots)
             table += float(masses @ _fenchel_gap(self.sharp, slopes)) if self.tabulated else 0.0
         return Losses(max(total + self.deficit, 0.0), max(table, 0.0))
 
@@ -94,9 +100,9 @@ class Approximation:
 
 
 def _fenchel_gap(scheme: HamiltonJacobi, slopes: Array) -> Array:
-    controls = scheme.level_controls(slopes)
-    gained = np.einsum("kn,kn->n", controls, slopes)
-    return scheme.level_cost(controls) + scheme.level_hamiltonian(slopes) - gained
+    w = scheme.arguments_of_h(slopes)
+    hamiltonian, v = interface.hamiltonian_and_velocity(scheme.lagrangian, w)
+    return scheme.lagrangian.value(v) + hamiltonian - np.einsum("kn,kn->n", v, w)
 
 
 def _sampled(march: March, snapshots: dict[int, Snapshot], count: int) -> tuple[Array, Array]:

@@ -17,7 +17,9 @@ class Rounding:
         self._state, self._path_checks = state, tuning.PATH_CHECKS
         self._earlier: tuple[Array, float] | None = None  # the point and rounding before the last
         units, hamiltonian = state.units, state.hamiltonian
-        if hamiltonian.tabulated:
+        if hamiltonian.blends:  # an earlier stage has found the cost
+            state.round_off(tuning.FIRST_BLEND * state.bounds.scale(state.here.value))
+        elif hamiltonian.tabulated:
             state.round_off(tuning.FIRST_ROUNDING * units.cost)
         elif units.exponent > tuning.ROUND_PAST_P and not hamiltonian.rounding:
             # The typical cost is a guess that a steep L magnifies. A warm start knows better.
@@ -46,7 +48,7 @@ class Rounding:
         factor = min(max(wanted / loss, tuning.SHRINK), tuning.LEAST_SHRINK)
         state.round_off(factor * rounding)
         state.losses = state.losses._replace(total=factor * total)
-        if state.hamiltonian.tabulated:
+        if state.hamiltonian.tabulated or state.hamiltonian.blends:
             self._extrapolate(rounding, factor * rounding)
         return True
 

@@ -11,6 +11,7 @@ from ..._geometry import sphere
 from ..._lagrangians import interface
 from ..._model.model import Model
 from ..._programs.units import Units, first_speed
+from ..._schemes.orthants import DiscreteOrthants
 from ..._schemes.viscosity import DiscreteViscosity
 from ..._support.threads import serial_blas
 from ..base import Outcome, Task, marching_refusal, refuse_options
@@ -32,6 +33,7 @@ class Stage(NamedTuple):
     curvature: Callable[[State], Curvature]
     iterations: int
     preconditioner: type[Preconditioner] = Preconditioner
+    blends: bool = False  # whether to round off the kinks between a scheme's orthants
 
 
 class Sweep:
@@ -71,12 +73,13 @@ def _maximise(task: Task) -> Outcome:
 
 def _climb_through(plan: Sequence[Stage], state: State) -> None:
     """One stage after another, until the gap closes or the budget runs out."""
-    for clamp_method, curvature, iterations, preconditioner in plan:
+    for clamp_method, curvature, iterations, preconditioner, blends in plan:
         has_bounds = bool(state.bounds.upper.paths)
         if has_bounds and (state.finished() or state.monitor.exhausted() or state.spent):
             return
         # In 1-D a correction has only one way to go.
         state.bounds.weighted = curvature is not Spectral and state.model.scheme.grid.ndim > 1
+        state.hamiltonian.blends = blends
         climb(state, clamp_method(state), preconditioner(state, curvature), iterations)
 
 
@@ -91,6 +94,10 @@ def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
     def last(stage: Stage) -> Stage:
         return stage._replace(iterations=tuning.LAST_ITERATIONS)
 
+    if isinstance(model.scheme, DiscreteOrthants):
+        stage = spectral if grid.size > tuning.FACTORABLE_NODES[grid.ndim] else anisotropic
+        brief = stage._replace(iterations=tuning.UNBLENDED_ITERATIONS)
+        return [brief, last(stage)._replace(blends=True)]
     if grid.size > tuning.FACTORABLE_NODES[grid.ndim]:
         return [last(spectral)]
     if grid.ndim == 1 and _has_a_stiff_clamp(model):

@@ -34,7 +34,7 @@ class State:
         self.aim = task.monitor.tol * (tuning.POLISHED if polishes else 1.0)
         self._until = tuning.POLISH_ITERATIONS if polishes else math.inf
 
-        marcher = ModelMarcher(self.model, self.hamiltonian.marched.lagrangian, single=single)
+        marcher = ModelMarcher(self.model, self.hamiltonian.marched, single=single)
         self.dual = ReducedDual(marcher)
         shares = not (task.rough or self.model.inward)  # an early end leaves ripples in a centre
         self.bounds = Bounds(self.dual, self.hamiltonian, self.aim, shares=shares)
@@ -130,7 +130,6 @@ class State:
         return Outcome(self.bounds.lower, self.bounds.upper, likely_value=likely)
 
     def _march_new_h(self) -> None:
-        lagrangian = self.hamiltonian.marched.lagrangian
-        if lagrangian is not self.dual.marcher.lagrangian:
-            self.dual.marcher.use(lagrangian)
+        if self.hamiltonian.marched is not self.dual.marcher.like:
+            self.dual.marcher.use(self.hamiltonian.marched)
             self.move_to(self.here.point)

@@ -64,6 +64,12 @@ LOSS_FOR_PATH = 0.18  # of cost × √tol, at which the path is finished: it fee
 LAST_LOSS = 0.35  # of cost × tol, for the lower bound; the path may leave as much over
 PATH_CHECKS = 60  # that the path may take to finish
 
+# The scheme of orthants, from six problems with sparse, noisy or merging mass.
+UNBLENDED_ITERATIONS = 60  # smooth data need 7 to 40, and a blend would double that
+FIRST_BLEND = 0.1  # of the cost; with none, sparse data stall at a gap of 9e-2
+ORTHANT_SPAN = 0.2  # of the typical slope, for secants; at 0.02 they need a third more iterations
+ORTHANT_SOFTNESS = 0.3  # at 0.03, sparse data need up to 2.4 times the iterations
+
 # Tables for H.
 TABLE_LOSS = 0.2  # of tol, which a table is built to lose
 TABLE_FINER, TABLE_REFINEMENTS = 8.0, 2  # past these, building it takes longer than the solve
