@@ -186,7 +186,16 @@ def stepper_of(model):
     return March(flow=model.flows[0], scheme=model.scheme, prices=()).stepper()
 
 
-@pytest.mark.parametrize("name", [*IN_KERNELS, *IN_NUMPY])
+SLOW = ("drift in time, cubic", "drift that outruns the limit", "diffusion, drift in time")
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        pytest.param(name, marks=[pytest.mark.slow] * (name in SLOW))
+        for name in IN_KERNELS | IN_NUMPY
+    ],
+)
 def test_both_programs_numpy_and_the_kernels_agree(monkeypatch, name):
     model = (IN_KERNELS | IN_NUMPY)[name]()
     truth = optimum(model)

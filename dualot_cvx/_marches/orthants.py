@@ -9,16 +9,20 @@ from typing import Any
 import numba
 import numpy as np
 
-from .._schemes.best_velocity import AT_REST, NOTHING, SECANTS, SWEEPS, TIE, Candidates
+from .._schemes.best_velocity import AT_REST, LONGER, NOTHING, SECANTS, SWEEPS, TIE, Candidates
 from .._support.checks import Array
 from .._support.jit import bare_kernel, inlined
-from .primitives import at, call_at, copy
+from .primitives import at, call_at
 from .work import (
+    BATCH,
     CANDIDATES,
+    CONCAVE,
     DOWN,
     DRIFT,
     FALLING,
     HAMILTONIAN,
+    HEADING,
+    NODES,
     POINT,
     RESPONSE,
     SLOPES,
@@ -43,7 +47,7 @@ def candidates(law: Any, axes: tuple[int, ...], up: Array, down: Array, drift: A
         for first, values in ((UP, up), (DOWN, down), (DRIFT, drift)):
             work[first : first + d] = values[axes, part]
         _respond(law, np.zeros(0), work)
-        rows = work[CANDIDATES:POINT].reshape(8, 4, -1)[: 2**d]
+        rows = work[CANDIDATES:CONCAVE].reshape(8, 4, -1)[: 2**d]
         found.gains[:, part], found.velocities[:, axes, part] = rows[:, GAIN], rows[:, :d]
     return found
 
@@ -126,67 +130,69 @@ def _best_pair(matrix: Any, pull: Any, x: Any, y: Any) -> tuple[float, float]:
 
 
 def godunov(law: Any, upwind: bool, terrain: Array, work: Array) -> None:
-    """A candidate nearly always has q at a corner, so H is first read at all of those."""
+    """Along a convex axis, q nearly always lies at the end that the centred slopes point to."""
     d, n, level = law.dimension, work.shape[1], terrain[:0]
+    concave, heading, nodes = at(work, (CONCAVE,)), at(work, (HEADING,)), at(work, (NODES,))
     _to_level(law, terrain, work)
-    for corner in range(1 << d):
-        for axis in range(d):
-            (sign, slopes, _), q = _way(work, axis, corner), at(work, (SLOPES + axis,))
-            for k in range(n):
-                q[k] = sign * slopes[k]
-        call_at(law.hamiltonian, (law, False, level, work))
-        gains = _candidate(work, corner)[GAIN]
-        copy(n, at(work, (HAMILTONIAN,)), gains)
-        for axis in range(d):
-            drift, q = at(work, (DRIFT + axis,)), at(work, (SLOPES + axis,))
-            relative, v = at(work, (RESPONSE + axis,)), at(work, (CANDIDATES + 4 * corner + axis,))
-            for k in range(n):
-                v[k], gains[k] = relative[k] + drift[k], gains[k] + drift[k] * q[k]
-
+    for axis in range(d):
+        for k in range(n):
+            work[SLOPES + axis, k] = (work[UP + axis, k] - work[DOWN + axis, k]) / 2
+    call_at(law.hamiltonian, (law, False, level, work))
     for k in range(n):
-        concave = 0
+        bent = downward = 0
         for axis in range(d):
-            concave |= (work[UP + axis, k] + work[DOWN + axis, k] > 0) << axis
-        for choice in range(concave + 1):
-            if choice & concave == choice:
-                _keep_least(law, level, work, k, (choice, concave))
+            bent |= (work[UP + axis, k] + work[DOWN + axis, k] > 0) << axis
+            downward |= (work[RESPONSE + axis, k] + work[DRIFT + axis, k] < 0) << axis
+        concave[k], heading[k] = bent, downward & ~bent
+
+    for choice in range(1 << d):
+        gains, count = _candidate(work, choice)[GAIN], 0
+        for k in range(n):
+            gains[k], nodes[count] = NOTHING, k
+            count += int(concave[k]) & choice == choice
+        batch = _room(work, BATCH, count)
+        for i in range(count):
+            k = int(nodes[i])
+            for axis in range(d):
+                downward = (choice | int(heading[k])) >> axis & 1
+                batch[SLOPES + axis, i] = -work[DOWN + axis, k] if downward else work[UP + axis, k]
+        call_at(law.hamiltonian, (law, False, level, batch))
+        for i in range(count):
+            _settle(law, level, work, (int(nodes[i]), choice), batch, i)
     _choose(law, terrain, work)
 
 
 @inlined
-def _keep_least(law: Any, level: Array, work: Array, k: int, ends: Any) -> None:
-    """Of the corners with this choice of ends along the concave axes, make one candidate."""
-    (choice, concave), d = ends, law.dimension
-    corner, gain = choice, -NOTHING
-    for other in range(choice, 1 << d):
-        if other & concave == choice:
-            gains = _candidate(work, other)[GAIN]
-            corner, gain, gains[k] = (
-                other if gains[k] < gain else corner,
-                min(gains[k], gain),
-                NOTHING,
-            )
-    row, settled = CANDIDATES + 4 * corner, True
+def _room(work: Array, first: int, count: int) -> Array:
+    """The `work` of H for so many nodes, laid over the rows from `first` on."""
+    room = numba.carray(at(work, (first,)), (UP, count))
+    for i in range(3 * count):  # the rows of the axes that a grid lacks must be 0
+        at(room, (SLOPES,))[i] = 0.0
+    return room
+
+
+@inlined
+def _settle(law: Any, level: Array, work: Array, place: Any, batch: Array, i: int) -> None:
+    """Make a candidate of entry i of the batch, after a descent if it is not the least."""
+    (k, choice), d = place, law.dimension
+    concave, heading = int(work[CONCAVE, k]), int(work[HEADING, k])
+    _add_drift(law, work, k, batch, i)
+    found, settled = batch, True
     for axis in range(d):
-        outward = (1 - 2 * (corner >> axis & 1)) * work[row + axis, k]
-        settled &= (concave >> axis & 1 == 1) | (outward >= -AT_REST * law.limit)
+        onward = (1 - 2 * (heading >> axis & 1)) * batch[RESPONSE + axis, i]
+        settled &= (concave >> axis & 1 == 1) | (onward >= -AT_REST * law.limit)
     if not settled:
-        point = numba.carray(at(work, (POINT,)), (UP, 1))  # the `work` of a row of one node
-        for axis in range(d):
-            sign, slopes, _ = _way(work, axis, corner)
-            point[SLOPES + axis, 0], point[RESPONSE + axis, 0] = (
-                sign * slopes[k],
-                work[row + axis, k],
-            )
-        point[HAMILTONIAN, 0] = gain
-        _descend(law, level, work, (k, concave), point)
-        gain = point[HAMILTONIAN, 0]
-        for axis in range(d):
-            work[row + axis, k] = point[RESPONSE + axis, 0]
+        found = _room(work, POINT, 1)
+        for row in range(HAMILTONIAN + 1):
+            found[row, 0] = batch[row, i]
+        _descend(law, level, work, (k, concave), found)
+        i = 0
+    gain = found[HAMILTONIAN, i]
     for axis in range(d):
-        against = min((1 - 2 * (choice >> axis & 1)) * work[row + axis, k], 0.0)
+        work[CANDIDATES + 4 * choice + axis, k] = found[RESPONSE + axis, i]
+        against = min((1 - 2 * (choice >> axis & 1)) * found[RESPONSE + axis, i], 0.0)
         gain -= law.stiffness / 2 * against * against * (concave >> axis & 1)
-    work[row + GAIN, k] = gain
+    work[CANDIDATES + 4 * choice + GAIN, k] = gain
 
 
 @inlined
@@ -196,18 +202,21 @@ def _descend(law: Any, level: Array, work: Array, node: Any, point: Array) -> No
         moved = False
         for axis in range(law.dimension):
             q, v = at(point, (SLOPES + axis,)), at(point, (RESPONSE + axis,))
-            downhill = work[UP + axis, k] if v[0] > 0 else -work[DOWN + axis, k]
+            low, high = work[UP + axis, k], -work[DOWN + axis, k]
+            downhill = low if v[0] > 0 else high
             if concave >> axis & 1 or abs(v[0]) <= slow or q[0] == downhill:
                 continue
-            moved, other, at_other, q[0] = True, q[0], v[0], downhill
-            _evaluate(law, level, work, k, point)
+            moved, other, at_other, stride = True, q[0], v[0], law.stiffness * v[0]
             for _ in range(SECANTS):
-                if v[0] * at_other >= 0 or abs(v[0]) <= slow:
-                    break
                 last, at_last = q[0], v[0]
-                q[0] = last + (other - last) * at_last / (at_last - at_other)
+                if at_last * at_other < 0:
+                    q[0] = last + (other - last) * at_last / (at_last - at_other)
+                else:
+                    q[0], stride = min(max(last - stride, low), high), LONGER * stride
                 _evaluate(law, level, work, k, point)
                 other, at_other = (last, at_last) if v[0] * at_last < 0 else (other, at_other / 2)
+                if abs(v[0]) <= slow or (q[0] == downhill and v[0] * at_other > 0):
+                    break
         if not moved:
             return
 
@@ -215,9 +224,15 @@ def _descend(law: Any, level: Array, work: Array, node: Any, point: Array) -> No
 @inlined
 def _evaluate(law: Any, level: Array, work: Array, k: int, point: Array) -> None:
     call_at(law.hamiltonian, (law, False, level, point))
+    _add_drift(law, work, k, point, 0)
+
+
+@inlined
+def _add_drift(law: Any, work: Array, k: int, batch: Array, i: int) -> None:
+    """From H and ∇H to H + drift·q and the velocity, for node k at entry i."""
     for axis in range(law.dimension):
-        point[HAMILTONIAN, 0] += work[DRIFT + axis, k] * point[SLOPES + axis, 0]
-        point[RESPONSE + axis, 0] += work[DRIFT + axis, k]
+        batch[HAMILTONIAN, i] += work[DRIFT + axis, k] * batch[SLOPES + axis, i]
+        batch[RESPONSE + axis, i] += work[DRIFT + axis, k]
 
 
 @inlined

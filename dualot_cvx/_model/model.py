@@ -99,7 +99,7 @@ class Model:
 
         It is what a shift by 1e-4 of the domain costs, or where that is lost in the rounding of
         the clamp flux, as for large p, a multiple of that rounding. Where mass moves for nothing,
-        it is a thousandth of about what that motion would cost.
+        it is about a thousandth of what the drift would cost, or a tenth for a diffusion.
         """
         scheme = self.scheme
         lagrangian, d, growth = scheme.setting.lagrangian, scheme.grid.ndim, self.flows[0].growth
@@ -116,7 +116,8 @@ class Model:
         shift = interface.remember(lagrangian, ("shift", d, side), shift_cost)
         steepest = min(scheme.steepest, self.flows[0].clamp) if scheme.speed else scheme.steepest
         least = max(min(shift, 1e-6 * steepest * side), 1e-11 * steepest * side)
-        if not (free := scheme.setting.free_speed):
+        # A grid errs far less in a diffusion than in a drift, so there the cost comes nearer to 0.
+        if not (free := scheme.setting.free_speed + 9 * math.sqrt(scheme.setting.diffusion)):
             return least
         return max(
             least, 1e-3 * min(free * interface.slope_unit(lagrangian, d, free), steepest * side)

@@ -18,7 +18,8 @@ Hamiltonian = Callable[[Array], tuple[Array, Array]]  # H and ∇H
 
 NOTHING = -1e300  # what a candidate gains that is out of reach
 TIE = 1e-12  # a candidate must be better by this share, so that rounding cannot break a tie
-AT_REST = 1e-9  # of the speed limit
+AT_REST = 1e-7  # of the speed limit; G errs by only its square
+LONGER = 8.0  # each stride than the last, to cross a flat part of H in a few
 SWEEPS, SECANTS = 24, 24  # to stop short only raises G, which keeps every bound true
 
 
@@ -85,7 +86,7 @@ def for_any(
         nodes = np.flatnonzero(((signs > 0) | concave).all(axis=0))  # the rest have had their turn
         end = np.where(signs > 0, up, -down)[:, nodes]
         high = np.where(concave[:, nodes], end, -down[:, nodes])
-        values, v = _Descent(hamiltonian, drift[:, nodes], end, high, AT_REST * limit).least()
+        values, v = _Descent(hamiltonian, limit, stiffness, drift[:, nodes], end, high).least()
         against = np.minimum(signs * v, 0) * concave[:, nodes]
         found.gains[k, nodes] = values - stiffness / 2 * (against**2).sum(axis=0)
         found.velocities[k][:, nodes] = v
@@ -101,9 +102,16 @@ class _Descent:
     """Minimises H(q) + drift·q over a box, one axis at a time. Its gradient is the velocity."""
 
     def __init__(
-        self, hamiltonian: Hamiltonian, drift: Array, low: Array, high: Array, slow: float
+        self,
+        hamiltonian: Hamiltonian,
+        limit: float,
+        stiffness: float,
+        drift: Array,
+        low: Array,
+        high: Array,
     ) -> None:
-        self._hamiltonian, self._drift, self._slow = hamiltonian, drift, slow
+        self._hamiltonian, self._drift = hamiltonian, drift
+        self._slow, self._stiffness = AT_REST * limit, stiffness
         self._low, self._high, self._q = low, high, low.copy()
         self._values, self._velocities = np.zeros(low.shape[1]), np.zeros(low.shape)
         self._evaluate(np.arange(low.shape[1]))
@@ -115,27 +123,26 @@ class _Descent:
         return self._values, self._velocities
 
     def _move_along(self, axis: int) -> bool:
-        """Go downhill to the end of the box, or by the Illinois method to where the slope is 0."""
-        q, v = self._q[axis], self._velocities[axis]
-        downhill = np.where(v > 0, self._low[axis], self._high[axis])
-        nodes = np.flatnonzero((np.abs(v) > self._slow) & (q != downhill))
-        moved, other, at_other = bool(len(nodes)), q[nodes], v[nodes]
-        q[nodes] = downhill[nodes]
-        self._evaluate(nodes)
+        """Stride downhill until the slope changes sign, and close in by the Illinois method."""
+        q, v, low, high = self._q[axis], self._velocities[axis], self._low[axis], self._high[axis]
+        downhill, other, at_other = np.where(v > 0, low, high), q.copy(), v.copy()
+        stride = self._stiffness * v
+        nodes = first = np.flatnonzero((np.abs(v) > self._slow) & (q != downhill))
         for _ in range(SECANTS):
-            going = (v[nodes] * at_other < 0) & (np.abs(v[nodes]) > self._slow)
-            if not going.any():
+            if not len(nodes):
                 break
-            nodes, other, at_other = nodes[going], other[going], at_other[going]
-            last, at_last = q[nodes], v[nodes]
-            q[nodes] = last + (other - last) * at_last / (at_last - at_other)
+            last, at_last, bracketed = q[nodes], v[nodes], v[nodes] * at_other[nodes] < 0
+            share = at_last / np.where(bracketed, at_last - at_other[nodes], at_last)
+            further = np.clip(last - stride[nodes], low[nodes], high[nodes])
+            q[nodes] = np.where(bracketed, last + (other[nodes] - last) * share, further)
+            stride[nodes] *= LONGER
             self._evaluate(nodes)
             crossed = v[nodes] * at_last < 0
-            other, at_other = (
-                np.where(crossed, last, other),
-                np.where(crossed, at_last, at_other / 2),
-            )
-        return moved
+            other[nodes] = np.where(crossed, last, other[nodes])
+            at_other[nodes] = np.where(crossed, at_last, at_other[nodes] / 2)
+            at_the_end = (q[nodes] == downhill[nodes]) & (v[nodes] * at_other[nodes] > 0)
+            nodes = nodes[(np.abs(v[nodes]) > self._slow) & ~at_the_end]
+        return bool(len(first))
 
     def _evaluate(self, nodes: Indices) -> None:
         if len(nodes):

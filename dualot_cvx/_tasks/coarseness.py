@@ -7,7 +7,7 @@ from .._solvers.attempt import Attempt
 from .fit import watched
 
 # The three numbers come from 69 pairs in 1-D and 2-D, set against their continuous costs.
-_SUSPECT = 0.12  # every pair that was a fifth off came to over 0.2 in the screen
+_SUSPECT = 0.18  # every pair that was a fifth off came to over 0.2 in the screen
 _EXTRAPOLATION = 1.6  # the error over its fall when cells are split: 1.5 to 1.9 if it is large
 _TOO_COARSE = 0.14  # errors under 5 % were put at 5 % at most, and those over a fifth at over 0.2
 UNMEASURED = (
@@ -38,13 +38,16 @@ def coarseness_doubt(attempt: Attempt, other: Attempt, *, merged: bool) -> str |
     factor = -1.0 if merged else _EXTRAPOLATION  # an error of first order doubles with the cells
     error, size = factor * fall / attempt.model.total, _size(attempt)
     true_size = abs(_beyond_constants(attempt) - error)
-    if not (share := abs(error) / max(true_size, 0.2 * size)) > _TOO_COARSE:
+    if (
+        not (share := abs(error) / max(true_size, 0.2 * size, attempt.model.negligible_cost))
+        > _TOO_COARSE
+    ):
         unknown = abs(factor) * (found["upper"] - found["lower"]) / attempt.model.total
         return UNMEASURED if other.shortfall and unknown > _TOO_COARSE * size else None
     return (
         f"The grid is too coarse for these data: the cost is probably about {share:.0%} too "
         f"{'high' if error > 0 else 'low'}, which the bounds do not show. Use a finer grid, or "
-        "split each cell into several (--size). With no walls or other terms, "
+        "split each cell into several (--size). For plain flat transport, "
         "static(mu, nu, between='cells') bounds the continuous cost (static --between cells)."
     )
 

@@ -18,8 +18,7 @@ from .._model.model import Feature, Model
 from .._model.problem import Problem, model_of, problem_with
 from .._results.certificate import certifiable
 from .._results.solution import Solution
-from .._schemes.base import as_scheme, with_limits
-from .._schemes.orthants import DiscreteOrthants
+from .._schemes.base import as_scheme, discretize, with_limits
 from .._schemes.size import check_cells
 from .._solvers.attempt import Attempt
 from .._solvers.solve import Hurried, Settings
@@ -54,6 +53,11 @@ _FIRST_FLOOR = 0.5  # of the widest cell: on a globe it leaves all within 60° o
 _POLAR = (
     "Cells near a pole were widened to save steps, and that may still overprice the motion there. "
     "Pass scheme=Upwind(cosine_floor=...) with a lower value, and leave steps out."
+)
+_LEAKING = (
+    "nu has edges that are too sharp for the diffusion on this grid: {share:.0%} of the cost is "
+    "for mass that leaks across them and is put back at the end, and it may be off by as much. "
+    "Smooth nu, split each cell into several, or lower diffusion."
 )
 _UNSHOWN = (
     "The speed limit {speed:.3g} could not be shown to leave the answer alone: the costs could "
@@ -173,13 +177,12 @@ class Fit:
         # Split cells measure the error better, but their solve takes eight times as long or more.
         grid, lagrangian = scheme.grid, self._given["lagrangian"]
         is_dear = grid.size > _PLANNED_NODES and steepness(lagrangian, grid.ndim, scheme.speed) > 1
-        is_dear = is_dear or isinstance(scheme, DiscreteOrthants)
         is_hard = (is_dear or attempt.iterations > _HARD_ITERATIONS) and grid.ndim > 1
         merged = coarse.coarser(self._given) if is_hard else None
         steps = (scheme.steps + 1) // 2 if merged else 2 * scheme.steps
-        other = (merged or coarse.finer(self._given)) | {"steps": steps}
+        other = (merged or coarse.finer(self._given)) | {"steps": None}
         try:
-            model = model_of(self._problem(other, Limits(scheme.speed, scheme.clamp)))
+            model = model_of(self._problem(other, Limits(scheme.speed, scheme.clamp), steps))
         except ValueError:  # a user's own cost may hold arrays for one grid only
             return None
         rough = self._settings.for_a_start(_COARSE_TOL)
@@ -215,6 +218,8 @@ class Fit:
         if not complete:
             return found._replace(doubt=_UNSHOWN.format(speed=limits.speed)), None
         doubt = _limits_doubt(evidence) if evidence.skipped_share >= _SKIPPING else None
+        if evidence.leaked_share >= _SKIPPING:
+            doubt = doubt or _LEAKING.format(share=evidence.leaked_share)
         return found._replace(doubt=doubt, settled=True), None
 
     def _use_floor(self, floor: float | None) -> bool:
@@ -284,15 +289,31 @@ class Fit:
                 break
         return levels[:-1]
 
-    def _problem(self, given: dict[str, Any], limits: Limits) -> Problem:
+    def _problem(self, given: dict[str, Any], limits: Limits, fewest: int = 0) -> Problem:
         (speed, clamp), side = limits._replace(**self._stated), max(given["grid"].shape)
         problem = problem_with(given, with_limits(self._scheme, clamp, speed))
-        fewest = [math.ceil(side * _FEWEST_STEPS.get(each, 0)) for each in self._features]
-        steps = given["steps"] or max([problem.steps, self._fewest_steps, *fewest])
+        timed = [math.ceil(side * _FEWEST_STEPS.get(each, 0)) for each in self._features]
+        steps = given["steps"] or max([problem.steps, fewest or self._fewest_steps, *timed])
         if steps == problem.steps:
             return problem
-        speed *= min(steps / problem.steps, 1)  # steps that the user chose must stay monotone
+        if steps < problem.steps:  # steps that the user chose must stay monotone
+            taken = self._steps_at_rest(problem)
+            if steps <= taken:
+                raise ValueError(
+                    f"steps={steps} is too few for the drift and the diffusion, which take {taken} "
+                    "by themselves. Leave steps out, or pass more."
+                )
+            speed *= (steps - taken) / (problem.steps - taken)
         return problem_with(given, with_limits(self._scheme, clamp, speed), steps)
+
+    def _steps_at_rest(self, problem: Problem) -> int:
+        """Those that the problem would need with no motion but what is free."""
+        scheme = model_of(problem).scheme
+        if not scheme.setting.free_speed:
+            return 0
+        assert scheme.speed is not None
+        still = with_limits(scheme.scheme, scheme.clamp, 1e-6 * scheme.speed)
+        return discretize(still, scheme.setting).steps
 
 
 def _finite_across(lagrangian: Lagrangian, grid: Grid) -> bool:

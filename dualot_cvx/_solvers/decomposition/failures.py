@@ -41,7 +41,7 @@ def raise_if_out_of_reach(model: Model, terms: Terms, y: Array) -> None:
     factor = 1e4 * dearest / np.abs(price).max()
     bare = replace(model, flows=(replace(model.flow, terms=()),))
     marched = priced(bare, terms.frames, factor * price, 1.0)
-    least = ModelMarcher(marched, scheme).forward(marched.first_prices())
+    least = ModelMarcher(marched).forward(marched.first_prices())
     if least - factor * (terms.b @ y) > 2 * dearest:
         raise OutOfReach(
             f"The model has no solution: no path within the speed limit {scheme.speed:.3g} obeys "

@@ -28,7 +28,7 @@ class Bounds:
         self._dual, self._model, self._hamiltonian, self._aim = dual, dual.model, hamiltonian, aim
         self.lower = LowerBound(-math.inf, ())
         self.upper = UpperBound(value=math.inf, paths=())
-        self._confirmed = True
+        self.confirmed = True
         self._true_marcher: ModelMarcher | None = None
         self.weighted = False  # whether closing a path may take a factorisation
         self.residual = math.inf  # the last gap, less what the approximate H added to it
@@ -72,11 +72,11 @@ class Bounds:
         ]
         if ranks[0] < ranks[1] or not self.upper.paths:
             exact = self._hamiltonian.exact and all(map(_conserves, here.marched))
-            self.upper, self._confirmed = upper, exact or here.marched[0].march.single
+            self.upper, self.confirmed = upper, exact or here.marched[0].march.single
 
     def confirm(self) -> None:
         """Sum the action of the best path afresh, unless the marches have given it exactly."""
-        if self._confirmed:
+        if self.confirmed:
             return
         old, marches, conserved = self.upper.marches, [], True
         for each in old:
@@ -92,7 +92,7 @@ class Bounds:
             march = replace(old[k].march, flow=flow, compiled=False)
             return certificate.closed_march(march, [old[k].closing.clamp_flux])
 
-        self.upper, self._confirmed = UpperBound.of(marches), True
+        self.upper, self.confirmed = UpperBound.of(marches), True
         if not conserved:
             flows = [each.march.flow for each in old]
             self.upper = certificate.upper_bound(self._model, flows, in_numpy)

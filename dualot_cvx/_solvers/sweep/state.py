@@ -26,7 +26,7 @@ class State:
         self, task: Task, units: Units, prices: Sequence[Prices], *, single: bool = False
     ) -> None:
         self.model, self.monitor, self.units = task.model, task.monitor, units
-        scheme = certifiable(task.model)
+        scheme, self._rough = certifiable(task.model), task.rough
         assert scheme is not None
         self.hamiltonian = Approximation(scheme, units, task.monitor.tol)
         # Under a table for H, the last digits would need a finer table.
@@ -68,7 +68,7 @@ class State:
 
         Once the first holds, the others get about as many iterations again.
         """
-        if self.bounds.error <= self.monitor.tol:
+        if self.bounds.error <= self.monitor.tol and not self._rough:
             self.bounds.confirm()
         error, iterations = self.bounds.error, self.monitor.iterations
         self.monitor.show(error)
@@ -122,12 +122,14 @@ class State:
             self.move_to(point)
 
     def outcome(self) -> Outcome:
-        self.bounds.confirm()
+        if not self._rough:
+            self.bounds.confirm()
         for each in self.bounds.upper.marches:
             self.hamiltonian.check(each.march, each.snapshots)
         likely = self.likely_value + self.losses.total - self.hamiltonian.deficit
         likely -= self.dual.caps.value(self.here.point) if self.dual.caps else 0.0
-        return Outcome(self.bounds.lower, self.bounds.upper, likely_value=likely)
+        certified = self.bounds.confirmed
+        return Outcome(self.bounds.lower, self.bounds.upper, certified, likely_value=likely)
 
     def _march_new_h(self) -> None:
         if self.hamiltonian.marched is not self.dual.marcher.like:
