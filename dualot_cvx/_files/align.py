@@ -121,6 +121,9 @@ def _measured_like(axis: Axis, other: Axis, is_loose: bool) -> Axis:
     if {axis.positive, other.positive} == {"up", "down"}:
         axis = axis.moved(-1)
     differ = axis.unit and other.unit and axis.unit.lower() != other.unit.lower()
+    is_time = other.name not in ("x", "y", "z")
+    if differ and is_time and (change := units.redating(axis.unit, other.unit)):
+        return replace(axis.moved(*change), unit=other.unit)
     if differ and units.ratio(axis.unit, other.unit) is None:
         both = f"coordinates in {other.unit!r} and in {axis.unit!r}"
         if not is_loose or (units.kind_of(axis.unit) and units.kind_of(other.unit)):

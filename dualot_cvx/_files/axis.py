@@ -150,6 +150,14 @@ def is_monotone(values: Array) -> bool:
     return bool(np.isfinite(values).all() and ((steps > 0).all() or (steps < 0).all()))
 
 
+def cell_edges(low: Array, high: Array) -> Array | None:
+    """Of rising cells and of any gaps between them. None if they overlap, or one has no width."""
+    gaps, rounding = low[1:] - high[:-1], 0.02 * (high - low).min()
+    if not (rounding > 0 and (gaps > -rounding).all()):
+        return None
+    return np.sort(np.concatenate([low, high[:-1][gaps > rounding], high[-1:]]))
+
+
 def affine_axes(
     shape: Sequence[int], steps: Array, first: Array, unit: str = ""
 ) -> tuple[tuple[Axis, ...], str]:

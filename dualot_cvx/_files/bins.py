@@ -9,7 +9,7 @@ import numpy as np
 
 from .._support.checks import Array
 from . import limits
-from .axis import Axis
+from .axis import Axis, cell_edges
 from .field import Field
 from .messages import DROP_COORDINATES, Refusal, option
 
@@ -21,7 +21,6 @@ _RIGHT = re.compile(r"right|upper|high|hi(?![a-z])|end|stop|to(?![a-z])|max|bott
 BIN = re.compile(r"bins?|edges?")
 _EDGE = r"\s*(-?\d+\.?\d*(?:e[-+]?\d+)?)\s*"
 _INTERVAL = re.compile(rf"[(\[]{_EDGE},{_EDGE}[)\]]|{_EDGE}(?:-|–|to){_EDGE}")
-_DENSITY = re.compile(r"dens|pdf|rho", re.IGNORECASE)
 
 
 class Bins(NamedTuple):
@@ -37,11 +36,7 @@ class Bins(NamedTuple):
         known = np.isfinite(self.left) & np.isfinite(self.right)
         if known.mean() < 0.5:
             return None
-        left, right = np.unique([self.left[known], self.right[known]], axis=1)
-        gaps, rounding = left[1:] - right[:-1], 1e-6 * (right - left)[1:]
-        if (right <= left).any() or (gaps < -rounding).any():
-            return None
-        return np.sort(np.concatenate([left, right[:-1][gaps > rounding], right[-1:]]))
+        return cell_edges(*np.unique([self.left[known], self.right[known]], axis=1))
 
 
 def bins_in_columns(columns: "Columns", among: Sequence[int]) -> Iterator[Bins]:
@@ -77,8 +72,7 @@ def bins_in_labels(title: str, labels: Sequence[str]) -> Iterator[Bins]:
             yield bins
 
 
-def binned_field(values: Array, title: str, bins: Sequence[Bins], weigh: str | None) -> Field:
-    """The values on their bins. They are counts, unless their `title` says that they are not."""
+def binned_field(values: Array, bins: Sequence[Bins], weigh: str | None) -> Field:
     axes, places = [], []
     for along in bins:
         edges = along.edges()
@@ -95,8 +89,4 @@ def binned_field(values: Array, title: str, bins: Sequence[Bins], weigh: str | N
     counts, rows = (np.bincount(cells, w, math.prod(shape)).reshape(shape) for w in (values, None))
     if rows.max() > 1 and weigh != "mass":
         raise Refusal(f"several rows have one bin; give {option('weigh', 'mass')} to add them up")
-    return Field(counts, tuple(axes), rows > 0, is_listed=True, is_counted=is_count(title))
-
-
-def is_count(title: str) -> bool:
-    return not _DENSITY.search(title)
+    return Field(counts, tuple(axes), rows > 0, is_listed=True, is_binned=True)

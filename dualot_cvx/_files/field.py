@@ -1,5 +1,6 @@
 """What every format is read into, and how its values become masses."""
 
+import re
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -32,10 +33,14 @@ class Field:
     """The file has a row for each value, with its coordinates."""
     is_scattered: bool = False
     """Those rows lie on no grid, so `values` is a list of points."""
+    is_sparse: bool = False
+    """Those rows fit a grid only because they are few or far between."""
     is_numbered: bool = False
     """The axes only number the rows, so they count only beside a file with true coordinates."""
-    is_counted: bool = False
-    """The file says that each value is its cell's total, so by default it is no density."""
+    is_binned: bool = False
+    """The file gives the edges of a histogram, or says that its values are sums over cells."""
+    title: str = ""
+    """What the file calls the values."""
     system: str = ""
     """The coordinate system, if it is declared."""
     rotation: str = ""
@@ -49,6 +54,16 @@ class Field:
     @property
     def is_located(self) -> bool:
         return self.axes is not None and not self.is_numbered
+
+    @property
+    def is_density(self) -> bool:
+        """Whether the title says so."""
+        return bool(re.search("dens|pdf|rho", self.title, re.IGNORECASE))
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether the file says that each value is its cell's total."""
+        return self.is_binned and not self.is_density
 
 
 def as_masses(field: Field, options: Options) -> Field:
@@ -110,9 +125,8 @@ def equal_to(values: NDArray[Any], mark: float) -> NDArray[np.bool_]:
         return np.isnan(values)
     if values.dtype.kind != "f":
         return values == mark
-    largest = float(np.finfo(values.dtype).max)
-    if abs(abs(mark) / largest - 1) < 1e-5:  # the usual mark for floats, printed with few digits
-        return np.sign(mark) * values >= largest * (1 - 1e-5)
+    if 1e30 < abs(mark) < np.inf:  # the usual marks for floats, which are printed with few digits
+        return values / np.float64(mark) >= 1 - 1e-5
     with np.errstate(over="ignore"):
         return values == values.dtype.type(mark)
 

@@ -56,7 +56,7 @@ def on_globe(first: Field, second: Field) -> list[Field]:
 
 def is_map(fields: list[Field]) -> bool:
     """Whether the fields are even cells of the sphere, which are never a list of peaks."""
-    is_even = all(axis.is_even for field in fields for axis in axes_of(field))
+    is_even = all(axis.is_even and not f.is_sparse for f in fields for axis in axes_of(f))
     return is_even and latitude_among(units_of(fields[0])) is not None
 
 

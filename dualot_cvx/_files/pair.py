@@ -36,6 +36,10 @@ class Pair:
     points: list[Field | None]
     """Each file's peaks or samples, if it holds such, before any cells move them."""
 
+    def masses_on(self, grid: Grid) -> tuple[Array, Array]:
+        mu, nu = map(replace(self.box, shape=grid.shape).place, self.fields)
+        return mu, nu
+
     def points_on(self, grid: Grid) -> list[Points | None]:
         both = zip(self.points, self.fields, strict=True)
         points = (own or narrow_bins(field, self.box, grid.shape[0]) for own, field in both)
@@ -72,9 +76,8 @@ def read_pair(
     """
     check_size(size)
     pair = load_pair(a, b, options | {"select": select}, radius)
-    box = pair.box.resized(size)
-    mu, nu = map(box.place, pair.fields)
-    grid = box.grid(radius)
+    grid = pair.box.resized(size).grid(radius)
+    mu, nu = pair.masses_on(grid)
     check_binning(pair.points_on(grid), (mu, nu), grid, p=2)
     return mu, nu, grid
 
@@ -127,8 +130,8 @@ def _with_peaks(fields: list[Field], weigh: str | None) -> tuple[list[Field], li
     """The fields, with no list of peaks left to be taken for a density, and those peaks."""
     peaks = [weigh == "mass" and is_list(f) for f in fields] if weigh else are_peaks(fields)
     points = [as_points(f) if is_peaks else None for f, is_peaks in zip(fields, peaks, strict=True)]
-    is_mixed = any(field.is_scattered for field in fields) and not weigh
-    if any(points) and (is_mixed or _are_densities(fields, weigh)):
+    # Even rows that share their cells stay on them, since each then lies at a node.
+    if any(points) and not weigh and (_are_densities(fields, None) or not shared_cells(fields)):
         caution(
             "the rows look like peaks, so each value is a mass at its coordinate; confirm with "
             f"{option('weigh', 'mass')}, or for a sampled signal give {option('weigh', 'density')}"

@@ -4,7 +4,6 @@ import re
 from collections.abc import Sequence
 
 import numpy as np
-from scipy import ndimage
 
 from .._geometry.grid import Grid
 from .._support.checks import Array
@@ -17,11 +16,13 @@ from .messages import caution, option
 
 # Of the distance. Bins change it by under 1 % for 1,000 normal samples that are half a σ apart.
 _NOTICEABLE = 0.02
+_BENT = 0.3  # bends are 0 for even and for geometric steps, and about 2 for places drawn at random
 
 
 def are_peaks(fields: Sequence[Field]) -> list[bool]:
     """Which fields list peaks. A signal has a rule to its spacing, or neighbours that are alike."""
-    signs = [(_is_unruled(f), _is_jagged(f)) if is_list(f) else (_is_sparse(f),) for f in fields]
+    signs = [(_is_unruled(f), _is_jagged(f)) if is_list(f) else (f.is_sparse,) for f in fields]
+    signs = [(False,) if f.is_density else own for f, own in zip(fields, signs, strict=True)]
     return [any(own) and any(map(all, signs)) for own in signs]
 
 
@@ -31,14 +32,19 @@ def is_list(field: Field) -> bool:
 
 
 def is_irregular(axis: Axis) -> bool:
-    # This is 0 for even and for geometric steps, and about 2 for places drawn at random.
-    bends = np.abs(np.diff(np.log(np.diff(axis.centres)), 2))
-    return bool(len(bends) and np.median(bends) > 0.3)
+    return len(axis) > 3 and bool(np.median(_bends(axis)) > _BENT)
+
+
+def _bends(axis: Axis) -> Array:
+    return np.abs(np.diff(np.log(np.diff(axis.centres)), 2))
 
 
 def _is_unruled(field: Field) -> bool:
+    """In a mass spectrum, a few peaks may follow a rule by chance, and many lie a unit apart."""
     (axis,) = axes_of(field)
-    return len(axis) <= 3 or bool(re.match(r"m/?z$|peak", axis.name)) or is_irregular(axis)
+    if re.match(r"m/?z$|peak", axis.name):
+        return len(axis) <= 10 or _bends(axis).max() > _BENT
+    return len(axis) <= 3 or is_irregular(axis)
 
 
 def _is_jagged(field: Field) -> bool:
@@ -47,14 +53,6 @@ def _is_jagged(field: Field) -> bool:
         return False  # a signal falls to zero, but a list leaves zeros out
     # The ratio is 0.67 for heights drawn evenly, and 0.4 for a bell with two samples to each σ.
     return bool(np.abs(np.diff(heights, prepend=0, append=0)).sum() >= heights.sum() / 2)
-
-
-def _is_sparse(field: Field) -> bool:
-    """Whether rows of x, y and a value fit a lattice only because they are few or far between."""
-    if not field.is_listed or field.is_scattered or axes_of(field)[0].has_cells:
-        return False
-    count = np.count_nonzero(field.values)
-    return bool(count <= 4 or ndimage.label(field.values)[1] > count / 2)
 
 
 def narrow_bins(field: Field, box: Box, count: int) -> Field | None:
@@ -76,16 +74,24 @@ def on_grid(points: Field, box: Box, grid: Grid) -> Points:
     )
 
 
-def check_binning(
+def binning_error(
     points: Sequence[Points | None], masses: Sequence[Array], grid: Grid, p: float
-) -> None:
-    """Warn if the `masses` on the grid are not as far apart as the points that they stand for."""
+) -> tuple[float, float] | None:
+    """The distances between the points and between their `masses` on the grid, if they differ."""
     if not any(points):
-        return
+        return None
     binned = [Points.at_nodes(mass, grid) for mass in masses]
     a, b = (own or nodes for own, nodes in zip(points, binned, strict=True))
     exact, found = sliced_distance(a, b, p, grid), sliced_distance(binned[0], binned[1], p, grid)
-    if abs(found - exact) > _NOTICEABLE * exact + 1e-9 * max(grid.spacing):
+    is_noticeable = abs(found - exact) > _NOTICEABLE * exact + 1e-9 * max(grid.spacing)
+    return (exact, found) if is_noticeable else None
+
+
+def check_binning(
+    points: Sequence[Points | None], masses: Sequence[Array], grid: Grid, p: float
+) -> None:
+    if distances := binning_error(points, masses, grid, p):
+        exact, found = distances
         along = "" if grid.ndim == 1 else ", measured along a few lines,"
         caution(
             f"the grid's bins, of width {max(grid.spacing):.3g}, are too wide for the data: they "

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import ndimage
 
 from .._support.checks import Array
 from .axis import Axis, is_monotone
@@ -34,7 +35,7 @@ def array_field(values: NDArray[Any], options: Options) -> Field:
     if roles is None:
         return Field(values if value is None else rows[:, value])
     if roles.bins:
-        return binned_field(columns.numbers(roles.value), "", roles.bins, options.weigh)
+        return binned_field(columns.numbers(roles.value), roles.bins, options.weigh)
     axes = [finite_axis(columns.numbers(i), "xyz"[k]) for k, i in enumerate(roles.coordinates)]
     return listed_field(rows[:, roles.value], axes, options)
 
@@ -84,7 +85,8 @@ def listed_field(rows: NDArray[Any], axes: list[Axis], options: Options) -> Fiel
     values.flat[flat] = rows
     opacity.flat[flat] = True
     ruled = (Axis(ruler, a.name, a.unit) for ruler, a in zip(rulers, axes, strict=True))
-    return Field(values, tuple(ruled), opacity, is_listed=True)
+    is_sparse = count <= 4 or ndimage.label(opacity)[1] > count / 2
+    return Field(values, tuple(ruled), opacity, is_listed=True, is_sparse=is_sparse)
 
 
 def _filled_ruler(marks: Array) -> tuple[Array, NDArray[np.intp]]:

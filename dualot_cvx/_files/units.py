@@ -2,8 +2,10 @@
 
 import math
 import re
+from contextlib import suppress
 
 EAST, NORTH = "degrees_east", "degrees_north"  # of longitude and latitude, as CF spells them
+DATES = "days since 1970-01-01"
 _SIZES = {
     "length": {"km": 1e3, "m": 1, "dm": 0.1, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "nm": 1e-9}
     | {"Å": 1e-10, "pm": 1e-12, "in": 0.0254, "ft": 0.3048, "US survey foot": 1200 / 3937},
@@ -24,12 +26,14 @@ _SPELLINGS = {
     "US survey foot": "us[ _]survey[ _]f(oo|ee)t",
     "degrees": "(deg|°).*",
     "radians": "rad(ians?)?",
+    "ms": "milliseconds?",
     "s": "sec(ond)?s?",
     "min": "minutes?",
     "h": "hours?",
     "d": "days?",
     "hPa": "mbar|millibars?",
 }
+_SINCE = re.compile(r"((?P<step>\w+) since .+?)(?: in the (?P<calendar>\S+) calendar)?")
 
 
 def standard(unit: str) -> str:
@@ -52,6 +56,23 @@ def ratio(unit: str, other: str) -> float | None:
     """How many of `other` make one `unit`, if that is known."""
     (kind, size), (other_kind, other_size) = _measure(unit), _measure(other)
     return size / other_size if kind and kind == other_kind else None
+
+
+def redating(unit: str, other: str) -> tuple[float, float] | None:
+    """The factor and the shift from one count of dates to another, if both are in one calendar."""
+    found = [_SINCE.fullmatch(own) for own in (unit, other)]
+    if not (found[0] and found[1]):
+        return None
+    steps = standard(found[0]["step"]), standard(found[1]["step"])
+    factor, second = ratio(*steps), ratio("s", steps[1])
+    with suppress(ImportError, TypeError, ValueError):
+        import cftime  # which comes with netCDF4
+
+        ours, theirs = (cftime.num2date(0, m[1], m["calendar"] or "standard") for m in found if m)
+        # Before 1583 the standard and the proleptic calendar differ, and a unit does not say which.
+        if factor and second and (found[0]["calendar"] or min(ours.year, theirs.year) > 1582):
+            return factor, (ours - theirs).total_seconds() * second
+    return None
 
 
 def _measure(unit: str) -> tuple[str | None, float]:

@@ -124,3 +124,11 @@ def test_equal_vectors_of_longitude_and_latitude_must_be_named():
     with pytest.raises(ValueError, match="--coordinates"):
         dc.read_pair("a.npz", "a.npz", variable="Z")
     assert dc.read_pair("a.npz", "a.npz", variable="Z", coordinates=["lat", "lon"])[2].latitude == 0
+
+
+def test_a_thin_array_with_three_coordinates_is_a_volume():
+    volume = blob((10, 12, 3), (3, 4, 1))
+    scipy.io.savemat("a.mat", {"V": volume, "y": range(10), "x": range(12), "z": [0, 2, 4]})
+    mu, _, grid = dc.read_pair("a.mat", "a.mat", variable="V")
+    assert_array_equal(mu, volume)
+    assert grid.spacing == (1, 1, 2)

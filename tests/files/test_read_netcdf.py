@@ -350,3 +350,28 @@ def test_intervals_are_cells():
     counts = labelled(np.ones(100), x=np.arange(100) + 0.5).groupby_bins("x", [0, 1, 10, 100])
     mu, _, grid = dc.read_pair(*[counts.mean()] * 2)
     assert_allclose([mu.sum(), *grid.length], 100)
+
+
+@pytest.mark.parametrize(("calendar", "days"), [("standard", 60), ("noleap", 59)])
+def test_dates_from_different_epochs_line_up(calendar, days):
+    def signal(times, unit):
+        return labelled(MU[2], time=(times, {"units": unit, "calendar": calendar}))
+
+    a = signal(np.arange(8.0), "days since 2000-03-01")
+    b = signal(24.0 * (days + np.arange(8)) - 6, "hours since 2000-1-1 06:00:00")
+    mu, nu, grid = dc.read_pair(a, b)
+    assert_allclose([mu, nu, grid.axes[0]], [MU[2], MU[2], range(8)], atol=1e-9)
+
+
+def test_the_dates_of_a_table_line_up_with_a_time_axis():
+    pd.Series(MU[2], pd.date_range("2000-01-03", periods=8, name="date"), name="n").to_csv("a.csv")
+    b = labelled(MU[2], time=(np.arange(2.0, 10), {"units": "days since 2000-01-01"}))
+    assert_allclose(dc.read_pair("a.csv", b)[:2], [MU[2]] * 2)
+
+
+def test_a_section_by_level_is_a_picture_but_an_ensemble_is_not():
+    section = labelled(level=np.arange(6), x=X)
+    with pytest.warns(UserWarning, match="'level' counts as space"):
+        assert_array_equal(dc.read(section), MU)
+    with pytest.raises(ValueError, match="--select member="):
+        dc.read(section.rename(level="member"))

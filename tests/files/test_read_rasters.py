@@ -1,5 +1,6 @@
 """Maps, micrographs and scans: the values and places that GDAL, OME, ImageJ and NIfTI define."""
 
+import os
 import sys
 from pathlib import Path
 
@@ -299,3 +300,28 @@ def test_nifti_is_scaled_after_nodata():
     values = nibabel.load(scan("a.nii", slope=0.5)).get_fdata()
     assert values.max() == 127.5
     assert_array_equal(dc.read("a.nii", nodata=255), values * (values < 127))
+
+
+@pytest.mark.parametrize("tag", [(34264, "d", 16, np.eye(4).ravel()), (33550, "d", 3, (1, -1, 0))])
+def test_cells_at_their_own_indices_are_still_placed(tag):
+    tifffile.imwrite("a.tif", MU, extratags=[tag])
+    mu, _, grid = dc.read_pair("a.tif", "a.tif")
+    assert_allclose(255 * mu, MU)
+    assert (grid.origin, grid.length) == ((0, 0), MU.shape)
+
+
+def test_a_rare_unit_prints_nothing(capfd):
+    raster("a.tif", crs=LAMBERT.format(10, "km"))
+    capfd.readouterr()
+    environment = dict(os.environ)
+    dc.read("a.tif")
+    assert capfd.readouterr().err == "" and os.environ == environment
+
+
+def test_a_frame_is_a_page_where_no_axis_is_named():
+    values = np.random.default_rng(0).random((2, 5, 6, 7))
+    tifffile.imwrite("a.tif", values)
+    assert_array_equal(dc.read("a.tif", frame=7), values[1, 2])
+    assert_array_equal(dc.read("a.tif", select={"page": 1}), values[1])
+    with pytest.raises(ValueError, match="page.*--select"):
+        dc.read("a.tif")

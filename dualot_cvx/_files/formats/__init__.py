@@ -8,7 +8,6 @@ from dataclasses import replace
 from pathlib import Path
 from typing import TYPE_CHECKING, TypeAlias
 
-from .. import limits
 from ..content import GZIP, load_bytes, opened, unpacked_size
 from ..field import Field
 from ..messages import FilePath, Refusal, option
@@ -87,7 +86,7 @@ def _identified(path: FilePath) -> tuple[Format, bytes]:
         with _decoding("gzip"):
             if NIFTI.matches(content):  # which checks its header before it unpacks
                 return NIFTI, content
-            unpacked_size(content, limits.MAX_FILE_BYTES)
+            unpacked_size(content)
             content, name = opened(content).read(), name.removesuffix(".gz")
     for signature, description in _FOREIGN.items():
         if content.startswith(signature):

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..axis import EITHER, Axis, bare_name, direction_of, is_geographic, is_monotone
-from ..bins import BIN, is_count
+from ..bins import BIN
 from ..field import Field, taken
 from ..messages import DROP_COORDINATES, Refusal, caution, listed, option, quoted
 from ..options import Options
@@ -56,25 +56,25 @@ def unstacked(arrays: Arrays, options: Options) -> Field:
     shapes, load = arrays
     name = choose(shapes, options.variable)
     *sides, count = shapes[name]
-    is_thin = len(sides) == 2 and count <= 4 and min(sides) > 8 and not options.as_grid
-    if options.frame is None and len(sides) < 3 and not is_thin:
-        field = chosen_field(arrays, options)
-        if field.values.ndim == 3 and field.axes is None and not options.as_grid:
-            caution(
-                f"{quoted(name)} is read as a volume; confirm with {option('as_grid', True)}, or "
-                f"if it is a stack of {count} images pick one with {option('frame')}"
-            )
-        return field
-    if len(sides) < 2:
-        raise Refusal(f"{quoted(name)} is no stack of images; leave out {option('frame')}")
-    if options.frame is None:
-        raise Refusal(
-            f"{quoted(name)} looks like a stack of {count} images or colours; pick one with "
-            f"{option('frame')}" + f", or for a volume give {option('as_grid', True)}" * is_thin
+    if options.frame is not None:
+        if len(sides) < 2:
+            raise Refusal(f"{quoted(name)} is no stack of images; leave out {option('frame')}")
+        image = load(name)[..., choose_frame(count, options.frame)].squeeze()
+        picked = Arrays({**shapes, name: image.shape}, lambda n: image if n == name else load(n))
+        return unstacked(picked, replace(options, frame=None, variable=name))
+    stack = f"{quoted(name)} looks like a stack of {count} images; pick one with {option('frame')}"
+    if len(sides) > 2:
+        raise Refusal(stack)
+    is_in_doubt = len(sides) == 2 and not options.as_grid
+    field = chosen_field(arrays, replace(options, as_grid=True) if is_in_doubt else options)
+    if is_in_doubt and field.axes is None:
+        if count <= 4 and min(sides) > 8:  # as in a colour picture
+            raise Refusal(f"{stack}, or for a volume give {option('as_grid', True)}")
+        caution(
+            f"{quoted(name)} is read as a volume; confirm with {option('as_grid', True)}, or "
+            f"if it is a stack of {count} images pick one with {option('frame')}"
         )
-    image = load(name)[..., choose_frame(count, options.frame)].squeeze()
-    picked = Arrays({**shapes, name: image.shape}, lambda n: image if n == name else load(n))
-    return unstacked(picked, replace(options, frame=None, variable=name))
+    return field
 
 
 def chosen_field(arrays: Arrays, options: Options) -> Field:
@@ -97,7 +97,7 @@ def chosen_field(arrays: Arrays, options: Options) -> Field:
         orders = []
     if not orders:
         return array_field(values, options)
-    field = _on_arrays(values, name, orders[0], load, options)
+    field = replace(_on_arrays(values, orders[0], load, options), title=name)
     if len(orders) == 1:
         return field
     # Equal rulers give the same masses in either order, but not beside a file that knows its own.
@@ -157,9 +157,7 @@ def _is_mesh(own: Shape, shape: Shape) -> bool:
     return own == shape or (is_spread and max(own) > 1)
 
 
-def _on_arrays(
-    values: NDArray[Any], title: str, names: list[str], load: Load, options: Options
-) -> Field:
+def _on_arrays(values: NDArray[Any], names: list[str], load: Load, options: Options) -> Field:
     arrays = [load(name) for name in names]
     if all(_is_mesh(array.shape, values.shape) for array in arrays):
         arrays = [np.broadcast_to(array, values.shape) for array in arrays]
@@ -173,7 +171,7 @@ def _on_arrays(
     if shapes == [(n + 1,) for n in values.shape] and all(map(is_monotone, arrays)):
         axes = [finite_axis(x, _unbinned(n)) for x, n in zip(arrays, names, strict=True)]
         cells = tuple(axis.between(x.astype(float)) for axis, x in zip(axes, arrays, strict=True))
-        return Field(values, cells, is_counted=is_count(title))
+        return Field(values, cells, is_binned=True)
     if shapes != list(zip(values.shape)):
         raise Refusal(
             f"{listed(map(quoted, names))} do not fit an array of shape {values.shape}; "

@@ -1,7 +1,7 @@
 """ESRI's ASCII grid: a few lines of keys and values, and then the cells, northernmost row first."""
 
-import io
 import re
+import warnings
 from dataclasses import replace
 
 import numpy as np
@@ -32,10 +32,9 @@ def _read(content: bytes, options: Options) -> Field:
             header[key] = float(entry[2])
     shape = int(header["nrows"]), int(header["ncols"])
     check_shape(shape)
-    # A row may be broken over several lines.
-    cells = io.StringIO(re.sub(r"\s+", "\n", text[end:].strip()) or "nan")
-    values = np.loadtxt(cells, comments=None, ndmin=1, max_rows=shape[0] * shape[1] + 1)
-    if values.size != shape[0] * shape[1] or not text[end:].strip():
+    with warnings.catch_warnings(action="error"):  # before 2.3, NumPy only warns of a bad cell
+        values = np.fromstring(text[end:].replace("\xa0", " ").strip(), sep=" ")
+    if values.size != shape[0] * shape[1]:
         raise Refusal(
             f"the cells do not fill the {shape[0]} rows and {shape[1]} columns that the header "
             "declares; save the grid again"
@@ -43,9 +42,7 @@ def _read(content: bytes, options: Options) -> Field:
     values = values.reshape(shape)
     field = Field(values)
     if (mark := header.get("nodata_value")) is not None:
-        # A huge mark is a single-precision float, which the cells may print with other digits.
-        is_huge = 1e30 < abs(mark) < np.inf
-        field = without(field, np.isclose(values, mark) if is_huge else equal_to(values, mark))
+        field = without(field, equal_to(values, mark))
     if options.coordinates is not False:
         (south, dy), (west, dx) = _first_cell(header, "y"), _first_cell(header, "x")
         north = south + (shape[0] - 1) * dy

@@ -20,6 +20,7 @@ from ..systems import in_system
 
 # An ESRI grid that stands in for a raster, when GDAL is asked only about the files beside it.
 ONE_CELL = b"ncols 1\nnrows 1\nxllcorner 1000\nyllcorner 1000\ncellsize 1\n0.0\n"
+_PLACING_TAGS = ("ModelPixelScaleTag", "ModelTransformationTag")
 _UNITS = {9002: '"ft",0.3048', 9003: '"US survey foot",0.304800609601219', 9036: '"km",1000'}
 
 
@@ -50,12 +51,28 @@ def opened(content: bytes, driver: str, options: Options, page: int = 0) -> Iter
         raise Refusal("the .msk file beside it is not a TIFF; save the mask again, or delete it")
     with ExitStack() as stack:
         stack.enter_context(rasterio.Env(GTIFF_HONOUR_NEGATIVE_SCALEY=True))
+        stack.enter_context(_with_proj_database())
         for end, data in (files | {suffix: content}).items():
             stack.enter_context(rasterio.MemoryFile(data, dirname=folder, filename=f"map{end}"))
         name = f"GTIFF_DIR:{page + 1}:" * bool(page) + f"/vsimem/{folder}/map{suffix}"
         with warnings.catch_warnings(action="ignore", category=NotGeoreferencedWarning):
             raster = stack.enter_context(rasterio.open(name, driver=driver))
         yield raster
+
+
+@contextmanager
+def _with_proj_database() -> Iterator[None]:
+    """To look up a rare unit, GDAL starts a PROJ that knows only the environment, and prints."""
+    from rasterio.env import PROJDataFinder
+
+    folder = not {"PROJ_DATA", "PROJ_LIB"} & os.environ.keys() and PROJDataFinder().search_wheel()
+    if folder:
+        os.environ["PROJ_DATA"] = folder
+    try:
+        yield
+    finally:
+        if folder:
+            os.environ.pop("PROJ_DATA", None)
 
 
 def as_declared(field: Field, raster: Any, band: int | None, *, is_whole: bool = True) -> Field:
@@ -82,10 +99,12 @@ def calibrated(field: Field, coefficients: list[float]) -> Field:
     return replace(field, values=values, stored=stored, white=None, white_is_zero=False)
 
 
-def on_map(field: Field, raster: Any, options: Options, turn: int, keys: dict[str, Any]) -> Field:
-    """With the raster's coordinates, if it has any. `keys` are those of a GeoTIFF."""
+def on_map(field: Field, raster: Any, options: Options, turn: int, page: Any = None) -> Field:
+    """With the raster's coordinates, if it has any. `page` is that of a TIFF."""
     matrix = np.reshape(tuple(raster.transform), (3, 3))[:2]
-    is_placed = not raster.transform.is_identity or "ModelTransformation" in keys
+    # GDAL also gives the identity for a raster that has no place.
+    is_tagged = page is not None and any(tag in page.tags for tag in _PLACING_TAGS)
+    is_placed = is_tagged or not raster.transform.is_identity
     if options.coordinates is False or not (is_placed or raster.gcps[0] or raster.rpcs):
         return field
     if not is_placed:
@@ -97,13 +116,14 @@ def on_map(field: Field, raster: Any, options: Options, turn: int, keys: dict[st
     if turn != 1:
         raise Refusal(f"the map is also turned by an orientation tag; {DROP_COORDINATES}")
     axes, rotation = affine_axes(field.values.shape, matrix[:, 1::-1], matrix @ [0.5, 0.5, 1])
-    system = _left_out(raster.crs, keys) or system_of(raster, options)
+    system = _left_out(raster.crs, page) or system_of(raster, options)
     return in_system(replace(field, axes=axes, rotation=rotation), system)
 
 
-def _left_out(crs: Any, keys: dict[str, Any]) -> str:
+def _left_out(crs: Any, page: Any) -> str:
     """Where the keys are incomplete GDAL makes up a local system, and drops their code or unit."""
-    if not crs or crs.is_geographic or crs.is_projected:
+    keys = None if page is None else page.geotiff_tags
+    if not (keys and crs) or crs.is_geographic or crs.is_projected:
         return ""
     code = int(keys.get("ProjectedCSTypeGeoKey", keys.get("GeographicTypeGeoKey", 0)))
     with suppress(ValueError):

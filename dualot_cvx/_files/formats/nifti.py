@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from .. import limits
 from ..axis import affine_axes
-from ..content import opened, unpacked_size
+from ..content import check_bytes, opened, unpacked_size
 from ..field import Field
 from ..messages import Refusal
 from ..options import Options
@@ -36,8 +35,8 @@ def _read(content: bytes, options: Options) -> Field:
         raise Refusal("each voxel holds a colour or a vector; save one of its components")
     frame = choose_frame(math.prod(shape[3:]), options.frame)
     declared = header.get_data_offset() + math.prod(shape) * dtype.itemsize
-    limits.check_limit(declared, limits.MAX_FILE_BYTES, "unpacked bytes", "save a smaller file")
-    if unpacked_size(content, limits.MAX_FILE_BYTES) < declared:
+    check_bytes(declared, "unpacked bytes")
+    if unpacked_size(content) < declared:
         raise Refusal("the file is cut short; save it again")
 
     image = kind.from_stream(opened(content))

@@ -36,7 +36,7 @@ def _read(content: bytes, options: Options) -> Field:
     with gdal.opened(content, driver, options) as raster:
         turn = orientation_of(image)
         field = gdal.as_declared(field, raster, None, is_whole=turn == 1)
-        return gdal.on_map(field, raster, options, turn, {})
+        return gdal.on_map(field, raster, options, turn)
 
 
 def open_picture(content: bytes) -> Any:

@@ -76,7 +76,7 @@ def _described(
         with gdal.opened(content, "GTiff", options, page.index) as raster:
             is_whole = page.index == own.index and planes.size == 1 and turn == 1
             field = gdal.as_declared(field, raster, band, is_whole=is_whole)
-            field = gdal.on_map(field, raster, options, turn, page.geotiff_tags or {})
+            field = gdal.on_map(field, raster, options, turn, page)
     if field.axes is not None or options.coordinates is False:
         return field
     series = stack[first * len(stack) // _plane_count(stack)]
@@ -154,6 +154,8 @@ def _chosen_planes(
 ) -> tuple[NDArray[np.intp], int | None, frozenset[str]]:
     """The number of a plane, or those of a volume; the band, unless in colour; the names used."""
     page, stacked, select = stack[0].keyframe, _stack_axes(stack), options.select or {}
+    if options.frame is not None and not select and stacked.keys() == {"page", "page_2"}:
+        stacked = {"page": _plane_count(stack)}  # with no axis named, a frame is a page
     # GDAL saves any three bands of bytes as red, green and blue.
     has_only_bands = len(page.parent.series) == 1 and "channel" not in stacked
     is_asked = "band" in select or (has_only_bands and str(options.variable).isdecimal())
@@ -173,7 +175,10 @@ def _chosen_planes(
     planes = np.arange(_plane_count(stack)).reshape(*stacked.values(), 1)
     planes = planes[tuple(positions.get(name, slice(None)) for name in stacked)].squeeze()
     if planes.ndim > 1:
-        raise Refusal(f"the stack has shape {stack[0].shape}; pick a volume with {option('frame')}")
+        raise Refusal(
+            f"the stack has shape {stack[0].shape}; pick along one of {', '.join(stacked)} with "
+            f"{option('select')}, or give {option('frame')}"
+        )
     band = positions.get("band", 0) if is_banded else None
     return planes, band, frozenset(used | ({"image"} & select.keys()))
 

@@ -41,7 +41,7 @@ _NUMERIC = re.compile(
     "|".join(kind.pattern for kind in (*_NUMBER.values(), _CLOCK, NOT_FINITE, COMPLEX)),
     re.IGNORECASE,
 )
-_ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
 _MISSING = {"", "na", "n/a", "#n/a", "<na>", "n.a.", "n.d.", "null", "none", "missing", "-", "?"}
 _UNIT = re.compile(r"(?:1/)?[%°]?(?:[^\W\d][\w./^ -]*)?")
 # A cell may start with # too, as #1 and #N/A do, so a comment needs a space after it.
@@ -83,7 +83,7 @@ def parse_position(cell: str, decimal: str) -> float | None:
     value = parse_number(cell.removesuffix("°"), decimal)
     if value is None:
         value = parse_clock(cell)
-    if value is None and _ISO_DATE.match(cell):
+    if value is None and ISO_DATE.match(cell):
         with suppress(ValueError):
             moment = datetime.fromisoformat(cell)
             return moment.replace(tzinfo=moment.tzinfo or UTC).timestamp() / 86400

@@ -16,7 +16,8 @@ from ..messages import DROP_COORDINATES, USE_COORDINATES, Refusal, option, quote
 from ..options import Options
 from ..records import array_field, listed_field
 from ..roles import ABSCISSA, Columns, Roles, assign_roles
-from .cells import is_blank, is_missing, is_word, parse_all, parse_number
+from ..units import DATES
+from .cells import ISO_DATE, is_blank, is_missing, is_word, parse_all, parse_number
 from .layout import are_serial, counts_up
 from .table import Table
 
@@ -40,7 +41,7 @@ def table_field(table: Table, options: Options) -> Field:
                 roles = None
     are_legible = roles and all(np.isfinite(columns.numbers(i)).all() for i in roles.coordinates)
     if roles and (options.placing or named or are_legible):
-        return _listed(table, columns, roles, options)
+        return replace(_listed(table, columns, roles, options), title=columns.title(roles.value))
     if value is None and options.index is None:
         table = table.with_guessed_index()
     values = _values(table, table.data_columns if value is None else [value], options)
@@ -76,7 +77,7 @@ def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> F
     marks = [options.decimal or _decimal_mark(table, column, used) for column in used]
     values = _values(table, used[:1], replace(options, decimal=marks[0])).ravel()
     if roles.bins:
-        return binned_field(values, columns.title(roles.value), roles.bins, options.weigh)
+        return binned_field(values, roles.bins, options.weigh)
     axes = []
     for position, column, name in zip(roles.coordinates, used[1:], "xyz", strict=False):
         centres = columns.numbers(position)
@@ -86,7 +87,8 @@ def _listed(table: Table, columns: Columns, roles: Roles, options: Options) -> F
                 f"{table.place(row, column)}: the coordinate {quoted(row.cells[column])} is not a "
                 f"number, time or date such as 2024-01-31; correct it, or {DROP_COORDINATES}"
             )
-        axes.append(Axis.titled(centres, columns.title(position) or name))
+        unit = DATES if ISO_DATE.match(table.rows[0].cells[column]) else ""
+        axes.append(Axis.titled(centres, columns.title(position) or name, unit))
     return listed_field(values, axes, options)
 
 

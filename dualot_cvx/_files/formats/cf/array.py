@@ -131,7 +131,8 @@ def _located(field: Field, array: Any, beside: Variables, options: Options) -> F
     if options.placing:
         _check_placed(field, array, bare, options)
     sums = " ".join(re.findall(r"((?:\w+: *)+)sum\b", attribute(array, "cell_methods")))
-    return replace(field, is_counted=bool({"area", *array.dims} & set(re.findall(r"\w+", sums))))
+    is_summed = bool({"area", *array.dims} & set(re.findall(r"\w+", sums)))
+    return replace(field, is_binned=is_summed, title="" if is_summed else str(array.name))
 
 
 def _check_placed(field: Field, array: Any, bare: list[str], options: Options) -> None:

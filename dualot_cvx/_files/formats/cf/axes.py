@@ -9,15 +9,15 @@ import numpy as np
 
 from ...._support.checks import Array
 from ... import units
-from ...axis import Axis, direction_of, is_geographic
-from ...field import Field, taken
+from ...axis import Axis, cell_edges, direction_of, is_geographic
+from ...field import Field, equal_to, taken
 from ...messages import DROP_COORDINATES, Refusal, listed, option
 from ...selection import Role
 from .values import decoded
 
 _BEARINGS = {"e": "lon", "w": "lon", "n": "lat", "s": "lat"}
 _TIME = re.compile(r"t|(.*_|ref|valid|lead)?time(_?\d*|_counter)|date|forecast_period", re.I)
-_VERTICAL = re.compile(r"(.*_)?(depth|height|altitude)(_.*|[a-z\d]?)|z_?[a-z]?|alt", re.I)
+_VERTICAL = re.compile(r"(.*_)?(depth|height|altitude)(_.*|[a-z\d]?)|z_?[a-z]?|alt|k|slice", re.I)
 _NOT_SPACE = re.compile(
     r"(.*_)?(p?lev(el)?|member|realization|ensemble|band|channel|pressure)s?(_?\d*|_id|_number)"
     r"|expver|number|ens|step|month|season|year|quantile|variable|component|.*_coordinate",
@@ -31,18 +31,15 @@ def attribute(array: Any, name: str) -> str:
 
 def _titles(ruler: Any) -> list[str]:
     """What a coordinate is called, with the surest sign first."""
+    standard = attribute(ruler, "standard_name")
     in_name = re.search(r"(?:^|_)(lon|lat)(?:gitude|itude)?(?:$|[_\d])", str(ruler.name), re.I)
     return [
         _BEARINGS.get(units.bearing(attribute(ruler, "units")), ""),
-        re.sub(r"^(projection|grid)_|_(angular_)?coordinate$", "", _standard_name(ruler)),
+        re.sub(r"^(projection|grid)_|_(angular_)?coordinate$", "", standard),
         attribute(ruler, "axis"),
         attribute(ruler, "_CoordinateAxisType").removeprefix("Geo"),
         in_name[1] if in_name else str(ruler.name),
     ]
-
-
-def _standard_name(ruler: Any) -> str:
-    return attribute(ruler, "standard_name")
 
 
 def direction(ruler: Any) -> str | None:
@@ -66,7 +63,7 @@ def role_of(ruler: Any, *, beside_map: bool) -> Role:
     if kind == "length":
         is_colour = beside_map and re.search("wave|lambda", " ".join(titles), re.I)
         return Role.OTHER if is_colour else Role.STACK
-    is_named = any(map(_NOT_SPACE.fullmatch, [*titles, _standard_name(ruler)]))
+    is_named = any(map(_NOT_SPACE.fullmatch, [*titles, attribute(ruler, "standard_name")]))
     is_stray = beside_map and (bool(units.standard(unit)) or not is_vertical)
     return Role.OTHER if is_named or is_stray else Role.STACK
 
@@ -78,7 +75,7 @@ def numbers(ruler: Any, like: Any) -> tuple[Array, str]:
     import xarray
 
     is_span = ruler.dtype.kind == "m"
-    unit = attribute(like, "units") or ("days" if is_span else "days since 1970-01-01")
+    unit = attribute(like, "units") or ("days" if is_span else units.DATES)
     variable = xarray.Variable(ruler.dims, ruler.values, encoding={"units": unit, "dtype": float})
     coder = xarray.coders.CFTimedeltaCoder if is_span else xarray.coders.CFDatetimeCoder
     return coder().encode(variable).values.astype(float), unit
@@ -110,7 +107,7 @@ def axis_of(ruler: Any) -> Axis:
         raise Refusal(f"the coordinate {ruler.name!r} has gaps; {DROP_COORDINATES}")
     if (calendar := attribute(ruler, "calendar")) and not re.search("standard|gregorian", calendar):
         unit += f" in the {calendar} calendar"
-    names = f"{_standard_name(ruler) or ruler.name}".lower()
+    names = (attribute(ruler, "standard_name") or str(ruler.name)).lower()
     implied = "down" if "depth" in names else "up" if re.search("height|alt", names) else ""
     positive = attribute(ruler, "positive").lower() or implied * (title == "z")
     return replace(Axis.titled(centres, title, unit), positive=positive)
@@ -124,7 +121,8 @@ def position_of(ruler: Any, wanted: Any) -> int:
     hits = np.flatnonzero(labels.astype(str) == str(wanted))
     if not len(hits) and labels.dtype.kind not in "mM":
         with suppress(TypeError, ValueError):
-            hits = np.flatnonzero(equal_to_number(labels, float(wanted)))
+            values = labels if labels.dtype.kind == "f" else labels.astype(float)
+            hits = np.flatnonzero(equal_to(values, float(wanted)))
     if not len(hits):
         with suppress(KeyError, TypeError, ValueError):  # "1999-09" matches any day of that month
             labels = np.atleast_1d(decoded(ruler.values, ruler.attrs, dates=True))
@@ -139,30 +137,23 @@ def position_of(ruler: Any, wanted: Any) -> int:
     return int(hits[0])
 
 
-def equal_to_number(labels: Any, number: float) -> Any:
-    return labels == np.float32(number) if labels.dtype == "f4" else labels.astype(float) == number
-
-
 def in_bounds(field: Field, k: int, bounds: Array, name: str) -> Field:
     """The field with the cells along axis k that `bounds` declare, in any order."""
     assert field.axes is not None
     axis = field.axes[k]
     rising = axis.flipped() if axis.falls else axis
     low, high = np.sort(bounds, axis=1)[np.argsort(bounds.sum(axis=1))].T
-    gaps, slack = low[1:] - high[:-1], 0.02 * (high - low).min()
-    if not (slack > 0 and (gaps > -slack).all()):
+    if (edges := cell_edges(low, high)) is None:
         raise Refusal(
             f"the cells in the bounds {name!r} overlap or have no width; correct them, "
             f"delete the attribute bounds, or {DROP_COORDINATES}"
         )
-    # A gap between two cells becomes a cell with no data.
-    after = np.flatnonzero(gaps > slack) + 1
-    edges = np.insert(np.append(low, high[-1]), after, high[after - 1])
-    if rising.is_even and not len(after):
+    if rising.is_even and len(edges) == len(axis) + 1:
         is_pole = (axis.unit == units.NORTH) & (np.abs(edges) >= 90)
         if (is_pole | (np.abs(edges - rising.edges) <= 0.02 * axis.step + axis.wobble)).all():
             return field
-    cells = np.insert(np.arange(len(axis))[:: -1 if axis.falls else 1], after, -1)
+    cells = np.full(len(edges) - 1, -1)  # a gap between two cells becomes a cell with no data
+    cells[np.searchsorted(edges, low)] = np.argsort(axis.centres)
     if axis.falls:
         cells, edges = cells[::-1], edges[::-1]
     return taken(field, k, cells, axis.between(edges))
