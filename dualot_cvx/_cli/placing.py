@@ -7,13 +7,15 @@ from dataclasses import replace
 
 import numpy as np
 
-from .._files.align import axes_of
+from .._files.align import axes_of, conformed
 from .._files.axis import Axis
-from .._files.cover import Box, covering_box, latitude_among
+from .._files.cover import Box, covering_box, latitude_among, units_of
 from .._files.field import Field
+from .._files.globe import on_globe
 from .._files.options import check_size
 from .._files.pair import Pair, load_pair
 from .._files.samples import PERIODS, Samples
+from .._files.units import NORTH
 from .._geometry.grid import Grid
 from .._support import checks
 from .inputs import as_points, binned, bins, mass_options, pick, sample_pair
@@ -78,10 +80,11 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     boundary = flags.boundary or tuple("periodic" if unit else "box" for unit in a.units)
     grid = Grid(bins(flags, ndim, BINS[ndim]), boundary=boundary)
     points = np.concatenate([a.values, b.values]).reshape(-1, ndim)
-    pooled = _pooled_on_globe(a, b)
-    latitude = latitude_among([axis.unit for axis in pooled])
-    if pooled and not pick(flags, "length", "origin", "boundary"):
-        return _on_globe(a, b, pooled, flags)
+    on_sphere = _fields_on_globe(a, b)
+    if on_sphere and not pick(flags, "length", "origin", "boundary"):
+        box = covering_box(on_sphere, refine=True)
+        grid = box.resized(flags.size).grid(flags.radius)
+        return Pair(on_sphere, box, on_sphere[0], True, list(on_sphere)), grid
     spread = float(np.ptp(points, axis=0).max()) or 1.0
     sides = []
     for along, unit, wraps, count in zip(points.T, a.units, grid.wraps, grid.shape, strict=True):
@@ -96,8 +99,8 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
             sides.append((along.min() - step / 2, count * step))
     origin, length = zip(*sides, strict=True)
     grid = replace(grid, origin=origin, length=length)
-    if latitude is not None:
-        grid = _on_sphere(grid, latitude, flags)
+    if on_sphere:
+        grid = _on_sphere(grid, units_of(on_sphere[0]).index(NORTH), flags)
     elif flags.radius is not None:
         raise ValueError("--radius needs two columns named longitude and latitude. Leave it out.")
     axes = tuple(map(Axis, grid.axes, "xyz"))
@@ -109,34 +112,19 @@ def _from_samples(flags: Namespace) -> tuple[Pair, Grid]:
     return Pair(fields, box, fields[0], True, [_scattered(a), _scattered(b)]), grid
 
 
-def _pooled_on_globe(a: Samples, b: Samples) -> list[Axis]:
-    """Both files' longitudes and latitudes in degrees, if the first has just these two columns."""
+def _fields_on_globe(a: Samples, b: Samples) -> list[Field]:
+    """The samples as any other points on the sphere, if the first file's are just lon and lat."""
     degrees = [PERIODS["degrees"] / PERIODS[unit or "degrees"] for unit in a.units]
-    ours, theirs = (
-        list(map(Axis.titled, (as_points(s).places * degrees).T, s._titles)) for s in (a, b)
-    )
-    latitude = latitude_among([axis.unit for axis in ours])
-    if latitude is None:
-        return []
-    if (other := latitude_among([axis.unit for axis in theirs])) is None:
-        theirs = list(map(Axis.titled, (b.values * degrees).T, a._titles))
-    elif other != latitude:
-        theirs.reverse()
-    names = ("lat", "lon") if latitude == 0 else ("lon", "lat")
-    both = (np.append(x.centres, y.centres) for x, y in zip(ours, theirs, strict=True))
-    pooled = list(map(Axis.titled, both, names))
-    return pooled if np.abs(pooled[latitude].centres).max() <= 90 else []
 
+    def titled(samples: Samples, titles: tuple[str, ...]) -> Field | None:
+        axes = tuple(map(Axis.titled, (as_points(samples).places * degrees).T, titles))
+        north = latitude_among([axis.unit for axis in axes])
+        if north is None or np.abs(axes[north].centres).max() > 90:
+            return None
+        return replace(_scattered(samples), axes=axes)
 
-def _on_globe(a: Samples, b: Samples, pooled: list[Axis], flags: Namespace) -> tuple[Pair, Grid]:
-    """Samples of longitude and latitude go the way of any other points on the sphere."""
-    fields = []
-    for samples, rows in ((a, slice(len(a.values))), (b, slice(len(a.values), None))):
-        axes = tuple(replace(axis, centres=axis.centres[rows]) for axis in pooled)
-        fields.append(replace(_scattered(samples), axes=axes))
-    box = covering_box(fields, refine=True)
-    grid = box.resized(flags.size).grid(flags.radius)
-    return Pair(fields, box, fields[0], True, list(fields)), grid
+    first, second = titled(a, a._titles), titled(b, b._titles) or titled(b, a._titles)
+    return on_globe(first, conformed(second, first)) if first and second else []
 
 
 def _scattered(samples: Samples) -> Field:

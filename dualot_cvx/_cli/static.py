@@ -2,7 +2,6 @@
 
 import json
 from argparse import Namespace
-from dataclasses import replace
 
 from .._files.pair import Pair
 from .._files.peaks import check_binning
@@ -24,7 +23,7 @@ def run_static(flags: Namespace) -> int:
     check_figure(flags.plot, ".gif")
     check_outputs({"--plot": flags.plot}, (flags.a, flags.b))
     pair, grid = pair_and_grid(flags)
-    mu, nu = map(replace(pair.box, shape=grid.shape).place, pair.fields)
+    mu, nu = pair.masses_on(grid)
     options = pick(flags, "between", "tol", "time_limit")
     unbinned = None if flags.between == "cells" else exact_in_1d(pair, grid, lagrangian)
     if unbinned is None or flags.plot:
@@ -42,9 +41,6 @@ def exact_in_1d(pair: Pair, grid: Grid, lagrangian: Power) -> BetweenPoints | No
     points = pair.points_on(grid)
     if grid.ndim > 1 or not any(points):
         return None
-    place = replace(pair.box, shape=grid.shape).place
-    a, b = (
-        own or Points.at_nodes(place(field), grid)
-        for own, field in zip(points, pair.fields, strict=True)
-    )
+    both = zip(points, pair.masses_on(grid), strict=True)
+    a, b = (own or Points.at_nodes(masses, grid) for own, masses in both)
     return between_points(a, b, lagrangian, grid.length[0] if grid.periodic else None)

@@ -199,3 +199,30 @@ def test_samples_of_longitude_and_latitude_lie_on_the_sphere(run, tmp_path, firs
     arc = 2 * np.degrees(np.arcsin(np.sin(np.radians(4)) / 2))
     result = run(f"static a.csv b.csv --samples {flags}")
     assert result["distance"] == pytest.approx(arc, rel=1e-3) and not result["said"]
+
+
+@pytest.mark.parametrize("ndim", [1, 2])
+def test_three_evenly_spaced_points_are_not_wide_cells(ndim):
+    x, header = np.array([100, 150, 200]), "x,y,mass" if ndim == 2 else ""
+    table("a.csv", *[x] * ndim, [1, 5, 9], header=header)
+    table("b.csv", *[x + 10] * ndim, [1, 5, 9], header=header)
+    with pytest.warns(UserWarning, match="look like peaks"):
+        mu, _, grid = dc.read_pair("a.csv", "b.csv")
+    strays = np.abs(grid.nodes[0][mu > 0][:, None] - x).min(axis=1)
+    assert strays.max() <= grid.spacing[0] < 2
+
+
+@pytest.mark.filterwarnings("ignore:the coordinates jump")
+def test_a_heading_or_a_whole_lattice_says_that_rows_are_no_peaks():
+    table("a.csv", [0, 2, 5], [1, 2, 1], header="x,density")
+    assert dc.read_pair("a.csv", "a.csv")[0].sum() == pytest.approx(2 + 5 + 3)
+    x, y = np.reshape(np.meshgrid([0, 2, 5], [0, 1, 2]), (2, -1))
+    table("b.csv", x, y, np.arange(9) == 4, header="x,y,value")
+    assert dc.read_pair("b.csv", "b.csv")[0].sum() == pytest.approx(2.5)
+
+
+def test_the_path_beside_an_exact_cost_takes_a_coarse_grid(capsys):
+    table("a.csv", [10, 42, 55], [4, 1, 2]), table("b.csv", [30, 71, 90], [4, 1, 2])
+    assert main(shlex.split("transport a.csv b.csv --static --tol 0.05")) == 0
+    out = capsys.readouterr().out
+    assert "128 nodes" in out and f"{np.sqrt((4 * 20**2 + 29**2 + 2 * 35**2) / 7):.5g}" in out
