@@ -47,7 +47,7 @@ def test_an_outlier_hides_no_shift(run, p):
 @pytest.mark.parametrize(
     "command",
     [
-        "transport --static --tol 0.1",
+        pytest.param("transport --static --tol 0.1", marks=pytest.mark.slow),
         "static --between cells",
         "solve --length 10000 --boundary box --scheme upwind",
     ],
@@ -148,6 +148,7 @@ def test_angles_cost_what_the_best_assignment_does(run, p, seed):
     assert result["value"] == pytest.approx(costs[linear_sum_assignment(costs)].mean() / p)
 
 
+@pytest.mark.slow
 def test_the_exact_cost_is_printed_beside_a_figure(capsys):
     table("a.csv", [23.5, 1.0]), table("b.csv", [0.75, 2.25])
     assert main(shlex.split("static a.csv b.csv --samples --unit hours --plot path.png")) == 0

@@ -49,6 +49,7 @@ def test_samples_with_a_unit_go_the_short_way_round(run, tmp_path):
     assert json.loads(run(f"wind.csv wind.csv {flags}").out)["distance"] == pytest.approx(20)
 
 
+@pytest.mark.slow
 def test_it_draws_the_morph(run):
     run("a.npy b.npy --plot morph.png")
     assert np.ptp(np.asarray(Image.open("morph.png").convert("L"))) > 100

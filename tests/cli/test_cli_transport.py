@@ -261,6 +261,7 @@ def test_bad_input_exits_with_2_before_solving(refusal, flags, message):
 
 
 @pytest.mark.filterwarnings("ignore:The grid is too coarse")
+@pytest.mark.slow
 def test_diffusion_is_that_of_transport(run, refusal):
     value = run("transport a.npy b.npy --diffusion 0.002")["value"]
     assert value == pytest.approx(dc.transport(MU, NU, diffusion=0.002).value, rel=2e-3)

@@ -183,6 +183,7 @@ def test_points_go_the_short_way(run, flags, start, end):
     assert result["distance"] == pytest.approx(18, rel=0.02)
 
 
+@pytest.mark.slow
 def test_the_shell_takes_a_radius_and_a_selection(run):
     lat, lon = np.arange(55.0, 66), np.arange(0.0, 20)
     for name, east in (("a.nc", 5), ("b.nc", 13)):
@@ -209,6 +210,7 @@ def test_the_headings_of_a_table_say_which_way_they_count(headings, sign):
     assert grid.latitude == 1
 
 
+@pytest.mark.slow
 def test_a_path_goes_round_a_wall_across_the_date_line(run):
     lat, lon = np.arange(-9.0, 10, 2), np.arange(161.0, 200, 2)
     spot(-5, 168, lat, lon, 2.0).to_netcdf("a.nc")
