@@ -2,10 +2,22 @@
 
 from typing import Any
 
+import cvxpy as cp
 import numpy as np
 from scipy.ndimage import gaussian_filter, zoom
 
 import dualot_cvx as dc
+
+MOTIONS: dict[str, dict[str, Any]] = {
+    "shift": {},
+    "shift, skewed": {"lagrangian": dc.Quadratic([[1.3, 0.7], [0.7, 1.3]])},
+    "shift, off-centre": {"lagrangian": dc.Quadratic(drift=[0.2, 0.1])},
+    "shift, one-sided": {
+        "lagrangian": dc.Convex(L=lambda v: cp.sum_squares(v) / 2 + cp.square(cp.pos(cp.sum(v))))
+    },
+    "shift, diffusing": {"diffusion": 0.002},
+    "rotation": {},
+}
 
 
 def measures_of(data: str, n: int, files: dict[str, list[str]]) -> list[np.ndarray]:
@@ -41,9 +53,26 @@ def arguments_of(data: str, n: int, files: dict[str, list[str]]) -> dict[str, An
     if data in ("photographs", "shapes", "growth"):
         mu, nu = measures_of(data, n, files)[:2]
         return {"mu": mu, "nu": nu, "grid": box} | ({"growth": 0.1} if data == "growth" else {})
+    if data in MOTIONS:
+        return _motion(data, box)
+    if data.startswith("globe"):
+        arguments = dc.cases.great_circle((60, 0), (60, 170)).arguments(n)
+        grid = arguments["grid"]
+        flat = dc.Grid(grid.shape, grid.length, grid.origin, grid.boundary)
+        return arguments | {"grid": flat if data.endswith("flat") else grid}
     if data == "one wall":
         return dc.cases.wall().arguments(n)
     return _crowd(data, box)
+
+
+def _motion(data: str, box: dc.Grid) -> dict[str, Any]:
+    if data == "rotation":
+        return dc.cases.rotation().arguments(box.shape[0])
+    mu, nu = (
+        box.project(lambda x, y, a=a, b=b: np.exp(-((x - a) ** 2 + (y - b) ** 2) / (2 * 0.07**2)))
+        for a, b in ((0.35, 0.35), (0.6, 0.55))
+    )
+    return {"mu": mu, "nu": nu, "grid": box} | MOTIONS[data]
 
 
 def _crowd(data: str, box: dc.Grid) -> dict[str, Any]:

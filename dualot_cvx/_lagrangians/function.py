@@ -111,6 +111,24 @@ class ConvexFunction:
         )
         return -found.bound, found.point
 
+    def least_conjugate(
+        self, low: Array, high: Array, shift: Array, limit: float
+    ) -> tuple[Array, Array]:
+        """The least of conjugate(y) + shift·y over low ≤ y ≤ high, and its gradient in y.
+
+        That is the largest Σ min(low·v, high·v) − f(v − shift), which takes one search.
+        """
+
+        def tilted(x: Array, which: NDArray[np.intp]) -> tuple[Array, Array]:
+            (values, slopes), v = self.oracle(x), x + shift[:, which]
+            tilt = np.where(v > 0, low[:, which], high[:, which])
+            return values - np.einsum("kn,kn->n", v, tilt), slopes - tilt * (values < np.inf)
+
+        sizes = norm(np.clip(0, low, high)) + np.nan_to_num(norm(self._slope_at_zero), posinf=0.0)
+        goal = Goal(self.dimension, sizes, FULL_ACCURACY, self.noise)
+        found = minimise(tilted, np.full(len(sizes), limit), goal, widen=False)
+        return -found.bound, found.point + shift
+
     def flattened(self, x: Array, slope: float, accuracy: float) -> tuple[Array, Array]:
         """The largest convex function below it that is nowhere steeper than `slope`."""
         if self.dimension > 1 and self.radial:

@@ -3,6 +3,8 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple, TypeVar
 
+import numpy as np
+
 from .._support.checks import Array
 from . import ranges
 from .base import Lagrangian
@@ -81,6 +83,26 @@ def hamiltonian_and_velocity(lagrangian: Lagrangian, w: Array) -> tuple[Array, A
     if lagrangian.exact:
         return lagrangian.hamiltonian(w), lagrangian.hamiltonian_gradient(w)
     return lagrangian._hamiltonian_numbers(w)
+
+
+def least_hamiltonian(
+    lagrangian: Lagrangian, low: Array, high: Array, drift: Array
+) -> tuple[Array, Array] | None:
+    """The least of H(q) + drift·q over low ≤ q ≤ high, and the velocity there, by a search on L.
+
+    None if H is quick to evaluate, or L is not.
+    """
+    (_, limit, each_axis), d = limit_of(lagrangian), len(low)
+    pair = None if lagrangian.exact or as_table(lagrangian) else lagrangian._reading(d).pair
+    if pair is None or pair.known_cost is None:
+        return None
+    if not each_axis:
+        return pair.known_cost.least_conjugate(low, high, drift, limit)
+    parts = [
+        line.known.least_conjugate(low[k, None], high[k, None], drift[k, None], limit)
+        for k, line in enumerate(pair.lines)
+    ]
+    return np.sum([part[0] for part in parts], axis=0), np.vstack([part[1] for part in parts])
 
 
 def limited_to(lagrangian: Lagrangian, displacements: Array) -> Lagrangian | None:

@@ -31,11 +31,12 @@ class Survey:
 def survey(lagrangian: Lagrangian, sides: tuple[float, ...], periodic: bool) -> Survey:
     frozen = frozen_copy(lagrangian, len(sides))
     return frozen._remember(
-        ("survey", sides, periodic), lambda: _survey(frozen, ranges.reach(sides, periodic))
+        ("survey", sides, periodic),
+        lambda: _survey(frozen, ranges.reach(sides, periodic), periodic),
     )
 
 
-def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
+def _survey(lagrangian: Lagrangian, reach: Array, periodic: bool) -> Survey:
     if isinstance(lagrangian, Limited):  # what it limits has had its survey
         return Survey(lagrangian._is_symmetric(reach), True, None)
     formulas = lagrangian._reading(len(reach)).formulas
@@ -63,10 +64,15 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
         )
     check_agreement(lagrangian, reach)
     symmetric = lagrangian._is_symmetric(reach)
-    if linear and not symmetric:
+    if linear and not symmetric and ("L", "linear") not in growth:
         raise ValueError(
-            "lagrangian is neither superlinear nor symmetric, so nothing bounds its speeds. Add "
-            f"a small quadratic term to L. If you gave H, note that {_DOMAIN_HINT}"
+            "lagrangian is neither superlinear nor symmetric: its H ends on one side, which is "
+            f"nearly always a slip. Give L instead, or note that {_DOMAIN_HINT}"
+        )
+    if linear and periodic and not (symmetric or _rises_every_way(lagrangian, reach)):
+        raise ValueError(
+            "lagrangian is not superlinear, and does not rise in some direction, so nothing bounds "
+            "its speeds round a torus. Add a small quadratic term to L, or use a box."
         )
     caveat = None
     if bounded:
@@ -82,3 +88,9 @@ def _survey(lagrangian: Lagrangian, reach: Array) -> Survey:
             "the diameter of the domain, and the path may not be unique."
         )
     return Survey(symmetric, lagrangian._superlinear and not linear, caveat)
+
+
+def _rises_every_way(lagrangian: Lagrangian, reach: Array) -> bool:
+    with np.errstate(all="ignore"):
+        near, far = (lagrangian.value(size * ranges.faces(reach)) for size in (1e2, 1e4))
+    return bool(((far > near) | (far == np.inf)).all())

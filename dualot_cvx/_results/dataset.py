@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from .._geometry.grid import Grid
+from .._model.problem import direction_of
 
 if TYPE_CHECKING:
     import xarray
@@ -27,7 +28,7 @@ def as_dataset(solution: "Solution") -> "xarray.Dataset":
     axes = _axes(grid)
     dims = ("time", *axes)
     # There is one step fewer than frames, so the frame that no step goes with takes the nearest.
-    steps = np.arange(problem.steps + 1) - (problem.nu is not None)
+    steps = np.arange(problem.steps + 1) - (direction_of(problem) > 0)
     arrays = {
         "mass": (dims, np.array(solution.mass)),
         "velocity": (("time", "component", *axes), solution.velocity.take(steps, 0, mode="clip")),

@@ -5,16 +5,15 @@ There are 2^d candidates for v. Bit k of a candidate's number is set if it goes 
 kernels in `_marches/orthants.py` do the same.
 """
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from .._lagrangians import interface
+from .._lagrangians.base import Lagrangian
 from .._lagrangians.quadratic_form import QuadraticForm
 from .._lagrangians.search import Indices
 from .._support.checks import Array
-
-Hamiltonian = Callable[[Array], tuple[Array, Array]]  # H and ∇H
 
 NOTHING = -1e300  # what a candidate gains that is out of reach
 TIE = 1e-12  # a candidate must be better by this share, so that rounding cannot break a tie
@@ -71,7 +70,7 @@ def for_quadratic(
 
 
 def for_any(
-    hamiltonian: Hamiltonian, limit: float, stiffness: float, up: Array, down: Array, drift: Array
+    lagrangian: Lagrangian, limit: float, stiffness: float, up: Array, down: Array, drift: Array
 ) -> Candidates:
     """By Godunov's formula for H(q) + drift·q, in which q_k lies between up_k and −down_k.
 
@@ -81,15 +80,17 @@ def for_any(
     A candidate that moves against its own end gains less than the one at the other end. It is set
     back further, as by an L of that `stiffness`, so that it takes no share in a blend.
     """
-    found, concave = _none_yet(up.shape), up + down > 0
-    for k, signs in enumerate(orthant_signs(len(up))):
-        nodes = np.flatnonzero(((signs > 0) | concave).all(axis=0))  # the rest have had their turn
-        end = np.where(signs > 0, up, -down)[:, nodes]
-        high = np.where(concave[:, nodes], end, -down[:, nodes])
-        values, v = _Descent(hamiltonian, limit, stiffness, drift[:, nodes], end, high).least()
-        against = np.minimum(signs * v, 0) * concave[:, nodes]
-        found.gains[k, nodes] = values - stiffness / 2 * (against**2).sum(axis=0)
-        found.velocities[k][:, nodes] = v
+    signs, concave = orthant_signs(len(up)), up + down > 0
+    numbers, nodes = np.nonzero(((signs > 0) | concave).all(axis=1))  # the others would be repeats
+    sign, concave, drift = signs[numbers, :, 0].T, concave[:, nodes], drift[:, nodes]
+    low = np.where(sign > 0, up[:, nodes], -down[:, nodes])
+    high = np.where(concave, low, -down[:, nodes])
+    least = interface.least_hamiltonian(lagrangian, low, high, drift)
+    values, v = least or _Descent(lagrangian, limit, stiffness, drift, low, high).least()
+
+    found, against = _none_yet(up.shape), np.minimum(sign * v, 0) * concave
+    found.gains[numbers, nodes] = values - stiffness / 2 * (against**2).sum(axis=0)
+    found.velocities[numbers, :, nodes] = v.T
     return found
 
 
@@ -103,14 +104,14 @@ class _Descent:
 
     def __init__(
         self,
-        hamiltonian: Hamiltonian,
+        lagrangian: Lagrangian,
         limit: float,
         stiffness: float,
         drift: Array,
         low: Array,
         high: Array,
     ) -> None:
-        self._hamiltonian, self._drift = hamiltonian, drift
+        self._lagrangian, self._drift = lagrangian, drift
         self._slow, self._stiffness = AT_REST * limit, stiffness
         self._low, self._high, self._q = low, high, low.copy()
         self._values, self._velocities = np.zeros(low.shape[1]), np.zeros(low.shape)
@@ -147,6 +148,6 @@ class _Descent:
     def _evaluate(self, nodes: Indices) -> None:
         if len(nodes):
             q, drift = self._q[:, nodes], self._drift[:, nodes]
-            values, relative = self._hamiltonian(q)
+            values, relative = interface.hamiltonian_and_velocity(self._lagrangian, q)
             self._values[nodes] = values + (drift * q).sum(axis=0)
             self._velocities[:, nodes] = relative + drift

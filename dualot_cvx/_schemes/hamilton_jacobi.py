@@ -49,6 +49,7 @@ class HamiltonJacobi(Discretization, Declaring):
 
     unless_declared: ClassVar[dict[str, Any]] = {"marched": False, "stencil": None}
     marched: ClassVar[bool] = False
+    has_kinks: ClassVar[bool] = False  # in G, even where H has none: see `blended`
 
     speeds: Array  # the largest |∂H/∂w_k| that the clamp or the speed limit allows
     monotone: bool

@@ -8,77 +8,24 @@ Velocities are in the user's time. L is charged at the velocity less the drift, 
 applies to that too.
 """
 
-import math
 from collections.abc import Callable
 from dataclasses import dataclass, fields, replace
-from functools import cached_property, partial
+from functools import cached_property
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 import scipy.sparse as sp
 
-from .._geometry import sphere
-from .._lagrangians import interface, ranges
+from .._lagrangians import interface
 from .._lagrangians.cone_form import Atom
 from .._support.checks import Array
-from .._support.sizes import check_size
-from . import best_velocity, defaults
-from .base import FIRST_SPANS, Scheme, Setting, with_limits
+from . import best_velocity
 from .best_velocity import Candidates, Choice
 from .hamilton_jacobi import HamiltonJacobi, LocalForm, Stencil
 from .one_sided import OneSided
 
-_READINGS = 12  # of a drift; each but the last raises the steps, to cover a peak that it has found
 _NO_SHARE = 1e-12  # a part with less of the mass has a velocity that is only rounding
-
-
-def discretize_by_orthants(
-    scheme: Scheme, setting: Setting, clamp: float | None, speed: float | None
-) -> "DiscreteOrthants":
-    """It always has a speed limit, by default the longest move that an optimal path can make."""
-    grid, lagrangian, d = setting.grid, setting.lagrangian, setting.grid.ndim
-    if not (speed := speed or setting.speed):
-        defaults.warn_of_caveat(setting)
-        speed = ranges.radius(ranges.displacements(lagrangian, sphere.sides(grid), grid.periodic))
-    motion = defaults.choose_motion(
-        setting, clamp=clamp, speed=speed, corner=1.0, already_fit=lambda _: False
-    )
-    limited = interface.limited_simply(lagrangian, speed, d)
-
-    rates = 1 / setting.differences.spacing
-    own = speed * (rates.sum(axis=0) if interface.limits_each_axis(limited) else ranges.norm(rates))
-    steps = setting.steps
-    for _ in range(_READINGS):
-        drift = _drift_over(setting, steps)
-        carried = 0.0 if drift is None else (np.abs(drift) * rates).sum(axis=1)
-        fewest = defaults.steps_to_carry(setting, own + carried)
-        if steps and (setting.steps or steps >= fewest):
-            break
-        steps = max(fewest, 2, math.ceil(1.1 * (steps or 0)))
-    else:
-        raise ValueError("drift has no bound: shorter steps keep finding it faster. Clip it.")
-    if steps < fewest:
-        defaults.warn_not_monotone(f"steps={steps}", f"steps ≥ {fewest}")
-
-    setting = replace(setting, drift=drift)
-    fastest = math.sqrt(d) * max(speed, setting.fastest_drift)
-    return DiscreteOrthants(
-        setting=setting,
-        scheme=with_limits(scheme, motion.clamp, speed),
-        steps=steps,
-        monotone=steps >= fewest and motion.clamp < math.inf,
-        wall_price=min(2 * defaults.slope_at(lagrangian, d, fastest), 1e6 * motion.steepest),
-        **motion._replace(lagrangian=limited)._asdict(),
-    )
-
-
-def _drift_over(setting: Setting, steps: int | None) -> Array | None:
-    if not callable(setting.drift):
-        return setting.drift
-    spans, remedy = steps or FIRST_SPANS, "Use a coarser grid, a lower speed or a steady drift."
-    check_size("drift, which changes with time,", spans * setting.grid.size, "cells", remedy)
-    return setting.drift(spans)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -91,7 +38,7 @@ class DiscreteOrthants(OneSided):
     blend: float = 0.0  # on level ground: see `best_velocity.choose`
     _step = 0  # of the first frame that its methods are given
     _find_candidates = None  # a compiled form, if the marches have lent one
-    marched = True
+    marched = has_kinks = True
     stencil = Stencil(epsilon=None, orthants=True)
 
     @property
@@ -300,8 +247,7 @@ class DiscreteOrthants(OneSided):
         elif form := interface.as_quadratic(self.lagrangian, self.grid.ndim):
             found = best_velocity.for_quadratic(form, self.limit, *given)
         else:
-            hamiltonian = partial(interface.hamiltonian_and_velocity, self.lagrangian)
-            found = best_velocity.for_any(hamiltonian, self.limit, self.stiffness, *given)
+            found = best_velocity.for_any(self.lagrangian, self.limit, self.stiffness, *given)
         return best_velocity.choose(found.gains, self.blend), found.velocities
 
     def _controls_of(self, choice: Choice, velocities: Array) -> Array:

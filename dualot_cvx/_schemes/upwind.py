@@ -2,22 +2,22 @@
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
 
-import cvxpy as cp
 import numpy as np
-import scipy.sparse as sp
 
+from .._geometry import sphere
 from .._geometry.differences import Differences
 from .._lagrangians import interface, ranges
-from .._lagrangians.cone_form import Atom
 from .._support import checks
 from .._support.checks import Array
+from .._support.sizes import check_size
 from . import defaults
-from .base import Scheme, Setting, StepFlux
-from .hamilton_jacobi import LocalForm, Stencil
+from .base import FIRST_SPANS, Scheme, Setting, StepFlux, with_limits
 from .one_sided import OneSided
-from .orthants import discretize_by_orthants
+from .orthants import DiscreteOrthants
+from .symmetric import DiscreteUpwind
+
+_READINGS = 12  # of a drift; each but the last raises the steps, to cover a peak that it has found
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,9 @@ class Upwind(Scheme):
 
     Args:
         clamp: The bound R on each slope of Φ[0]. By default the least that the theorem allows.
-        speed: L is infinite where |v| exceeds it. The steps then follow from it alone.
+        speed: L is infinite where |v| exceeds it. The steps then follow from it alone. Under a
+            drift it limits v − drift. The second scheme limits each component by itself if L is
+            quadratic or separable.
         cosine_floor: On a sphere, no cell counts as narrower than this share of one on the equator.
             That saves steps, and overprices motion near the poles.
     """
@@ -50,37 +52,11 @@ class Upwind(Scheme):
         return replace(self, clamp=clamp, speed=speed)
 
     def _discretize(self, setting: Setting) -> OneSided:
-        grid, lagrangian, steps = setting.grid, setting.lagrangian, setting.steps
         if setting.differences.cosine_floor != self.cosine_floor:
-            setting = replace(setting, differences=Differences(grid, self.cosine_floor))
+            setting = replace(setting, differences=Differences(setting.grid, self.cosine_floor))
         if setting.drift is not None or not defaults.surveyed(setting).symmetric:
-            return discretize_by_orthants(self, setting, self.clamp, self.speed)
-
-        def fewest_steps(speeds: Array) -> int:
-            # At a peak, mass leaves both ways along an axis: hence √2 here and in the slope.
-            rates = math.sqrt(2) * speeds[:, None] / setting.differences.spacing
-            if self.speed or setting.speed:  # the axes share one limit
-                return defaults.steps_to_carry(setting, ranges.norm(rates))
-            return defaults.whole_steps(rates.sum(), exact=lagrangian.exact)
-
-        motion = defaults.choose_motion(
-            setting,
-            clamp=self.clamp,
-            speed=self.speed,
-            corner=math.sqrt(2),
-            already_fit=lambda speeds: steps is not None and steps >= fewest_steps(speeds),
-        )
-        fewest = fewest_steps(motion.speeds)
-        used = steps or motion.default_steps(grid, fewest)
-        if used < fewest:
-            defaults.warn_not_monotone(f"steps={used}", f"steps ≥ {fewest}")
-        return DiscreteUpwind(
-            setting=setting,
-            scheme=self._with_limits(motion.clamp, motion.speed),
-            steps=used,
-            monotone=used >= fewest and motion.clamp < math.inf,
-            **motion._asdict(),
-        )
+            return _by_orthants(self, setting)
+        return _symmetric(self, setting)
 
     def _crossing(self, nodes: Differences, step: StepFlux) -> Array:
         if step.direction > 0:  # a node's momentum is that of the mass arriving there
@@ -88,91 +64,89 @@ class Upwind(Scheme):
         return step.forth - np.take_along_axis(step.back, nodes.ahead, axis=1)
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
-class DiscreteUpwind(OneSided):
-    """For a symmetric L. Its slopes are (a, −b), and its controls the speeds across the faces."""
+def _symmetric(scheme: Upwind, setting: Setting) -> DiscreteUpwind:
+    grid, lagrangian, steps = setting.grid, setting.lagrangian, setting.steps
 
-    marched = True
-    stencil = Stencil(epsilon=None)
+    def fewest_steps(speeds: Array) -> int:
+        # At a peak, mass leaves both ways along an axis: hence √2 here and in the slope.
+        rates = math.sqrt(2) * speeds[:, None] / setting.differences.spacing
+        if scheme.speed or setting.speed:  # the axes share one limit
+            return defaults.steps_to_carry(setting, ranges.norm(rates))
+        return defaults.whole_steps(rates.sum(), exact=lagrangian.exact)
 
-    @property
-    def slopes(self) -> sp.csr_array:
-        return self.face_slopes
-
-    def on_faces(self, flux: Array) -> Array:
-        return flux
-
-    def changed_to(self, flux: Array, on_faces: Array, mass: Array) -> Array:
-        return on_faces
-
-    def blur_of(self, frame: Array) -> Array:
-        slopes = self.slopes_of(frame)
-        behind, ahead = np.split(slopes, 2)
-        centred = np.vstack([behind - ahead, ahead - behind]) / 2
-        return np.abs(self.hamiltonian(centred) - self.hamiltonian(slopes))
-
-    def arguments_of_h(self, slopes: Array) -> Array:
-        return _sizes(np.maximum(slopes, 0))
-
-    def level_hamiltonian(self, slopes: Array) -> Array:
-        return self.lagrangian.hamiltonian(_sizes(np.maximum(slopes, 0)))
-
-    def level_controls(self, slopes: Array) -> Array:
-        rising = np.maximum(slopes, 0)
-        sizes = _sizes(rising)
-        return _resized(rising, sizes, self.lagrangian.hamiltonian_gradient(sizes))
-
-    def level_cost(self, controls: Array) -> Array:
-        return self.lagrangian.value(_sizes(controls))
-
-    def restrict(self, controls: Array) -> Array:
-        controls = np.maximum(controls, 0)
-        sizes = _sizes(controls)
-        return _resized(controls, sizes, interface.restrict(self.lagrangian, sizes))
-
-    def admissible(self, controls: Array) -> Array:
-        controls = self.restrict(controls)
-        frames = controls.reshape(len(controls), -1, self.grid.size)
-        rates = self.dt / np.tile(self.differences.spacing, (2, 1))
-        leaving = (frames * rates[:, None]).sum(axis=0) / self._undiffused
-        return controls / np.maximum(leaving.ravel(), 1.0)
-
-    @cached_property
-    def _undiffused(self) -> Array:
-        """The share of each node's mass that the diffusion leaves there in a step."""
-        return np.maximum(1 + self.dt * self.diffusion.diagonal(), 1e-12)
-
-    def level_hamiltonian_atom(self, slopes: cp.Expression, speed: float) -> Atom:
-        unit = interface.slope_unit(self.lagrangian, self.grid.ndim, speed)
-        rising = cp.Variable(slopes.shape)
-        sizes, cones = self._size_atom(rising)
-        value, constraints = self.lagrangian.hamiltonian_atom(unit * sizes, speed=speed)
-        return Atom(value, [rising >= slopes / unit, *cones, *constraints])
-
-    def level_action_atom(self, mass: cp.Expression, flux: cp.Expression, speed: float) -> Atom:
-        sizes, cones = self._size_atom(flux / speed)
-        value, constraints = self.lagrangian.perspective_atom(mass, speed * sizes, speed=speed)
-        return Atom(value, [flux / speed >= 0, *cones, *constraints])
-
-    def local_form(self, mass: cp.Expression, flux: cp.Expression, fastest: float) -> LocalForm:
-        # Fluxes are non-negative and leave only occupied cells as it is.
-        return LocalForm(np.zeros(self.cells), 0.0, [cp.sum(flux, axis=0) / fastest <= mass])
-
-    def _size_atom(self, pairs: cp.Expression) -> Atom:
-        """Bounds on `_sizes`, which are tight since a symmetric convex function grows with them."""
-        if interface.is_radial(self.lagrangian):  # it sees only the length, which the pairs share
-            return Atom(pairs, [])
-        sizes = cp.Variable((pairs.shape[0] // 2, pairs.shape[1]))
-        columns = cp.reshape(pairs, (2, -1), order="C")
-        return Atom(sizes, [cp.SOC(cp.reshape(sizes, -1, order="C"), columns, axis=0)])
+    motion = defaults.choose_motion(
+        setting,
+        clamp=scheme.clamp,
+        speed=scheme.speed,
+        corner=math.sqrt(2),
+        already_fit=lambda speeds: steps is not None and steps >= fewest_steps(speeds),
+    )
+    fewest = fewest_steps(motion.speeds)
+    used = steps or motion.default_steps(grid, fewest)
+    if used < fewest:
+        defaults.warn_not_monotone(f"steps={used}", f"steps ≥ {fewest}")
+    return DiscreteUpwind(
+        setting=setting,
+        scheme=with_limits(scheme, motion.clamp, motion.speed),
+        steps=used,
+        monotone=used >= fewest and motion.clamp < math.inf,
+        **motion._asdict(),
+    )
 
 
-def _sizes(pairs: Array) -> Array:
-    """The length of the pair of components on each axis."""
-    up, down = pairs[: len(pairs) // 2], pairs[len(pairs) // 2 :]
-    return np.sqrt(up * up + down * down)
+def _by_orthants(scheme: Upwind, setting: Setting) -> DiscreteOrthants:
+    """It always has a speed limit, by default that of the longest move that may be optimal."""
+    lagrangian, d = setting.lagrangian, setting.grid.ndim
+    speed = scheme.speed or _default_speed(setting)
+    motion = defaults.choose_motion(
+        setting, clamp=scheme.clamp, speed=speed, corner=1.0, already_fit=lambda _: False
+    )
+    limited = interface.limited_simply(lagrangian, speed, d)
+
+    rates = 1 / setting.differences.spacing
+    own = speed * (rates.sum(axis=0) if interface.limits_each_axis(limited) else ranges.norm(rates))
+    steps = setting.steps
+    for _ in range(_READINGS):
+        drift = _drift_over(setting, steps)
+        carried = 0.0 if drift is None else (np.abs(drift) * rates).sum(axis=1)
+        fewest = defaults.steps_to_carry(setting, own + carried)
+        if steps and (setting.steps or steps >= fewest):
+            break
+        steps = max(fewest, 2, math.ceil(1.1 * (steps or 0)))
+    else:
+        raise ValueError("drift has no bound: shorter steps keep finding it faster. Clip it.")
+    if steps < fewest:
+        defaults.warn_not_monotone(f"steps={steps}", f"steps ≥ {fewest}")
+
+    setting = replace(setting, drift=drift)
+    fastest = math.sqrt(d) * max(speed, setting.fastest_drift)
+    return DiscreteOrthants(
+        setting=setting,
+        scheme=with_limits(scheme, motion.clamp, speed),
+        steps=steps,
+        monotone=steps >= fewest and motion.clamp < math.inf,
+        wall_price=min(2 * defaults.slope_at(lagrangian, d, fastest), 1e6 * motion.steepest),
+        **motion._replace(lagrangian=limited)._asdict(),
+    )
 
 
-def _resized(pairs: Array, sizes: Array, new_sizes: Array) -> Array:
-    ratio = new_sizes / np.where(sizes > 0, sizes, 1.0)
-    return pairs * np.concatenate([ratio, ratio])
+def _default_speed(setting: Setting) -> float:
+    grid, lagrangian = setting.grid, setting.lagrangian
+    if not (speed := setting.speed):
+        defaults.warn_of_caveat(setting)
+        speed = ranges.radius(ranges.displacements(lagrangian, sphere.sides(grid), grid.periodic))
+        if grid.periodic:
+            return speed
+    if not any(grid.wraps):
+        return speed
+    # Mass may go round and round, if L is least at a high speed.
+    cheapest = lagrangian.hamiltonian_gradient(np.zeros((grid.ndim, 1)))
+    return speed + ranges.radius(np.nan_to_num(cheapest, posinf=0.0, neginf=0.0))
+
+
+def _drift_over(setting: Setting, steps: int | None) -> Array | None:
+    if not callable(setting.drift):
+        return setting.drift
+    spans, remedy = steps or FIRST_SPANS, "Use a coarser grid, a lower speed or a steady drift."
+    check_size("drift, which changes with time,", spans * setting.grid.size, "cells", remedy)
+    return setting.drift(spans)

@@ -10,6 +10,9 @@ from .fit import watched
 _SUSPECT = 0.18  # every pair that was a fifth off came to over 0.2 in the screen
 _EXTRAPOLATION = 1.6  # the error over its fall when cells are split: 1.5 to 1.9 if it is large
 _TOO_COARSE = 0.14  # errors under 5 % were put at 5 % at most, and those over a fifth at over 0.2
+# The cost of undoing the blur falls by 0.75 of itself when cells are split. If the whole cost does
+# about that, the true one is 0, and no share of it can be given.
+_ALL_BLUR = 0.7
 UNMEASURED = (
     "The grid may be too coarse for these data, but the solve that would have measured its error "
     "stopped short. Raise any time_limit, or compare the cost with that on a finer grid."
@@ -37,6 +40,9 @@ def coarseness_doubt(attempt: Attempt, other: Attempt, *, merged: bool) -> str |
     fall = value - (nearest if other.shortfall else max(found["lower"], _likely(other)))
     factor = -1.0 if merged else _EXTRAPOLATION  # an error of first order doubles with the cells
     error, size = factor * fall / attempt.model.total, _size(attempt)
+    larger = found["value"] if merged else value
+    if abs(fall) > _ALL_BLUR * larger and _is_nearly_free(attempt):
+        return None
     true_size = abs(_beyond_constants(attempt) - error)
     if (
         not (share := abs(error) / max(true_size, 0.2 * size, attempt.model.negligible_cost))
@@ -50,6 +56,13 @@ def coarseness_doubt(attempt: Attempt, other: Attempt, *, merged: bool) -> str |
         "split each cell into several (--size). For plain flat transport, "
         "static(mu, nu, between='cells') bounds the continuous cost (static --between cells)."
     )
+
+
+def _is_nearly_free(attempt: Attempt) -> bool:
+    """Whether the cost is under a fiftieth or so of what the drift and the diffusion do for it."""
+    model = attempt.model
+    small = abs(_beyond_constants(attempt)) < 10 * model.negligible_cost
+    return small and bool(model.scheme.setting.free_speed)
 
 
 def _likely(attempt: Attempt) -> float:

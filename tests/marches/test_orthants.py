@@ -31,13 +31,17 @@ def searched(scheme, frame, lagrangian, each_axis, drift):
     )
     best = []
     for node in range(grid.size):
-        along = [np.append(ticks, np.clip(-drift[k, node], -LIMIT, LIMIT)) for k in range(d)]
-        relative = np.array(np.meshgrid(*along)).reshape(d, -1)
-        if not each_axis:
-            relative /= np.maximum(np.linalg.norm(relative, axis=0) / LIMIT, 1)
-        v = relative + drift[:, node, None]
-        gains = up[:, node] @ np.maximum(v, 0) + down[:, node] @ np.maximum(-v, 0)
-        best.append((gains - lagrangian.value(relative)).max())
+        centre = np.zeros(d)
+        for zoom in (1, 0.1):
+            along = [np.append(centre[k] + zoom * ticks, -drift[k, node]) for k in range(d)]
+            relative = np.clip(np.meshgrid(*along), -LIMIT, LIMIT).reshape(d, -1)
+            if not each_axis:
+                relative /= np.maximum(np.linalg.norm(relative, axis=0) / LIMIT, 1)
+            v = relative + drift[:, node, None]
+            gains = up[:, node] @ np.maximum(v, 0) + down[:, node] @ np.maximum(-v, 0)
+            gains -= lagrangian.value(relative)
+            centre = relative[:, gains.argmax()]
+        best.append(gains.max())
     return np.array(best)
 
 
@@ -58,10 +62,10 @@ def test_numpy_and_the_kernels_find_the_best_velocity(name, shape):
     in_numpy = Approximation(model.scheme, Units.at(model, 0.3), 1e-3).sharp
     compiled = March(flow=model.flow, scheme=in_numpy, prices=()).stepper().scheme
     least = searched(model.scheme, frame, make(d), each_axis, drift.reshape(d, -1))
-    for scheme in (in_numpy, compiled):
+    for scheme in (model.scheme, in_numpy, compiled):
         slopes = scheme.slopes_of(frame)
         found, controls = scheme.hamiltonian(slopes), scheme.controls(slopes)
-        assert (found >= least - 1e-12).all() and found == pytest.approx(least, abs=3e-3)
+        assert (found >= least - 1e-12).all() and found == pytest.approx(least, abs=1e-3)
         attained = (controls * slopes).sum(axis=0) - scheme.running_cost(controls)
         assert attained == pytest.approx(found, abs=1e-4)
 

@@ -16,7 +16,6 @@ from ..._geometry.differences import factorised
 from ..._lagrangians import interface, ranges
 from ..._marches.marches import Marched
 from ..._schemes.hamilton_jacobi import HamiltonJacobi
-from ..._schemes.orthants import DiscreteOrthants
 from ..._support.checks import Array
 from . import tuning
 from .lbfgs import Inverse
@@ -154,7 +153,7 @@ class Anisotropic(Curvature):
         mass = mean_mass(marched) + tuning.FACTORISED_FLOOR / len(diagonal)
         kink_width = self.state.hamiltonian.rounding / units.speed
         span = kink_width / 2 or tuning.SECANT_SPAN * units.slope
-        if isinstance(scheme, DiscreteOrthants):
+        if scheme.has_kinks:
             span = max(span, tuning.ORTHANT_SPAN * units.slope)
         operator, gradient = scheme.bending()
         slopes = np.clip(

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..._schemes.orthants import DiscreteOrthants
 from ..._support.checks import Array
 from . import tuning
 from .curvature import softness
@@ -21,8 +20,7 @@ class Penalty:
         self._clamp, self.flux = min(state.dual.clamp, 1e100), state.clamp_flux
         faces = state.model.scheme.differences.here.size
         weights = np.repeat([flow.weight for flow in state.model.flows], faces)
-        by_orthants = isinstance(state.model.scheme, DiscreteOrthants)
-        share = tuning.ORTHANT_SOFTNESS if by_orthants else tuning.SOFTNESS
+        share = tuning.ORTHANT_SOFTNESS if state.hamiltonian.true.has_kinks else tuning.SOFTNESS
         self._softest = share * softness(state.hamiltonian.true) * weights
         self._rounding = Rounding(state)
         first, self._least_fall, self._longest_wait = tuning.CERTIFYING[state.bounds.weighted]

@@ -11,7 +11,7 @@ from ..._geometry import sphere
 from ..._lagrangians import interface
 from ..._model.model import Model
 from ..._programs.units import Units, first_speed
-from ..._schemes.orthants import DiscreteOrthants
+from ..._schemes.hamilton_jacobi import HamiltonJacobi
 from ..._schemes.viscosity import DiscreteViscosity
 from ..._support.threads import serial_blas
 from ..base import Outcome, Task, marching_refusal, refuse_options
@@ -94,7 +94,7 @@ def stages(model: Model, *, uneven: bool = False) -> list[Stage]:
     def last(stage: Stage) -> Stage:
         return stage._replace(iterations=tuning.LAST_ITERATIONS)
 
-    if isinstance(model.scheme, DiscreteOrthants):
+    if isinstance(model.scheme, HamiltonJacobi) and model.scheme.has_kinks:
         stage = spectral if grid.size > tuning.FACTORABLE_NODES[grid.ndim] else anisotropic
         brief = stage._replace(iterations=tuning.UNBLENDED_ITERATIONS)
         return [brief, last(stage)._replace(blends=True)]
@@ -144,7 +144,7 @@ def _may_start_in_single_precision(model: Model, tol: float) -> bool:
     scheme, flow, power = model.scheme, model.flows[0], interface.as_power(model.scheme.lagrangian)
     if power is None or flow.running or flow.clamp == math.inf or model.inward:
         return False
-    if scheme.differences.curved or scheme.setting.free_speed:
+    if scheme.differences.curved or scheme.setting.free_speed:  # it would compile a kernel more
         return False
     (low, high), (shortest, longest) = tuning.SINGLE_POWERS, tuning.SINGLE_LENGTHS
     in_range = low <= power.p <= high and shortest < max(sphere.sides(scheme.grid)) < longest

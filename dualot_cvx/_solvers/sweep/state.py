@@ -99,7 +99,8 @@ class State:
             return True
         if residual < max(0.3 * allowed, 0.02 * table):
             self.spent = True
-            if self.model.scheme.cells * len(self.model.flows) <= tuning.UNTABULATED_CELLS:
+            searches = self.model.scheme.cells * len(self.model.flows)
+            if searches <= tuning.UNTABULATED_CELLS * min(self.monitor.seconds_left / 60, 1):
                 self.bounds.march_true_h()
         return False
 
