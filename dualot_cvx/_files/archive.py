@@ -19,7 +19,7 @@ from .._lagrangians.cosh import Cosh
 from .._lagrangians.power import Power, SeparablePower
 from .._lagrangians.quadratic import Quadratic
 from .._model.drift import Drift, Stepwise, checked_drift
-from .._model.problem import Problem, checked_terrain, model_of, restored
+from .._model.problem import Problem, checked_diffusion, checked_terrain, model_of, restored
 from .._results.solution import SCALARS, Solution, came_from_transport, check_solution, frames_of
 from .._schemes.base import SCHEMES
 from .._support import checks
@@ -187,7 +187,7 @@ def _read_header(archive: zipfile.ZipFile) -> dict[str, Any]:
         )
     if header["version"] == 1:
         header |= _SINCE_VERSION_1 | {"solution": header["solution"] | {"excess": 0.0}}
-    return _SINCE_VERSION_2 | header
+    return header | _SINCE_VERSION_2 if header["version"] < 3 else header
 
 
 class _Contents:
@@ -222,17 +222,17 @@ class _Contents:
             terrain=checked_terrain(self._read("terrain"), self._grid),
             growth=None if growth is None else checks.positive("growth", growth),
             drift=self._drift(),
-            diffusion=None if diffusion is None else abs(checks.real("diffusion", diffusion)),
+            diffusion=checked_diffusion(diffusion),
             costs=self._costs("costs", code["costs"]),
             final=self._costs("final", code["final"]),
         )
 
     def _drift(self) -> Drift | None:
         entry, d = self._header["drift"], self._grid.ndim
-        if entry == "vectors":
-            return Stepwise(read_member(self._archive, "drift", (self._steps, d), "f"))
-        if entry == "frames":
-            return Stepwise(self._read("drift", (self._steps, d)))
+        if entry in ("vectors", "frames"):
+            shape = (self._steps, d, *(self._grid.shape if entry == "frames" else ()))
+            frames = read_member(self._archive, "drift", shape, "f")
+            return Stepwise(checks.finite_array("drift", frames))
         field = self._read("drift", (d,)) if entry == "array" else entry
         return checked_drift(field, self._grid.shape)
 

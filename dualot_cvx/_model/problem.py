@@ -198,7 +198,7 @@ def problem_with(given: dict[str, Any], scheme: Scheme, steps: int | None = None
 
 def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, Any]:
     """The arguments of `Problem` as it holds them. `boundary` is for a grid that is left out."""
-    growth, steps, diffusion = (given.get(name) for name in ("growth", "steps", "diffusion"))
+    growth, steps = given.get("growth"), given.get("steps")
     as_masses = checks.masses if growth is None else checks.amounts
     mu = as_masses("mu", given["mu"])
     nu = None if given["nu"] is None else as_masses("nu", given["nu"])
@@ -212,11 +212,6 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
     grid = grid_for("mu", mu.shape, given.get("grid"), boundary)
     if not takes_any_motion(as_scheme(given.get("scheme") or "upwind")):
         grid = _flattened(grid, as_scheme(given["scheme"]))
-    if diffusion is not None and checks.real("diffusion", diffusion) < 0:
-        raise ValueError(
-            f"diffusion must be at least 0, not {diffusion}: mass cannot unmix. To run it "
-            "backward, swap mu and nu."
-        )
     final = as_costs("final", given.get("final"))
     if final and nu is not None:
         raise ValueError(
@@ -232,7 +227,7 @@ def checked_arguments(*, boundary: str = "periodic", **given: Any) -> dict[str, 
         final=final,
         growth=None if growth is None else checks.positive("growth", growth),
         drift=checked_drift(given.get("drift"), grid.shape),
-        diffusion=None if diffusion is None else float(diffusion),
+        diffusion=checked_diffusion(given.get("diffusion")),
     )
 
 
@@ -256,6 +251,15 @@ def checked_terrain(given: ArrayLike | None, grid: Grid) -> Array | None:
     terrain = checks.on_grid("terrain", checks.finite_array("terrain", given), grid.shape)
     checks.refuse("terrain", terrain <= 0, "not positive", "It multiplies L, so it must be.")
     return terrain
+
+
+def checked_diffusion(diffusion: Any) -> float | None:
+    if diffusion is not None and checks.real("diffusion", diffusion) < 0:
+        raise ValueError(
+            f"diffusion must be at least 0, not {diffusion}: mass cannot unmix. To run it "
+            "backward, swap mu and nu."
+        )
+    return None if diffusion is None else float(diffusion)
 
 
 def warn_if_coloured(name: str, shape: tuple[int, ...]) -> None:
