@@ -27,6 +27,7 @@ from .terms.growth import GrowingStart, Growth
 
 _FASTEST = 8.0  # the most that terrain and costs may multiply the default speed by
 _MAX_PRICED_CELLS = 1_000_000_000  # 8 GB for each of the many arrays that a solve holds
+_MOST_CROSSINGS = 1e6  # each takes a step for every cell of a side
 _ROUNDING = 1e-7  # of masses that went through single precision
 
 
@@ -67,6 +68,7 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
         drift=for_a_scheme(given.drift, given.grid.shape),
         diffusion=given.diffusion or 0.0,
     )
+    _check_free_speed(setting)
     if features := _features(given, setting):
         speed, slope = _reach(given, setting)
         setting = replace(setting, speed=speed, slope=slope)
@@ -75,6 +77,17 @@ def assemble(given: Given, scheme: Scheme | str, steps: int | None) -> Model:
         total = float(np.mean([end.sum() for end in (given.mu, given.nu) if end is not None]))
     flow = _flow(given, discretize(scheme, setting), total)
     return Model(flows=(flow,), features=features, total=total)
+
+
+@np.errstate(over="ignore")
+def _check_free_speed(setting: Setting) -> None:
+    side = max(sphere.sides(setting.grid))
+    if setting.free_speed > _MOST_CROSSINGS * side:
+        name = "drift" if setting.fastest_drift > math.sqrt(setting.diffusion) else "diffusion"
+        raise ValueError(
+            f"{name} would take mass across the grid, of length {side:g}, over {_MOST_CROSSINGS:g} "
+            "times. Give it in the grid's units of length, with the whole path as the unit of time."
+        )
 
 
 def _features(given: Given, setting: Setting) -> tuple[Feature, ...]:

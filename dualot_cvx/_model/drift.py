@@ -16,18 +16,36 @@ Drift = Array | Callable[[float], ArrayLike]
 Shape = tuple[int, ...]
 
 _READINGS = 256  # the fewest in all, so that a gust between two steps is felt
+_MOST_SPANS = (
+    2**18
+)  # some seconds of calls; a pole in t would otherwise raise the steps for minutes
+_OF_TIME = "A function for drift takes the time alone, from 0 to 1, and returns an array."
 
 
 def checked_drift(drift: Any, shape: Shape) -> Drift | None:
     if callable(drift) and not isinstance(drift, Resampled):
-        _checked("drift(0)", drift(0.0), shape)
+        _read(drift, 0.0, shape)
     return drift if drift is None or callable(drift) else _checked("drift", drift, shape)
+
+
+def _read(drift: Callable[[float], Any], t: float, shape: Shape) -> Array:
+    name = f"drift({t:.4g})"
+    try:
+        values = drift(t)
+    except Exception as error:
+        error.add_note(f"This came from {name}. {_OF_TIME}")
+        raise
+    if values is None:
+        raise TypeError(f"{name} returned None. {_OF_TIME}")
+    return _checked(name, values, shape)
 
 
 def _checked(name: str, given: ArrayLike, shape: Shape) -> Array:
     values, d = checks.finite_array(name, given), len(shape)
     if d == 1 and values.shape in ((), shape):
         values = values[None]
+    if values.shape == () and values == 0:  # the only number that needs no direction
+        values = np.zeros(d)
     if values.shape not in ((d,), (d, *shape)):
         raise ValueError(
             f"{name} has shape {values.shape}, but this grid needs {(d,)} or {(d, *shape)}. Put "
@@ -47,10 +65,15 @@ def means(drift: Callable[[float], Any], shape: Shape, spans: int) -> Array:
     """Over each of so many equal spans of time: shape (spans, d, n or 1)."""
     if isinstance(drift, Resampled):
         return drift.means(spans)
+    if spans > _MOST_SPANS:
+        raise ValueError(
+            f"drift changes with time, and would have to be read at each of {spans:,} steps. The "
+            f"limit is {_MOST_SPANS:,}. Clip it if it has a spike, or use a coarser grid."
+        )
     readings, frames = math.ceil(_READINGS / spans), []
     for span in range(spans):
         times = (span + (np.arange(readings) + 0.5) / readings) / spans
-        read = (_checked(f"drift({t:.4g})", drift(t), shape) for t in times.tolist())
+        read = (_read(drift, t, shape) for t in times.tolist())
         frames.append(sum(values.reshape(len(shape), -1) for values in read) / readings)
     return np.array(np.broadcast_arrays(*frames))
 
@@ -71,7 +94,7 @@ class Resampled:
     resample: Callable[[Array], Array]
 
     def __call__(self, t: float) -> Array:
-        return resampled(_checked("drift", self.drift(t), self.shape), self.shape, self.resample)
+        return resampled(_read(self.drift, t, self.shape), self.shape, self.resample)
 
     def means(self, spans: int) -> Array:
         frames = means(self.drift, self.shape, spans)

@@ -14,7 +14,7 @@ from .._geometry.grid import Grid
 from .._model import coarse
 from .._model.assembly import balanced
 from .._model.model import Model
-from .._model.problem import Problem, checked_arguments, model_of, rows_of
+from .._model.problem import Problem, checked_arguments, checked_diffusion, model_of, rows_of
 from .._results.certificate import why_uncertifiable
 from .._support import checks, deadline
 from .._support.checks import Array
@@ -92,7 +92,7 @@ def barycenter(
     masses = [checks.masses("measures", mass) for mass in checked_measures(measures)]
     shares = _checked_weights(weights, len(masses))
     for name, reason in _REFUSED.items():
-        if options.get(name) not in (None, (), []) and (name, options[name]) != ("diffusion", 0):
+        if _asks_for(name, options.get(name)):
             raise ValueError(f"barycenter takes no {name}: {reason}. Leave it out.")
     transport = Transport(options)
     given = checked_arguments(mu=masses[0], nu=masses[0], boundary="box", **transport.modelling)
@@ -121,6 +121,10 @@ def barycenter(
         _settings=tuple(rows_of(problem)),
         **replace(attempt, seconds=time.perf_counter() - started).summary(),
     )
+
+
+def _asks_for(name: str, value: Any) -> bool:
+    return bool(checked_diffusion(value)) if name == "diffusion" else value not in (None, (), [])
 
 
 def _model(given: dict[str, Any], masses: list[Array], weights: Array, problem: Problem) -> Model:

@@ -54,7 +54,7 @@ def gradient_flow(
         if options.get(name) not in (None, (), []):
             raise ValueError(f"gradient_flow takes no {name}. Put those costs in energy.")
     for name, instead in (("drift", "a Potential"), ("diffusion", "Entropy(D)")):
-        if options.get(name) is not None:
+        if np.any(options.get(name)):
             raise ValueError(f"gradient_flow takes no {name}. Add {instead} to energy.")
     steps = _Steps(mu, as_costs("energy", energy), tau, options)
     if count * steps.mass.size > _MAX_ENTRIES:

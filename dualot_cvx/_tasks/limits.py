@@ -9,6 +9,7 @@ from .._geometry import sphere
 from .._geometry.grid import Grid
 from .._lagrangians import interface, ranges
 from .._lagrangians.base import Lagrangian
+from .._model.model import Feature, Model
 from .._schemes.defaults import slope_at, steepest_slope
 from .._support.checks import Array
 from .moves import moves
@@ -19,6 +20,8 @@ CUT_OFF = 5e-3  # the share of the action that may lie above a lowered limit
 CLAMP_MARGIN = 1.5  # over the slope at the limit; less converges sooner, but lets mass skip
 _PLAN_TOL = 1e-2
 _LONG_CELL = 4.0  # its length over its width, past which the width sets the first limits
+# Costs may need steeper slopes than were foreseen. At a sharp edge, this adds 3 to 8 % of error.
+_PRICED_HEADROOM = 4.0
 
 
 class Limits(NamedTuple):
@@ -66,6 +69,20 @@ def irregular_limits(lagrangian: Lagrangian, grid: Grid, farthest: float) -> Lim
     corners = farthest * ranges.faces(np.ones(grid.ndim))
     speed = min(farthest, 1.05 * ranges.radius(interface.restrict(lagrangian, corners)))
     return Limits(speed, CLAMP_MARGIN * steepest_slope(grid, lagrangian))
+
+
+def clamp_under_diffusion(model: Model, generous: float) -> float:
+    """The highest clamp that the grid can make use of.
+
+    A diffusion spills mass over any edge of ν, whatever the velocity, and only the clamp flux can
+    bring it back. So the cost grows without bound with the clamp, which the true cost does not.
+    """
+    grid, setting = model.scheme.grid, model.scheme.setting
+    # Against this speed a density falls threefold from cell to cell, and no edge is sharper.
+    speed = 2 * setting.diffusion / min(sphere.widths(grid))
+    slope = slope_at(setting.lagrangian, grid.ndim, speed) * model.scheme.terrain(grid.size).max()
+    clamp = max(generous, float(slope) if slope < math.inf else 0.0)
+    return clamp * (_PRICED_HEADROOM if Feature.COSTS in model.features else 1)
 
 
 def within_long_cells(limits: Limits, given: dict[str, Any]) -> Limits:

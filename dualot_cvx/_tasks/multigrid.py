@@ -29,6 +29,7 @@ from .coarseness import UNMEASURED, coarseness_doubt, is_suspect
 from .fit import Evidence
 from .limits import (
     Limits,
+    clamp_under_diffusion,
     irregular_limits,
     limits_of_plan,
     on_ladder,
@@ -36,6 +37,7 @@ from .limits import (
     within_long_cells,
 )
 from .moves import stranded_share
+from .poles import floor_for_free_motion
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
 _MAX_PRICED_CELLS = 40_000_000  # running costs have an unknown in every cell
@@ -115,6 +117,8 @@ class Fit:
         # With no more than these, no way is longer than the longest.
         bounded = set(model.features) <= {Feature.WALLS, Feature.SPHERE}
         self._enough = first if bounded else Limits(math.inf, math.inf)
+        if given["diffusion"] and given["nu"] is not None:
+            self._enough = Limits(math.inf, clamp_under_diffusion(model, first.clamp))
         self._features, self._fewest_steps = model.features, 0
         self._ends_early = not facts.regular and not _finite_across(lagrangian, grid)
         replace(settings, max_cells=2**62).solvers(model_for(self.generous))  # fail early
@@ -125,6 +129,9 @@ class Fit:
         if self.fits and (given["steps"] or "speed" in self._stated):  # before any coarse solve
             stated = replace(model.scheme, steps=given["steps"] or model.scheme.steps)
             check_cells(stated, "transport", _MAX_CELLS, settings.max_cells)
+        if self.fits and (taken := self._steps_at_rest(self.generous)):
+            user = "transport under this drift or diffusion"
+            check_cells(replace(model.scheme, steps=taken), user, _MAX_CELLS, settings.max_cells)
 
     def run(self, start: Start | None = None, earlier: Solution | None = None) -> Found:
         """`start`, from a like problem on the same grid, takes the place of the coarse solves.
@@ -207,8 +214,10 @@ class Fit:
         if (limits := limits._replace(**self._stated)) != evidence.limits:
             stuck = self._given["steps"] and limits.clamp == evidence.limits.clamp
             return found._replace(doubt=_limits_doubt(evidence)), None if stuck else limits
-        if self._fits_floor and self._use_floor(evidence.cosine_floor()):
-            return found._replace(doubt=_POLAR), limits
+        if self._fits_floor:
+            floor = floor_for_free_motion(found.attempt, evidence.cosine_floor())
+            if self._use_floor(floor):
+                return found._replace(doubt=_POLAR), limits
         if doubt := pulse_doubt(model, outcome, found.problem.costs):
             self._fewest_steps = min(4 * steps, _MAX_PULSE_STEPS)
             cells = self._fewest_steps * model.scheme.grid.size

@@ -82,6 +82,8 @@ def _solve(
 def _wrap_note(solution: Solution) -> str | None:
     """A path that costs less than any in a box must have gone round the back."""
     problem, grid = solution.problem, solution.problem.grid
+    if model_of(problem).scheme.setting.free_speed:  # which may make any path cheaper
+        return None
     if not survey(problem.lagrangian, grid.length, grid.periodic).symmetric:
         return None
     at_rest = float(problem.lagrangian.value(np.zeros((grid.ndim, 1)))[0])
