@@ -1,5 +1,6 @@
 """A solution's two bounds, recomputed from its public arrays and the definitions alone."""
 
+import itertools
 import math
 
 import cvxpy as cp
@@ -16,23 +17,25 @@ SOLVED = 1e-6  # of an objective that a conic solver found
 
 
 class Certificate:
-    """Holds the arrays flat, and in the time of the programs, which a free end reverses."""
+    """Holds the arrays flat, and in the time of the programs, which a free end or a diffusion
+    reverses."""
 
     def __init__(self, solution):
         self.solution, self.problem = solution, (problem := solution.problem)
         grid, steps = problem.grid, problem.steps
         self.free, self.upwind = problem.nu is None, problem.scheme.name == "upwind"
-        self.sign = sign = -1 if self.free else 1
-        self.dt, self.volume = 1 / steps, math.prod(grid.spacing)
-        self.slopes, self.diffusion = definitions.scheme_matrices(grid, problem.scheme)
-        self.faces = definitions.quotients(grid)[1]
+        self.sign = sign = -1 if self.free or problem.diffusion else 1
+        self.dt, self.volume = 1 / steps, definitions.spacings(grid).prod(axis=0).ravel()
+        matrices = definitions.scheme_matrices(grid, problem.scheme, problem.diffusion)
+        self.slopes, self.diffusion = matrices
+        self.faces = definitions.quotients(grid, getattr(problem.scheme, "cosine_floor", None))[1]
         self.terrain = 1.0 if problem.terrain is None else problem.terrain.ravel()
         self.c = problem.growth and 1 / (2 * problem.growth**2 * (steps - self.free))
 
         self.phi = sign * solution.potential[::sign].reshape(steps + 1, -1)
         self.mass = solution.mass[::sign].reshape(steps + 1, -1)
         self.momentum = sign * solution.momentum[::sign].reshape(steps, grid.ndim, -1)
-        self.eta = solution.clamp_flux.reshape(grid.ndim, -1)
+        self.eta = sign * solution.clamp_flux.reshape(grid.ndim, -1)
         assert (solution.source is None) == (problem.growth is None)
         self.source = sign * solution.source[::sign].reshape(steps, -1) if self.c else 0.0
 
@@ -51,13 +54,15 @@ class Certificate:
         if self.c:
             assert (self.c * phi[1:-1] < 1).all(), "growth would gain without bound"
             arriving[:-1] = definitions.before_turn(phi[1:-1], self.c)
-        price = (arriving - [self.step(frame) for frame in phi[:-1]]) / self.dt
+        price = (arriving - [self.step(*each) for each in enumerate(phi[:-1])]) / self.dt
         # Where there is no mass, growth can make Φ so large that its own rounding shows.
         rounding = ROUNDING / self.dt * (np.maximum(np.abs(phi[1:]), 1) if self.c else 1)
         charges = self.running.conjugate(price, rounding)
         assert np.isfinite(charges).all(), "the Hamilton–Jacobi inequality is broken"
 
-        dual = phi[-1] @ self.mass[-1] - self.start_charge() - self.dt * self.volume * charges.sum()
+        dual = (
+            phi[-1] @ self.mass[-1] - self.start_charge() - self.dt * (charges @ self.volume).sum()
+        )
         allowed = SUMMED * abs(lower) + 1e-15
         assert dual >= lower - allowed, "the dual objective is below lower"
         assert dual <= self.solution.upper + allowed, "the dual objective is above upper"
@@ -68,7 +73,7 @@ class Certificate:
         if self.running.searched + tabulated <= 1 and self.final.searched <= 1:
             assert dual <= lower + allowed, "the dual objective is above lower"
 
-    def step(self, frame):
+    def step(self, number, frame):
         """The scheme S."""
         slopes = self.slopes @ frame / self.terrain
         w = paired(np.maximum(slopes, 0)) if self.upwind else self.sign * slopes
@@ -79,7 +84,7 @@ class Certificate:
         """What the dual objective loses on the first frame."""
         start = self.phi[0]
         if self.free:
-            return self.volume * self.final.conjugate(start[None], ROUNDING).sum()
+            return self.final.conjugate(start[None], ROUNDING)[0] @ self.volume
         if self.c:
             low, high = definitions.first_turn_prices(self.c, self.problem.steps)
             beyond = np.abs(start - np.clip(start, low, high)).max()
@@ -102,8 +107,8 @@ class Certificate:
         assert np.abs(self.unexplained(flux)).max() <= ROUNDING, "the continuity equation is broken"
 
         densities = mass[1:] / self.volume, mass[:1] / self.volume
-        added = self.dt * self.running.value(densities[0]).sum()
-        added = self.volume * (added + self.final.value(densities[1]).sum())
+        added = self.dt * self.running.value(densities[0]).sum(axis=0)
+        added = self.volume @ (added + self.final.value(densities[1])[0])
         excess = max(self.running.excess(densities[0]), self.final.excess(densities[1]))
         clamp_cost = problem.scheme.clamp * np.abs(self.eta).sum()
         for name, found in ("added_cost", added), ("excess", excess), ("clamp_cost", clamp_cost):
@@ -198,7 +203,96 @@ class Certificate:
 
     def fades(self):
         """Whether mass vanishes outright. It is shown fading as (1 − t)², at no more cost."""
-        if not self.c or self.free or self.problem.costs:
+        if not self.c or self.sign < 0 or self.problem.costs:
             return False
         mu, share = self.mass[0], 1 - (1 - self.dt) ** 2
         return bool((np.isclose(self.source[0], -share * mu, rtol=1e-12, atol=0) & (mu > 0)).any())
+
+
+class OrthantCertificate(Certificate):
+    """For a quadratic L with a drift, or that is not symmetric, under the upwind scheme.
+
+    No velocity points through a closed face. The package puts a price on those instead, which
+    comes to the same so long as the speed limit lets mass hold still against the drift.
+    """
+
+    def __init__(self, solution):
+        super().__init__(solution)
+        problem, d = self.problem, self.problem.grid.ndim
+        middles = (solution.times[1:] + solution.times[:-1])[:: self.sign] / 2
+        given = np.zeros(d) if problem.drift is None else problem.drift
+        # A function is read in the middle of each step, so it must be linear in t.
+        drifts = [np.reshape(given(t) if callable(given) else given, (d, -1)) for t in middles]
+        self.drift = self.sign * np.broadcast_to(drifts, self.momentum.shape)
+        self.limit = problem.scheme.speed
+        assert np.abs(self.drift).max() <= self.limit, "the drift outruns the speed limit"
+        self.matrix, least = definitions.quadratic(problem.lagrangian, d)
+        self.centre = self.drift + self.sign * least
+        self.orthants = [np.array(signs)[:, None] for signs in itertools.product((1, -1), repeat=d)]
+        self.is_open = self.slopes.any(axis=2)
+
+    def crossed(self, signs):
+        """The faces that an orthant's velocities cross."""
+        return np.arange(len(signs)) + len(signs) * (signs[:, 0] < 0)
+
+    def step(self, number, frame):
+        slopes, drift, gains = self.slopes @ frame / self.terrain, self.drift[number], []
+        for signs in self.orthants:
+            faces = self.crossed(signs)
+            far = signs * np.where(self.is_open[faces], math.inf, 0)
+            low = np.maximum(np.minimum(far, 0), drift - self.limit)
+            high = np.minimum(np.maximum(far, 0), drift + self.limit)
+            w = signs * slopes[faces]
+            gains.append(definitions.best_in_box(self.matrix, self.centre[number], w, low, high))
+        return frame + self.dt * (self.diffusion @ frame - self.terrain * np.max(gains, axis=0))
+
+    def check_cost(self, flux, rest, excess):
+        solution, cost = self.solution, self.least_action() + rest
+        allowed = SOLVED * abs(solution.upper)
+        assert cost <= solution.upper + allowed, "the path costs more than upper"
+        assert excess or cost >= solution.lower - allowed, "it costs less than lower"
+
+    def least_action(self):
+        """Over all splits of the mass among the orthants that have the momentum and move it."""
+        steps, d, n = self.momentum.shape
+
+        def columns(values):
+            return values.swapaxes(0, 1).reshape(d, -1)
+
+        # The solver needs masses near 1, so they are taken times n.
+        masses = cp.Variable((len(self.orthants), steps * n), nonneg=True)
+        root, terrain = np.linalg.cholesky(self.matrix).T, np.resize(self.terrain, steps * n)
+        total, momentum, arriving, constraints = 0, 0, 0, []
+        for mass, signs in zip(masses, self.orthants, strict=True):
+            faces, each_axis = self.crossed(signs), cp.vstack([mass] * d)
+            flux = cp.multiply(
+                np.tile(self.is_open[faces], steps), cp.Variable((d, steps * n), nonneg=True)
+            )
+            part = cp.multiply(signs * np.ones(steps * n), flux)
+            paid = root @ (part - cp.multiply(columns(self.centre), each_axis))
+            action, cones = definitions.power_action(2, mass, paid, None)
+            own = part - cp.multiply(columns(self.drift), each_axis)
+            constraints += [*cones, cp.abs(own) <= self.limit * each_axis]
+            total, momentum = total + terrain @ action, momentum + part
+            for k, face in enumerate(faces):
+                arriving += cp.reshape(flux[k], (steps, n), order="C") @ self.slopes[face]
+        constraints += [
+            cp.sum(masses, axis=0) == n * self.mass[1:].ravel(),
+            momentum == n * columns(self.momentum),
+            self.dt * arriving == n * self.unexplained(np.zeros((steps, 2 * d, n))),
+        ]
+        return self.dt / n * cp.Problem(cp.Minimize(total), constraints).solve(solver="CLARABEL")
+
+    def fades(self):
+        return False
+
+
+def certificate_of(solution):
+    problem, law = solution.problem, solution.problem.lagrangian
+    skewed = False
+    if type(law) is dc.Quadratic:
+        matrix, least = definitions.quadratic(law, problem.grid.ndim)
+        skewed = least.any() or np.triu(matrix, 1).any()
+    drifts = callable(problem.drift) or np.any(problem.drift)
+    by_orthants = problem.scheme.name == "upwind" and (skewed or drifts)
+    return (OrthantCertificate if by_orthants else Certificate)(solution)

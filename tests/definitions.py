@@ -1,5 +1,6 @@
 """The definitions of docs/mathematics.md, written afresh, on flattened frames."""
 
+import itertools
 import math
 
 import cvxpy as cp
@@ -9,15 +10,33 @@ from scipy.special import xlogy
 import dualot_cvx as dc
 
 
-def quotients(grid):
+def spacings(grid, floor=None):
+    """The true Δx along each axis at each node, of shape (d, *shape)."""
+    spacing = np.multiply.outer(grid.spacing, np.ones(grid.shape))
+    if grid.latitude is None:
+        return spacing
+    south, north = parallels(grid)
+    mean_cosine = (np.sin(north) - np.sin(south)) / math.radians(grid.spacing[grid.latitude])
+    spacing[1 - grid.latitude] *= np.maximum(mean_cosine, floor or 0)
+    return spacing * (math.radians(grid.radius) if grid.radius else 1)
+
+
+def parallels(grid):
+    """The latitudes between which each cell lies, in radians."""
+    middle, half = grid.nodes[grid.latitude], grid.spacing[grid.latitude] / 2
+    return np.radians(np.clip([middle - half, middle + half], -90, 90))
+
+
+def quotients(grid, floor=None):
     """The backward and the forward difference quotients, as matrices of shape (d, n, n).
 
     Across a closed face, a node's neighbour is itself.
     """
     walls = np.zeros(grid.shape, bool) if grid.walls is None else grid.walls
     backward, forward = np.zeros((2, grid.ndim, grid.size, grid.size))
+    spacing = spacings(grid, floor).reshape(grid.ndim, -1)
     for here, node in enumerate(np.ndindex(grid.shape)):
-        for k, dx in enumerate(grid.spacing):
+        for k, dx in enumerate(spacing[:, here]):
             beside = (*node[:k], (node[k] + 1) % grid.shape[k], *node[k + 1 :])
             at_the_edge = beside[k] == 0 and not grid.wraps[k]
             if not (at_the_edge or walls[node] or walls[beside]):
@@ -27,15 +46,28 @@ def quotients(grid):
     return backward, forward
 
 
-def scheme_matrices(grid, scheme):
-    """The slopes that a scheme passes to H, of shape (c, n, n), and its diffusion εΔ.
+def laplace_beltrami(grid, floor=None):
+    """The sum over a cell's faces of length times outward slope, over the cell's area."""
+    backward, forward = quotients(grid, floor)
+    behind, ahead = 1 / np.array([spacings(grid, floor)] * 2)
+    if (k := grid.latitude) is not None:
+        south, north = parallels(grid)
+        mean_cosine = (np.sin(north) - np.sin(south)) / math.radians(grid.spacing[k])
+        behind[k] *= np.cos(south) / mean_cosine
+        ahead[k] *= np.cos(north) / mean_cosine
+    rows = (grid.ndim, grid.size, 1)
+    return (ahead.reshape(rows) * forward - behind.reshape(rows) * backward).sum(axis=0)
+
+
+def scheme_matrices(grid, scheme, diffusion=None):
+    """The slopes that a scheme passes to H, of shape (c, n, n), and its diffusion εΔ or DΔ.
 
     Upwind has two slopes for each axis, and so two fluxes: first all upward, then all downward.
     """
-    backward, forward = quotients(grid)
+    floor = getattr(scheme, "cosine_floor", None)
+    (backward, forward), laplacian = quotients(grid, floor), laplace_beltrami(grid, floor)
     if scheme.name == "upwind":
-        return np.concatenate([backward, -forward]), np.zeros((grid.size, grid.size))
-    laplacian = np.tensordot(1 / np.array(grid.spacing), forward - backward, 1)
+        return np.concatenate([backward, -forward]), (diffusion or 0) * laplacian
     return (backward + forward) / 2, scheme.epsilon * laplacian
 
 
@@ -62,6 +94,31 @@ def hamiltonian(law, w, limit):
     assert len(w) == 1, "Under a limit, only a Power has a formula here in more than one dimension."
     v = np.clip(law.hamiltonian_gradient(w), -limit, limit)
     return (v * w).sum(axis=0) - law.value(v)
+
+
+def quadratic(law, d):
+    """The M and the a of L(v) = (v − a)ᵀM(v − a)/2."""
+    if law == dc.Power(2):
+        return np.eye(d), np.zeros((d, 1))
+    assert type(law) is dc.Quadratic, "Only a quadratic L has a formula here for each orthant."
+    matrix = law.matrix if law.matrix.ndim == 2 else law.matrix * np.eye(d)
+    return matrix, np.broadcast_to(law.drift, d)[:, None]
+
+
+def best_in_box(matrix, centre, w, low, high):
+    """The maximum of v·w − (v − centre)ᵀ·matrix·(v − centre)/2 over low ≤ v ≤ high, by columns.
+
+    It tries every way in which each component can be free, or at one of its bounds.
+    """
+    best = np.full(w.shape[1], -math.inf)
+    for sides in itertools.product((-1, 0, 1), repeat=len(w)):
+        sides = np.array(sides)
+        free, u = sides == 0, np.where(sides[:, None] < 0, low, high) - centre
+        rest = w[free] - matrix[np.ix_(free, ~free)] @ u[~free]
+        u[free] = np.linalg.solve(matrix[np.ix_(free, free)], rest)
+        v = np.clip(u + centre, low, high)
+        best = np.maximum(best, (v * w - (v - centre) * (matrix @ (v - centre)) / 2).sum(axis=0))
+    return np.where((low <= high).all(axis=0), best, -math.inf)
 
 
 def power_action(p, mass, flux, limit):

@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 import ot
-from certificates import Certificate
+from certificates import certificate_of
 
 import dualot_cvx as dc
 
@@ -52,6 +52,6 @@ def assert_feasible(solution):
     """
     assert solution.certified == (solution.converged or solution.excess <= 1e-12)
     assert solution.lower <= solution.value <= solution.upper
-    certificate = Certificate(solution)
+    certificate = certificate_of(solution)
     certificate.check_lower_bound()
     certificate.check_upper_bound()
