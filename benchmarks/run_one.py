@@ -59,7 +59,7 @@ def action_of(run: Run, files: dict[str, list[str]], limit: float) -> Callable[[
         pairs = zip(shapes, [*shapes[1:], shapes[0]], strict=True)
         solves = [partial(dc.transport, *pair, **options) for pair in pairs]
         return lambda: {"converged": all(solve().converged for solve in solves)}
-    given = arguments_of(run.data, run.n, files) | {"lagrangian": lagrangian_of(run.cost)}
+    given = {"lagrangian": lagrangian_of(run.cost)} | arguments_of(run.data, run.n, files)
     if run.method == "emd2":
         return dense_emd2(given)
     if run.method == "fifty JKO steps":

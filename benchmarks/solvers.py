@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from matplotlib.figure import Figure
+from problems import MOTIONS
 from run_one import Run
 
 Results = dict[Run, dict[str, Any]]
@@ -55,6 +56,9 @@ def plan(quick: bool) -> list[Run]:
         runs += [Run(data, small, f"solve fitted {solver}") for solver in ("sweep", "clarabel")]
     runs += [Run("growth", 128, "transport"), Run("congestion", 64, "fifty JKO steps")]
     runs += [Run("shapes", 128, method) for method in ("barycenter", "three transports")]
+
+    runs += [Run(data, n, "transport") for n in (64, 128) for data in MOTIONS]
+    runs += [Run(data, 144, "transport") for data in ("globe", "globe, flat")]
 
     # Clarabel always runs to about 1e-8, so the sweep is also timed to a gap near that.
     for data, n in (("triangle", 128), ("gaussians 2-D", 16)):
