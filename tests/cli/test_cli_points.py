@@ -60,6 +60,7 @@ def test_bins_that_hide_a_shift_are_reported(run, command):
         assert result["static"]["distance"] == pytest.approx(np.sqrt(100 / 101))
 
 
+@pytest.mark.slow
 def test_points_that_differ_only_along_a_slant_are_reported(run):
     np.save("a.npy", [[0, 0], [1, 1], [9999, 9999]])
     np.save("b.npy", [[0, 1], [1, 0], [9999, 9999]])
@@ -222,6 +223,7 @@ def test_a_heading_or_a_whole_lattice_says_that_rows_are_no_peaks():
     assert dc.read_pair("b.csv", "b.csv")[0].sum() == pytest.approx(2.5)
 
 
+@pytest.mark.slow
 def test_the_path_beside_an_exact_cost_takes_a_coarse_grid(capsys):
     table("a.csv", [10, 42, 55], [4, 1, 2]), table("b.csv", [30, 71, 90], [4, 1, 2])
     assert main(shlex.split("transport a.csv b.csv --static --tol 0.05")) == 0

@@ -152,6 +152,7 @@ def test_a_users_cost_is_not_saved_and_can_be_passed_back(tmp_path):
         dc.load(path, costs=costs + final)
 
 
+@pytest.mark.slow
 def test_saving_holds_no_whole_array(tmp_path):
     case = dc.cases.bump((0.2, 0.1))
     solution = dc.transport(case.mass(0, 32), case.mass(1, 32), steps=900, tol=0.05)

@@ -41,6 +41,7 @@ def blob(grid, centre, width):
 
 
 @pytest.mark.parametrize("name", some(COSTS, ["flat bottom"]))
+@pytest.mark.slow
 def test_in_1d_the_default_tolerance_is_met_around_clarabels_optimum(name):
     scheme = "viscosity" if name in ("Uphill", "Huber", "Relativistic") else "upwind"
     problem = random_problem((20,), lagrangian=COSTS[name], scheme=scheme)

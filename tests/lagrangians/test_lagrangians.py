@@ -60,6 +60,7 @@ def test_the_quadratic_perspective_is_cvxpys():
 @pytest.mark.parametrize("side", [dc.dual, dc.primal])
 @pytest.mark.parametrize("given", ["L", "H"])
 @pytest.mark.parametrize(("shape", "p"), [((16,), 1.5), ((16,), 5), ((5, 5), 1.25), ((5, 4), 3)])
+@pytest.mark.slow
 def test_convex_equals_power(side, given, shape, p):
     exponent = p if given == "L" else p / (p - 1)
     convex = dc.Convex(**{given: lambda v: cp.norm(v) ** exponent / exponent})

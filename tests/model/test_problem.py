@@ -80,6 +80,7 @@ def test_bad_power(p):
 @pytest.mark.parametrize("solver", ["clarabel", "sweep", "admm"])
 @pytest.mark.parametrize("length", [1e-6, 1e6])
 @pytest.mark.parametrize("p", [2, 3])
+@pytest.mark.slow
 def test_cost_scales_as_length_to_the_p(solver, length, p):
     problem = dc.Problem(MU, NU, grid=dc.Grid(8, length), lagrangian=dc.Power(p))
     scaled = dc.solve(problem, solver=solver, tol=1e-6).value

@@ -80,6 +80,7 @@ def colour_at(artist, x, y):
 
 
 @pytest.mark.parametrize("options", [{"growth": 0.3}, {"free": True, "growth": 0.3}])
+@pytest.mark.slow
 def test_every_figure_of_a_model_shows_its_walls_and_terrain(options):
     solution = dc.solve(full_problem(**options), solver="clarabel")
     x1, x2 = solution.problem.grid.nodes[:, WALLS][:, 0]

@@ -41,6 +41,7 @@ def test_scs_meets_the_reference(side, case, scheme, p, n, lower, upper):
 
 
 @rows(lambda c, s, p, *_: p != 2, lambda c, s, p, *_: p == 5)
+@pytest.mark.slow
 def test_powers_meet_the_reference(case, scheme, p, n, lower, upper):
     solution = dc.solve(problem_of(case, scheme, p, n))
     assert solution.lower <= upper * (1 + 1e-7) and solution.upper >= lower * (1 - 1e-7)
@@ -95,6 +96,7 @@ def test_programs_are_ordinary_cvxpy_of_a_fixed_number_of_constraints(side, sche
 @pytest.mark.parametrize("side", SIDES)
 @pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
 @pytest.mark.parametrize("shape", [(12,), (5, 4)])
+@pytest.mark.slow
 def test_the_certificate_holds_and_notices_when_the_solver_lies(monkeypatch, side, scheme, shape):
     problem, honest = random_problem(shape, scheme=scheme), conic.run_clarabel
     truth = dc.solve(side(problem))

@@ -59,6 +59,7 @@ def test_every_power_converges(case, p, scheme):
 
 @pytest.mark.parametrize("scheme", ["viscosity", "upwind"])
 @pytest.mark.parametrize("lagrangian", [dc.Power(10), dc.SeparablePower(7)])
+@pytest.mark.slow
 def test_a_steep_cost_in_2d_agrees_with_clarabel(scheme, lagrangian):
     problem = dc.cases.bump((0.2, 0.1), w=0.3).problem(7, lagrangian=lagrangian, scheme=scheme)
     solution, truth = (dc.solve(problem, solver=name) for name in ("sweep", "clarabel"))

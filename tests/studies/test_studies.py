@@ -69,6 +69,7 @@ def test_path_errors_match_the_reference(name):
         ("split", 0.887, 0.996, 0.466),
     ],
 )
+@pytest.mark.slow
 def test_rates_are_the_papers(name, cost, velocity, mass):
     study = dc.convergence(getattr(dc.cases, name)(), 2 ** np.arange(4, 10), solver="sweep")
     assert study.rates["cost"] == pytest.approx(cost, abs=0.02)
