@@ -56,7 +56,8 @@ class Attempt:
         if marched:
             # The dual objective is smooth at its maximum, which makes it the closer bound.
             upper = max(lower, upper)
-            value = min(max(outcome.likely_value, lower), upper)
+            least = -np.inf if outcome.upper.added else model.constants[0]  # that any path costs
+            value = min(max(outcome.likely_value, lower, least), upper)
         return {
             "value": float(model.total * value),
             "lower": float(model.total * lower),

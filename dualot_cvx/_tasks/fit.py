@@ -8,7 +8,6 @@ import math
 from collections.abc import Iterable
 
 import numpy as np
-from numpy.typing import NDArray
 
 from .._geometry import sphere
 from .._geometry.grid import Grid
@@ -37,7 +36,6 @@ _EDGE_SLACK = 5.0
 # Over what is allowed, for the floor under the cosine. A way across a pole is off by more than that
 # on a 2.5° grid as it is.
 _POLAR_SLACK = 4.0
-_MOST_LEAKED = 0.25  # of a cell; with more, the speed limit is too low to hold an edge at all
 _WATCHED_STEPS = 48  # where speeds change; fewer are quicker, but miss brief sprints
 
 
@@ -61,37 +59,29 @@ class Evidence:
         self._scale *= steepness(scheme.setting.lagrangian, scheme.grid.ndim, scheme.speed)
         self._allowed = max(_ALLOWED * self._scale, _ROUNDING * abs(upper.value))
 
-        self._slopes, self._skipped, self._leaked = [], 0.0, 0.0
+        self._slopes, self._skipped = [], 0.0
         for path, prices in zip(upper.marches, outcome.lower.prices, strict=True):
             flow = path.march.flow
             slopes = np.abs(scheme.differences.forward @ flow.start(prices))
             self._slopes.append(slopes.reshape(scheme.grid.ndim, -1).max(axis=0))
             # Where the clamp is slack, the flux only mends what the solver left over.
-            skipping = scheme.clamp * np.abs(path.closing.clamp_flux) * (slopes > 0.9 * flow.clamp)
-            leaked = min(float(skipping.sum()), scheme.clamp * _leak(flow, skipping > 0))
-            self._skipped = max(self._skipped, float(skipping.sum()) - leaked)
-            self._leaked = max(self._leaked, leaked)
+            skipping = path.closing.clamp_flux[slopes > 0.9 * flow.clamp]
+            self._skipped = max(self._skipped, scheme.clamp * float(np.abs(skipping).sum()))
 
     @property
     def skipped_share(self) -> float:
         """Of the cost, what the clamp flux carries."""
         return self._skipped / self._scale
 
-    @property
-    def leaked_share(self) -> float:
-        """Of the cost, what the clamp flux must put back at the sharp edges of a diffusing mass."""
-        return self._leaked / self._scale
-
     def checked(self) -> tuple[Limits, bool]:
         """Higher limits to try, or these very ones if they do not change the answer.
 
         The flag is False if some speed that might pay was too high to try.
         """
-        allowed = self._allowed + self._leaked
-        trial = trials.higher_speed(self._model, self._outcome, self._enough.speed, allowed)
+        trial = trials.higher_speed(self._model, self._outcome, self._enough.speed, self._allowed)
         flows = (path.march.flow for path in self._outcome.upper.marches)
         speed = max(map(self._speed_for_the_ends, flows))
-        return self._raised(trial, allowed, speed), trial.complete
+        return self._raised(trial, self._allowed, speed), trial.complete
 
     def cosine_floor(self, finer: Grid | None = None) -> float | None:
         """On a sphere, a lower floor to try, or the present one if it leaves the answer alone."""
@@ -116,7 +106,6 @@ class Evidence:
             * max(sphere.widths(self._model.scheme.grid))
             / max(sphere.widths(finer))
         )
-        allowed += self._leaked
         # Plain transport has no wells for a coarser grid to hide, so the last check will do.
         plain = all(flow.steady and flow.mu is not None for flow in self._model.flows)
         enough = self.limits.speed if plain else self._enough.speed
@@ -204,21 +193,6 @@ class Evidence:
         scheme = self._model.scheme
         slope = slope_at(scheme.setting.lagrangian, scheme.grid.ndim, speed)
         return min(CLAMP_MARGIN * min(slope, scheme.steepest), self._enough.clamp)
-
-
-def _leak(flow: Flow, faces: NDArray[np.bool_]) -> float:
-    """The most clamp flux on those faces that a diffusion accounts for.
-
-    At the speed V, a share D/(V·Δx) of a cell stays beyond a sharp edge. The clamp rises with V, so
-    higher limits would only raise what it costs to put that back.
-    """
-    scheme, nodes = flow.scheme, flow.scheme.differences
-    assert scheme.speed is not None
-    share = scheme.setting.diffusion / (scheme.speed * min(sphere.widths(scheme.grid)))
-    if flow.mu is None or not 0 < share <= _MOST_LEAKED:
-        return 0.0
-    jumps = np.abs(flow.mu[nodes.ahead] - flow.mu) * nodes.spacing
-    return 2 * share * float(jumps.ravel()[faces].sum())
 
 
 def _slope_in_use(path: ClosedMarch, slopes: Array) -> float:

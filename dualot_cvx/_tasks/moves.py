@@ -8,7 +8,11 @@ from scipy.sparse.csgraph import maximum_flow
 
 from .._geometry import sphere
 from .._geometry.grid import Grid
+from .._lagrangians import ranges
 from .._lagrangians.base import Lagrangian
+from .._model.model import Model
+from .._schemes.base import Setting
+from .._schemes.defaults import surveyed
 from .._support.checks import Array
 
 _BLOCKS = {1: 1024, 2: 32, 3: 10}  # along each axis; a million pairs take a tenth of a second
@@ -80,6 +84,35 @@ def least_cost_in_a_box(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian
     for direction, (shares, lengths) in zip(np.eye(grid.ndim), shortened, strict=True):
         bounds.append(shares @ lagrangian.value(np.outer(direction, lengths)))
     return float(np.nan_to_num(bounds, nan=np.inf, posinf=np.inf).max())
+
+
+def stranded_doubt(model: Model) -> str | None:
+    """Under an L that ends at some speed, the clamp flux carries what no path can."""
+    flow, grid, setting = model.flows[0], model.scheme.grid, model.scheme.setting
+    goes_straight = not setting.free_speed and grid.latitude is None
+    if flow.mu is None or flow.growth or not goes_straight or not _ends_early(setting):
+        return None
+    others = [each.mu for each in model.flows[1 : model.inward]] if model.inward else [flow.nu]
+    if model.inward:  # two measures can meet half way
+        grid = Grid(grid.shape, [side / 2 for side in grid.length], boundary=grid.boundary)
+    mu, *others = (mass.reshape(grid.shape) for mass in (flow.mu, *others))
+    share = max((stranded_share(mu, nu, grid, setting.lagrangian) for nu in others), default=0.0)
+    if not share:
+        return None
+    return (
+        f"At least {share:.1g} of the mass would have to move faster than lagrangian allows, "
+        "so the true cost is infinite. The value lets that mass skip at a finite price. "
+        "Remove it, allow growth, or let L end at a higher speed."
+    )
+
+
+def _ends_early(setting: Setting) -> bool:
+    """Whether L is infinite at a speed that crosses the domain."""
+    if surveyed(setting).regular:
+        return False
+    across = ranges.faces(np.array(setting.grid.length))
+    with np.errstate(all="ignore"):
+        return not np.isfinite(setting.lagrangian.value(across)).all()
 
 
 def stranded_share(mu: Array, nu: Array, grid: Grid, lagrangian: Lagrangian) -> float:

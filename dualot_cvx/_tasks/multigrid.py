@@ -5,12 +5,8 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
 
-import numpy as np
-
 from .._geometry import sphere
-from .._geometry.grid import Grid
 from .._lagrangians import ranges
-from .._lagrangians.base import Lagrangian
 from .._lagrangians.survey import survey
 from .._model import coarse
 from .._model.flow import Prices
@@ -36,7 +32,7 @@ from .limits import (
     steepness,
     within_long_cells,
 )
-from .moves import stranded_share
+from .moves import stranded_doubt
 from .poles import floor_for_free_motion
 
 _MAX_CELLS = 4_000_000_000  # some minutes; no frames are held
@@ -55,11 +51,6 @@ _FIRST_FLOOR = 0.5  # of the widest cell: on a globe it leaves all within 60° o
 _POLAR = (
     "Cells near a pole were widened to save steps, and that may still overprice the motion there. "
     "Pass scheme=Upwind(cosine_floor=...) with a lower value, and leave steps out."
-)
-_LEAKING = (
-    "nu has edges that are too sharp for the diffusion on this grid: {share:.0%} of the cost is "
-    "for mass that leaks across them and is put back at the end, and it may be off by as much. "
-    "Smooth nu, split each cell into several, or lower diffusion."
 )
 _UNSHOWN = (
     "The speed limit {speed:.3g} could not be shown to leave the answer alone: the costs could "
@@ -120,7 +111,6 @@ class Fit:
         if given["diffusion"] and given["nu"] is not None:
             self._enough = Limits(math.inf, clamp_under_diffusion(model, first.clamp))
         self._features, self._fewest_steps = model.features, 0
-        self._ends_early = not facts.regular and not _finite_across(lagrangian, grid)
         replace(settings, max_cells=2**62).solvers(model_for(self.generous))  # fail early
         if settings.solver in ("auto", "sweep") and self.fits and not settings.max_cells:
             limit = _MAX_PRICED_CELLS if model.flow.running else _MAX_CELLS
@@ -166,7 +156,7 @@ class Fit:
             ):
                 break
             found = again
-        if doubt := self._stranded_doubt(found.attempt.model):
+        if doubt := stranded_doubt(found.attempt.model):
             found = found._replace(doubt=doubt, settled=False)
         return found._replace(attempt=replace(found.attempt, iterations=iterations))
 
@@ -227,8 +217,6 @@ class Fit:
         if not complete:
             return found._replace(doubt=_UNSHOWN.format(speed=limits.speed)), None
         doubt = _limits_doubt(evidence) if evidence.skipped_share >= _SKIPPING else None
-        if evidence.leaked_share >= _SKIPPING:
-            doubt = doubt or _LEAKING.format(share=evidence.leaked_share)
         return found._replace(doubt=doubt, settled=True), None
 
     def _use_floor(self, floor: float | None) -> bool:
@@ -236,28 +224,6 @@ class Fit:
         if new := self._fits_floor and floor != self._scheme.cosine_floor:
             self._scheme = replace(self._scheme, cosine_floor=floor)
         return new
-
-    def _stranded_doubt(self, model: Model) -> str | None:
-        """Under an L that ends at some speed, the clamp flux carries what no path can."""
-        flow, grid, lagrangian = model.flows[0], self._given["grid"], self._given["lagrangian"]
-        if flow.mu is None or flow.growth or not self._ends_early:
-            return None
-        if flow.scheme.setting.free_speed or grid.latitude is not None:  # moves are not straight
-            return None
-        others = [each.mu for each in model.flows[1 : model.inward]] if model.inward else [flow.nu]
-        if model.inward:  # two measures can meet half way
-            grid = Grid(
-                grid.shape, [side / 2 for side in sphere.sides(grid)], boundary=grid.boundary
-            )
-        mu, *others = (mass.reshape(grid.shape) for mass in (flow.mu, *others))
-        share = max((stranded_share(mu, nu, grid, lagrangian) for nu in others), default=0.0)
-        if not share:
-            return None
-        return (
-            f"At least {share:.1g} of the mass would have to move faster than lagrangian allows, "
-            "so the true cost is infinite. The value lets that mass skip at a finite price. "
-            "Remove it, allow growth, or let L end at a higher speed."
-        )
 
     def _from_coarse_grids(self) -> tuple[Limits, Start | None]:
         levels, start = self._coarse_levels(), None
@@ -323,11 +289,6 @@ class Fit:
         assert scheme.speed is not None
         still = with_limits(scheme.scheme, scheme.clamp, 1e-6 * scheme.speed)
         return discretize(still, scheme.setting).steps
-
-
-def _finite_across(lagrangian: Lagrangian, grid: Grid) -> bool:
-    with np.errstate(all="ignore"):
-        return bool(np.isfinite(lagrangian.value(ranges.faces(np.array(sphere.sides(grid))))).all())
 
 
 def _solved(model: Model, settings: Settings, start: Start | None) -> Attempt:

@@ -23,6 +23,7 @@ from .._solvers.solve import Hurried
 from .._solvers.start import guess_from, steepening
 from .._support import deadline
 from .limits import CLAMP_MARGIN, RUNG, Limits, on_ladder
+from .moves import stranded_doubt
 from .multigrid import Fit, Found
 
 _PLAIN_TOL = 1e-2  # the transport with no terms gives only a start
@@ -99,7 +100,7 @@ class SteeredFit(Fit):
         if self._has_stalled(found.attempt) and is_quick_for_clarabel(model_of(self.generous)):
             self._solving = replace(self._solving, solver="clarabel")
             return self._whole(earlier)
-        doubt = self._stranded_doubt(found.attempt.model) or found.doubt
+        doubt = stranded_doubt(found.attempt.model) or found.doubt
         return found._replace(attempt=replace(found.attempt, iterations=iterations), doubt=doubt)
 
     def _has_stalled(self, attempt: Attempt) -> bool:
