@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from .._schemes.base import FIRST_SPANS
 from .._support import checks
 from .._support.checks import Array
 
@@ -76,6 +77,15 @@ def means(drift: Callable[[float], Any], shape: Shape, spans: int) -> Array:
         read = (_read(drift, t, shape) for t in times.tolist())
         frames.append(sum(values.reshape(len(shape), -1) for values in read) / readings)
     return np.array(np.broadcast_arrays(*frames))
+
+
+def envelope(drift: Drift | None, shape: Shape) -> Drift | None:
+    """A steady drift that is about as fast everywhere as this one ever is."""
+    if not callable(drift):
+        return drift
+    fastest = np.abs(means(drift, shape, FIRST_SPANS)).max(axis=0)
+    field = np.broadcast_to(fastest, (len(shape), math.prod(shape))).reshape(-1, *shape)
+    return field if field.any() else drift
 
 
 def resampled(drift: Drift | None, shape: Shape, resample: Callable[[Array], Array]) -> Any:

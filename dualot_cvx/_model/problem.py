@@ -174,6 +174,10 @@ def direction_of(problem: Problem) -> int:
     return -1 if runs_backward(problem.nu, problem.diffusion) else 1
 
 
+def steps_asked_for(problem: Problem) -> int | None:
+    return problem._asked[1] if problem._asked else problem.steps
+
+
 def names_no_scheme(problem: Problem) -> bool:
     return problem._unnamed
 
@@ -239,7 +243,7 @@ def _flattened(grid: Grid, scheme: Scheme) -> Grid:
         raise ValueError(f"{cause}, and grid has a radius. Leave scheme out, or use 'upwind'.")
     warn(
         f"{cause}, so longitude and latitude count as flat. That overstates distances to the east "
-        "and west, twofold at 60°. For great circles, leave scheme out or use 'upwind'.",
+        "and west, twofold at 60°. For great circles, use transport or scheme='upwind'.",
         AccuracyWarning,
     )
     return Grid(grid.shape, grid.length, grid.origin, grid.boundary, grid.walls)

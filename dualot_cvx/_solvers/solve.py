@@ -13,6 +13,7 @@ from .._model.problem import (
     model_of,
     names_no_scheme,
     problem_with,
+    steps_asked_for,
     up_to_date,
 )
 from .._programs.draft import Draft
@@ -76,10 +77,8 @@ def solve(
         )
     settings = Settings(solver, tol, max_iter, time_limit, progress, solver_options, max_cells)
     check_start(start, problem.grid.shape)
-    if solver == "admm" and names_no_scheme(problem) and problem.grid.latitude is not None:
-        problem = problem_with(arguments_of(problem), Viscosity())  # which warns that it is flat
     program = program and restated(program)
-    problem = program.problem if program else up_to_date(problem)
+    problem = program.problem if program else _within_reach(up_to_date(problem), settings)
     draft = None if program is None else draft_of(program)
     attempt = settings.attempt_problem(problem, draft, start)
     solution = attempt.solution(problem)
@@ -205,6 +204,21 @@ class Rough(Hurried):
     """For an answer that serves only as a start."""
 
     rough = True
+
+
+def _within_reach(problem: Problem, settings: Settings) -> Problem:
+    """Files of longitude and latitude once gave flat grids, and those solves must still run.
+
+    So if no scheme was named, and the solver cannot take the sphere, it warns and counts as flat.
+    """
+    grid, model = problem.grid, model_of(problem)
+    was_flat = grid.latitude is not None and not (grid.radius or model.scheme.setting.free_speed)
+    if was_flat and names_no_scheme(problem):
+        try:
+            settings.solvers(model)
+        except ValueError:
+            return problem_with(arguments_of(problem), Viscosity(), steps_asked_for(problem))
+    return problem
 
 
 def _coarser(problem: Problem) -> Problem | None:

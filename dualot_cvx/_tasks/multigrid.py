@@ -3,12 +3,13 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from .._geometry import sphere
 from .._lagrangians import ranges
 from .._lagrangians.survey import survey
-from .._model import coarse
+from .._model import coarse, drift
 from .._model.flow import Prices
 from .._model.model import Feature, Model
 from .._model.problem import Problem, model_of, problem_with
@@ -95,12 +96,15 @@ class Fit:
         start = self._scheme
         if not facts.regular and not self._stated and start.name != "staggered":
             start = with_limits(start, *reversed(irregular_limits(lagrangian, grid, farthest)))
-        unstepped: dict[str, Any] = given | {"steps": None}
-        self.generous = Problem(**unstepped, scheme=start)
-        model = model_of(self.generous)
+        # A drift that changes would be held at each of the very many steps of these first limits.
+        steady: dict[str, Any] = {
+            "steps": None,
+            "drift": drift.envelope(given["drift"], grid.shape),
+        }
+        self._probe = Problem(**given | steady, scheme=start)
+        self._generous_scheme, model = start, model_of(self._probe)
         self.fits = certifiable(model) is not None and self._stated.keys() <= set(Limits._fields)
-        if given["steps"] and not self.fits:
-            self.generous = Problem(**given, scheme=start)
+        sample = self._probe if self.fits else self.generous
         first = Limits(on_ladder(model.scheme.speed or farthest, grid), model.scheme.clamp)
         self._first = within_long_cells(first, given)
         if self._fits_floor and self.fits:
@@ -111,7 +115,7 @@ class Fit:
         if given["diffusion"] and given["nu"] is not None:
             self._enough = Limits(math.inf, clamp_under_diffusion(model, first.clamp))
         self._features, self._fewest_steps = model.features, 0
-        replace(settings, max_cells=2**62).solvers(model_for(self.generous))  # fail early
+        replace(settings, max_cells=2**62).solvers(model_for(sample))  # fail early
         if settings.solver in ("auto", "sweep") and self.fits and not settings.max_cells:
             limit = _MAX_PRICED_CELLS if model.flow.running else _MAX_CELLS
             settings = replace(settings, max_cells=limit)
@@ -119,9 +123,18 @@ class Fit:
         if self.fits and (given["steps"] or "speed" in self._stated):  # before any coarse solve
             stated = replace(model.scheme, steps=given["steps"] or model.scheme.steps)
             check_cells(stated, "transport", _MAX_CELLS, settings.max_cells)
-        if self.fits and (taken := self._steps_at_rest(self.generous)):
+        if self.fits and (taken := self._steps_at_rest(self._probe)):
             user = "transport under this drift or diffusion"
             check_cells(replace(model.scheme, steps=taken), user, _MAX_CELLS, settings.max_cells)
+
+    @cached_property
+    def generous(self) -> Problem:
+        """The problem under limits that cover the whole domain."""
+        steps = None if self.fits else self._given["steps"]
+        if not (steps or callable(self._given["drift"])):
+            return self._probe
+        arguments: dict[str, Any] = self._given | {"steps": steps}
+        return Problem(**arguments, scheme=self._generous_scheme)
 
     def run(self, start: Start | None = None, earlier: Solution | None = None) -> Found:
         """`start`, from a like problem on the same grid, takes the place of the coarse solves.

@@ -51,3 +51,15 @@ def test_samples_may_use_either_convention_of_longitude():
 def test_what_does_not_fit_on_a_sphere_is_refused(arguments, message):
     with pytest.raises(ValueError, match=message):
         dc.Grid(**arguments)
+
+
+@pytest.mark.parametrize("solver", ["admm", "sweep"])
+def test_a_solve_that_cannot_take_the_sphere_counts_it_as_flat_and_says_so(solver):
+    grid = dc.Grid((6, 12), (180, 360), (-90, 0), latitude=0)
+    mu, nu = 0.5 + np.random.default_rng(0).random((2, 6, 12))
+    flat = dc.Problem(mu, nu, grid=dc.Grid(grid.shape, grid.length, grid.origin, grid.boundary))
+    options = {"solver": solver, "tol": 1e-2, "max_cells": flat.steps * grid.size}
+    with pytest.warns(dc.AccuracyWarning, match="count as flat"):
+        found = dc.solve(dc.Problem(mu, nu, grid=grid), **options)
+    assert found.problem.grid == flat.grid
+    assert found.value == pytest.approx(dc.solve(flat, **options).value, rel=1e-2)
