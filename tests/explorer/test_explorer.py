@@ -105,6 +105,7 @@ def test_the_explorer_takes_the_users_masses():
         row(explorer, "exact")[0],
         dc.static(solution, between="cells", tol=0.02),
     )
+    # The explorer shows a quick bracket on the cost between cells, not one value to match.
     assert lower <= exact.upper and exact.lower <= upper < 1.2 * lower
     explorer.controls["n"].value = 16
     assert explorer.solution.problem.grid == dc.Grid((12, 16), boundary="box")
